@@ -1,0 +1,72 @@
+import js from '@eslint/js';
+import { defineConfig } from 'eslint/config';
+import globals from 'globals';
+import typescript from 'typescript-eslint';
+import { layers } from './scripts/eslint-layers.js';
+
+/** What each folder of src/ may import besides itself. Data moves one way, and so do imports. */
+const BASE = ['errors', 'multimap', 'terminal', 'text', 'version'];
+const PURE = ['multimap', 'otlp', 'causality', 'races', 'raceway'];
+const COMPONENT = [...BASE, ...PURE, 'config', 'telemetry', 'net', 'pipeline'];
+const MAY_IMPORT = {
+  otlp: ['multimap'],
+  causality: ['multimap'],
+  races: ['multimap', 'otlp', 'causality'],
+  raceway: ['multimap', 'otlp', 'causality', 'races'],
+  insight: PURE,
+  config: BASE,
+  telemetry: [...BASE, 'otlp'],
+  store: [...BASE, ...PURE, 'insight'],
+  net: [...BASE, 'config', 'telemetry', 'pipeline/contracts', 'pipeline/refusal'],
+  pipeline: [...COMPONENT, 'store/store'],
+  receivers: COMPONENT,
+  processors: COMPONENT,
+  extensions: COMPONENT,
+  exporters: [...COMPONENT, 'store'],
+  api: [...COMPONENT, 'store', 'insight'],
+  input: [...BASE, ...PURE],
+  report: [...BASE, ...PURE, 'input'],
+  bridge: [...COMPONENT, 'store', 'receivers', 'processors', 'extensions', 'exporters', 'api'],
+  cli: [...COMPONENT, 'bridge', 'input', 'report'],
+  demo: [],
+};
+
+export default defineConfig(
+  { ignores: ['dist/', '.cache/'] },
+  js.configs.recommended,
+  {
+    languageOptions: { globals: globals.node },
+    rules: { eqeqeq: 'error', 'prefer-const': ['error', { destructuring: 'all' }] },
+  },
+  {
+    files: ['src/**/*.ts'],
+    extends: [typescript.configs.recommendedTypeChecked],
+    languageOptions: { parserOptions: { projectService: true } },
+    plugins: { project: { rules: { layers } } },
+    rules: { 'project/layers': ['error', MAY_IMPORT], 'prefer-const': ['error', { destructuring: 'all' }] },
+  },
+  {
+    // The rules must give one verdict in `analyze`, in the pipeline and in the store: no I/O, and no clock of their own.
+    files: ['src/{causality,races,raceway,insight}/**/*.ts'],
+    rules: {
+      'no-restricted-imports': [
+        'error',
+        { patterns: [{ regex: '^node:(?!crypto$|module$)', message: 'This folder is pure.' }] },
+      ],
+      'no-restricted-globals': [
+        'error',
+        'setTimeout',
+        'setInterval',
+        'setImmediate',
+        'performance',
+        'process',
+        'fetch',
+      ],
+      'no-restricted-properties': [
+        'error',
+        { object: 'Date', property: 'now' },
+        { object: 'Math', property: 'random' },
+      ],
+    },
+  },
+);

@@ -1,0 +1,56 @@
+// Compiles src/ into dist/. With --if-stale, it first installs what is missing, and builds only if something changed.
+import { spawnSync } from 'node:child_process';
+import fs from 'node:fs';
+import { createRequire } from 'node:module';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+
+process.chdir(fileURLToPath(new URL('..', import.meta.url)));
+
+const STAMP = '.cache/built';
+
+function run(command, args, options) {
+  const { status } = spawnSync(command, args, { stdio: ['ignore', 2, 2], ...options });
+  if (status !== 0) process.exit(status ?? 1);
+}
+
+function changedAt(path) {
+  const stats = fs.statSync(path, { throwIfNoEntry: false });
+  if (!stats?.isDirectory()) return stats?.mtimeMs ?? 0;
+  return Math.max(stats.mtimeMs, ...fs.readdirSync(path).map((name) => changedAt(join(path, name))));
+}
+
+function isInstalled() {
+  const { dependencies, devDependencies } = JSON.parse(fs.readFileSync('package.json', 'utf8'));
+  const { packages } = JSON.parse(fs.readFileSync('package-lock.json', 'utf8'));
+  return Object.keys({ ...dependencies, ...devDependencies }).every((name) => {
+    const manifest = `node_modules/${name}/package.json`;
+    return (
+      fs.existsSync(manifest) &&
+      JSON.parse(fs.readFileSync(manifest, 'utf8')).version === packages[`node_modules/${name}`].version
+    );
+  });
+}
+
+function isBuilt() {
+  return (
+    fs.existsSync('dist/cli/main.js') && changedAt(STAMP) >= Math.max(changedAt('src'), changedAt('tsconfig.json'))
+  );
+}
+
+function build() {
+  fs.rmSync('dist', { recursive: true, force: true });
+  run(process.execPath, [createRequire(import.meta.url).resolve('typescript/bin/tsc')]);
+  fs.chmodSync('dist/cli/main.js', 0o755);
+  fs.mkdirSync('.cache', { recursive: true });
+  fs.writeFileSync(STAMP, '');
+}
+
+if (!process.argv.includes('--if-stale')) build();
+else {
+  if (!isInstalled()) {
+    console.error('Installing dependencies. Where SQLite has to be compiled, this takes a minute or two.');
+    run('npm', ['ci', '--include=dev', '--no-audit', '--no-fund'], { shell: process.platform === 'win32' });
+  }
+  if (!isBuilt()) build();
+}

@@ -1,0 +1,35 @@
+import { defineConfig } from 'vitest/config';
+
+const SUITES = ['interop', 'chaos', 'browser', 'cluster'];
+
+// Applications in tests must never ask a cloud's metadata address who they are.
+const env = { OTEL_NODE_RESOURCE_DETECTORS: 'env,host,os,process' };
+
+export default defineConfig({
+  test: {
+    projects: [
+      {
+        test: {
+          name: 'unit',
+          env,
+          include: ['test/**/*.test.js'],
+          exclude: SUITES.map((name) => `test/${name}/**`),
+          testTimeout: 60_000,
+          hookTimeout: 60_000,
+        },
+      },
+      ...SUITES.map((name) => ({
+        // The first run of these builds or installs their peers.
+        test: {
+          name,
+          env,
+          include: [`test/${name}/**/*.test.js`],
+          testTimeout: 300_000,
+          hookTimeout: 1_800_000,
+          fileParallelism: false,
+        },
+      })),
+    ],
+    maxWorkers: 2,
+  },
+});
