@@ -1,0 +1,204 @@
+import { isUtf8 } from 'node:buffer';
+import { Mark, markOfEvent, markOfKey } from './marks.js';
+import { DecodeError, Reader, TooLargeError } from './reader.js';
+import { Refusals } from './refusals.js';
+import { NOTHING, Resource, Scope } from './resource.js';
+import * as shapes from './shapes.js';
+import { MAX_DEPTH, type Shape } from './shapes.js';
+import { ABSENT, Span } from './span.js';
+import { mendUtf8 } from './utf8.js';
+import { Writer } from './writer.js';
+
+export interface Scan {
+  readonly spans: Span[];
+  /** The bytes that the spans point into: the input itself, unless its text had to be mended. */
+  readonly bytes: Buffer;
+  readonly refusals: Refusals;
+}
+
+/** Validates an ExportTraceServiceRequest in one pass. Throws `DecodeError` unless the fault is one span's alone. */
+export function scanRequest(bytes: Buffer, refusals = new Refusals()): Scan {
+  let scanner = new Scanner(bytes).request();
+  if (scanner.sawInvalidUtf8) scanner = new Scanner(mendUtf8(bytes)).request();
+  refusals.include(scanner.refusals);
+  return { spans: scanner.spans, bytes: scanner.bytes, refusals };
+}
+
+// Both bound the memory that a body of tiny messages can claim once it is decoded.
+const MAX_SPANS = 500_000;
+const MAX_FIELDS = 1_000_000;
+
+/** Within a span, this costs only that span. */
+class Unusable extends DecodeError {}
+
+/** How deep a span lies in its request. */
+const SPAN_DEPTH = 3;
+
+class Scanner extends Reader {
+  readonly spans: Span[] = [];
+  readonly refusals = new Refusals();
+  sawInvalidUtf8 = false;
+  private fieldsLeft = MAX_FIELDS;
+  private readonly words = new DataView(this.bytes.buffer, this.bytes.byteOffset, this.bytes.length);
+
+  request(): this {
+    let first: Resource | undefined;
+    const envelope = this.container(this.bytes.length, shapes.REQUEST, 1, 0, () => {
+      const resource = new Resource();
+      resource.header = this.container(this.descend(), shapes.RESOURCE_SPANS, 2, 1, () => {
+        const scope = new Scope(resource);
+        scope.header = this.container(this.descend(), shapes.SCOPE_SPANS, 2, 2, () => this.spanOrRefusal(scope));
+      });
+      if (this.spans.length > 0) first ??= resource;
+    });
+    if (first) first.envelope = envelope;
+    return this;
+  }
+
+  /** Hands each `childField` to `child`, and returns all the other fields. */
+  private container(end: number, shape: Shape, childField: number, depth: number, child: () => void): Buffer {
+    let first: Buffer | undefined;
+    let others: Writer | undefined;
+    while (this.next(end)) {
+      const known = this.expect(shape);
+      if (this.field === childField) {
+        child();
+        continue;
+      }
+      if (first) (others ??= new Writer()).copy(this.bytes, this.at, this.to);
+      else first = this.bytes.subarray(this.at, this.to);
+      if (known) this.check(known, depth + 1);
+    }
+    return first && others ? Buffer.concat([first, others.finish()]) : (first ?? NOTHING);
+  }
+
+  private spanOrRefusal(scope: Scope): void {
+    const span = new Span(scope, this.bytes, this.from, this.to);
+    if (this.spans.length >= MAX_SPANS) throw new TooLargeError(`the request holds more than ${MAX_SPANS} spans`);
+    let fault: string | undefined;
+    this.fieldsLeft = MAX_FIELDS;
+    try {
+      fault = this.span(span);
+    } catch (error) {
+      if (!(error instanceof Unusable)) throw error;
+      fault = error.message;
+      this.pos = span.to;
+    }
+    this.fieldsLeft = MAX_FIELDS;
+    if (fault === undefined) this.spans.push(span);
+    else this.refusals.add(span.nameAt === ABSENT ? fault : `${JSON.stringify(span.name.slice(0, 80))}: ${fault}`);
+  }
+
+  /** Fills in the view, and returns what is wrong with the span's ids, if anything. */
+  private span(span: Span): string | undefined {
+    let [traceIdSize, spanIdSize, parentIdSize] = [0, 0, 0];
+    for (const end = this.descend(); this.next(end);) {
+      const shape = this.expect(shapes.SPAN);
+      switch (this.field) {
+        case 1:
+          span.traceIdAt = this.from;
+          traceIdSize = this.to - this.from;
+          break;
+        case 2:
+          span.spanIdAt = this.from;
+          spanIdSize = this.to - this.from;
+          break;
+        case 4:
+          span.parentIdAt = this.from;
+          parentIdSize = this.to - this.from;
+          break;
+        case 5:
+          span.nameAt = this.at;
+          this.checkText();
+          break;
+        case 6:
+          span.kind = this.value;
+          break;
+        case 7:
+          span.startAt = this.from;
+          break;
+        case 8:
+          span.endAt = this.from;
+          break;
+        case 9:
+          span.marks |= this.marked(shapes.KEY_VALUE, 1, markOfKey);
+          break;
+        case 11:
+          span.eventCount++;
+          span.marks |= this.marked(shapes.EVENT, 2, markOfEvent);
+          break;
+        case 12:
+          span.droppedEvents = this.value;
+          break;
+        case 15:
+          span.status = this.marked(shapes.STATUS, 3, valueOf);
+          break;
+        case 16:
+          span.flags = this.bytes.readUInt32LE(this.from);
+          break;
+        default:
+          if (this.field === 13) span.marks |= Mark.Links;
+          if (shape) this.check(shape, SPAN_DEPTH + 1);
+      }
+    }
+    if (this.isZero(span.parentIdAt, parentIdSize)) span.parentIdAt = ABSENT;
+    else if (parentIdSize !== 8) return `the parent span id has ${parentIdSize} bytes, not 8`;
+    return this.idFault('trace', span.traceIdAt, traceIdSize, 16) ?? this.idFault('span', span.spanIdAt, spanIdSize, 8);
+  }
+
+  private idFault(name: string, at: number, size: number, wanted: number): string | undefined {
+    if (size !== wanted)
+      return size === 0 ? `the ${name} id is missing` : `the ${name} id has ${size} bytes, not ${wanted}`;
+    return this.isZero(at, size) ? `the ${name} id is all zeros` : undefined;
+  }
+
+  private isZero(at: number, size: number): boolean {
+    for (let i = 0; i < size; i++) if (this.bytes[at + i] !== 0) return false;
+    return true;
+  }
+
+  /** Validates a message within a span, and returns what `read` makes of one of its fields. */
+  private marked(message: Shape, field: number, read: (reader: Reader) => number): number {
+    let result = 0;
+    for (const end = this.descend(); this.next(end);) {
+      const shape = this.expect(message);
+      if (this.field === field) result = read(this);
+      if (shape) this.check(shape, SPAN_DEPTH + 2);
+    }
+    return result;
+  }
+
+  private check(shape: Shape, depth: number): void {
+    if (shape === shapes.TEXT) return this.checkText();
+    if (!shape.fields) return;
+    if (depth > MAX_DEPTH) throw new Unusable('attribute values are nested more than 64 deep');
+    for (const end = this.descend(); this.next(end);) {
+      const inner = this.expect(shape);
+      if (inner) this.check(inner, depth + 1);
+    }
+  }
+
+  private checkText(): void {
+    const { bytes, words, from, to } = this;
+    let bits = 0;
+    let at = from;
+    for (; at + 4 <= to; at += 4) bits |= words.getInt32(at, true);
+    for (; at < to; at++) bits |= bytes[at]!;
+    if ((bits & 0x80808080) !== 0 && !isUtf8(bytes.subarray(from, to))) this.sawInvalidUtf8 = true;
+  }
+
+  /** The shape of the current field, if `message` knows it. */
+  private expect(message: Shape): Shape | undefined {
+    if (--this.fieldsLeft < 0) throw new Unusable(`one message holds more than ${MAX_FIELDS} fields`);
+    const shape = this.field <= 16 ? message.fields![this.field] : undefined;
+    if (shape !== undefined && shape.wire !== this.wire) this.fail(`field ${this.field} has the wrong wire type`);
+    return shape;
+  }
+
+  private descend(): number {
+    this.pos = this.from;
+    return this.to;
+  }
+}
+
+const valueOf = (reader: Reader): number => reader.value;

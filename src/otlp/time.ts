@@ -1,0 +1,52 @@
+import { ABSENT, type Span } from './span.js';
+
+// Nanoseconds since 1970 do not fit a double. Within a trace they are counted from the start of an *era*, the high
+// 32 bits of a timestamp, which keeps them exact for 104 days.
+const ERA_NS = 2 ** 32;
+const MS_NS = 1_000_000;
+
+/** The earliest era in which one of these spans starts. */
+export function eraOf(spans: readonly Span[]): number {
+  let era = Infinity;
+  for (const span of spans) era = Math.min(era, high(span, span.startAt) || Infinity);
+  return era === Infinity ? 0 : era;
+}
+
+/** The timestamp at `at`, in nanoseconds since the era began. Nothing for one that is absent or zero. */
+export function nanosAt(span: Span, at: number, era: number): number | undefined {
+  if (at === ABSENT) return undefined;
+  const [upper, lower] = [high(span, at), span.bytes.readUInt32LE(at)];
+  return upper === 0 && lower === 0 ? undefined : (upper - era) * ERA_NS + lower;
+}
+
+/** The timestamp at `at`, in milliseconds since 1970, to a quarter of a microsecond. */
+export function millisAt(span: Span, at: number): number {
+  return (nanosAt(span, at, 0) ?? 0) / MS_NS;
+}
+
+export function toMillis(nanos: number, era: number): number {
+  return (era * ERA_NS + nanos) / MS_NS;
+}
+
+export function durationMs(span: Span): number {
+  const era = high(span, span.startAt);
+  const [start, end] = [nanosAt(span, span.startAt, era), nanosAt(span, span.endAt, era)];
+  return start === undefined || end === undefined ? 0 : Math.max(0, end - start) / MS_NS;
+}
+
+export function startsOnWholeMillisecond(span: Span): boolean {
+  if (span.startAt === ABSENT) return false;
+  return (high(span, span.startAt) * (ERA_NS % MS_NS) + span.bytes.readUInt32LE(span.startAt)) % MS_NS === 0;
+}
+
+/** RFC 3339 with all nine digits. */
+export function formatNanos(nanos: number, era: number): string {
+  const sum = (BigInt(era) << 32n) + BigInt(Math.round(nanos));
+  const total = sum < 0n ? 0n : sum;
+  const seconds = new Date(Number(total / 1_000_000_000n) * 1000).toISOString().slice(0, 19);
+  return `${seconds}.${String(total % 1_000_000_000n).padStart(9, '0')}Z`;
+}
+
+function high(span: Span, at: number): number {
+  return at === ABSENT ? 0 : span.bytes.readUInt32LE(at + 4);
+}
