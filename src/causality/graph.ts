@@ -1,0 +1,94 @@
+import { drawEdges } from './edges.js';
+import { type ClockEntries, MAX_WIRE_COMPONENTS } from './header.js';
+import { Lanes } from './lanes.js';
+import type { Point, Request, SpanFacts, SpanNode } from './model.js';
+import { buildTree } from './tree.js';
+
+/**
+ * Why two points are unordered. `concurrent`: the trace shows that nothing kept them apart. `unknown`: it does not show
+ * how they were started. `separate`: they belong to two consumers, which a queue may have run in turn.
+ */
+export type Separation = 'concurrent' | 'unknown' | 'separate';
+
+/** The happens-before order of one trace. */
+export class Graph {
+  /** Parents before children. */
+  readonly nodes: readonly SpanNode[];
+  /** The node of each input span. Copies share one. */
+  readonly nodeOf: readonly SpanNode[];
+  private readonly lanes: Lanes;
+  private readonly quoted: string[] = [];
+
+  /** `taken` says how many lanes of each process an earlier part of the trace has used. */
+  constructor(spans: readonly SpanFacts[], taken?: ReadonlyMap<string, number>) {
+    const tree = buildTree(spans);
+    drawEdges(tree);
+    this.nodes = tree.nodes;
+    this.nodeOf = tree.nodeOf;
+    this.lanes = new Lanes(tree.nodes, taken);
+  }
+
+  /** Every point, after all that precede it. */
+  get points(): readonly Point[] {
+    return this.lanes.points;
+  }
+
+  /** `a` is a start or an event. */
+  happensBefore(a: Point, b: Point): boolean {
+    return a !== b && this.lanes.space.get(b.clock, a.lane) >= a.count;
+  }
+
+  laneName(lane: number): string {
+    return this.lanes.names[lane]!;
+  }
+
+  /** The clock as it goes on the wire. When it has to be cut, the point's own lane stays in. */
+  entries(point: Point): ClockEntries {
+    const entries: [string, number][] = [];
+    this.visitWireClock(point, (component, count) => entries.push([this.laneName(component), count]));
+    return entries;
+  }
+
+  /** The clock at the span's start as JSON text. Warns on the span if it had to be cut. */
+  clockText(node: SpanNode): string {
+    let text = '';
+    const whole = this.visitWireClock(node.start, (component, count) => {
+      const name = (this.quoted[component] ??= JSON.stringify(this.laneName(component)));
+      text += `${text ? ',' : '['}[${name},${count}]`;
+    });
+    if (!whole) node.warn(`its vector clock was cut to ${MAX_WIRE_COMPONENTS} components`);
+    return `${text}]`;
+  }
+
+  separation(a: SpanNode, b: SpanNode): Separation {
+    let [left, right]: (Request | undefined)[] = [a.request, b.request];
+    if (a.request.consumer && b.request.consumer && a.request.consumer !== b.request.consumer) return 'separate';
+    // Climb to the request that both sides share, and to the spans in it from which each side hangs.
+    let [fromA, fromB] = [a, b];
+    while (left !== right) {
+      if (!left || !right) return 'unknown';
+      const climbLeft = left.depth >= right.depth;
+      const { entry, caller }: Request = climbLeft ? left : right;
+      if (!entry.parent) return 'unknown';
+      if (climbLeft) [fromA, left] = [entry.parent, caller];
+      else [fromB, right] = [entry.parent, caller];
+    }
+    // A call is placed only by its calling span, so nothing else beneath that span has a known order with it.
+    const hidden = (fromA !== a && fromA.encloses(fromB)) || (fromB !== b && fromB.encloses(fromA));
+    return hidden ? 'unknown' : 'concurrent';
+  }
+
+  private visitWireClock(point: Point, visit: (component: number, count: number) => unknown): boolean {
+    let room = MAX_WIRE_COMPONENTS;
+    let owed = point.lane >= 0;
+    const whole = this.lanes.space.every(point.clock, (component, count) => {
+      if (component === point.lane) owed = false;
+      else if (room === (owed ? 1 : 0)) return false;
+      room--;
+      visit(component, count);
+      return true;
+    });
+    if (owed) visit(point.lane, point.count);
+    return whole;
+  }
+}
