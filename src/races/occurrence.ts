@@ -1,0 +1,155 @@
+import { hash } from 'node:crypto';
+import type { Value } from '../otlp/values.js';
+import type { Access } from './access.js';
+import { explain, partiesOf, type Party, type Side, suggest } from './explain.js';
+import { variablePattern } from './pattern.js';
+import type { Confidence, Race, RaceType, Rules, Visit } from './race.js';
+
+export const MAX_EXAMPLES = 5;
+
+/** An access as the API and `analyze` show it. */
+export interface AccessView {
+  readonly side: Side;
+  readonly trace_id: string;
+  readonly span_id: string;
+  readonly service: string;
+  readonly instance: string;
+  readonly route: string;
+  readonly time: string;
+  /** Milliseconds from the example's first access. */
+  readonly offset_ms: number;
+  readonly duration_ms: number;
+  readonly access: string;
+  readonly variable: string;
+  readonly old_value?: Value | undefined;
+  readonly new_value?: Value | undefined;
+  readonly locks: { id: string; shared: boolean; offset_ms: number; duration_ms: number }[];
+  readonly location: string | null;
+  /** This is the write that was lost. */
+  readonly lost: boolean;
+}
+
+export interface Example {
+  /** The key of its occurrence. */
+  readonly key: string;
+  readonly variable: string;
+  readonly confidence: Confidence;
+  readonly time: string;
+  readonly trace_ids: string[];
+  readonly explanation: string;
+  readonly suggestion: string;
+  readonly accesses: AccessView[];
+}
+
+/** One pair of requests racing on one variable, as it travels through queues and into the store. */
+export interface Occurrence {
+  /** The same however often the pair is analysed, so that it is counted once. */
+  readonly key: string;
+  /** The id of its finding. */
+  readonly id: string;
+  readonly type: RaceType;
+  readonly confidence: Confidence;
+  readonly variable: string;
+  readonly pattern: string;
+  readonly time: number;
+  readonly traceIds: [string, string];
+  readonly services: [string, string];
+  readonly routes: [string, string];
+  /** Left out once enough occurrences of its finding have one. */
+  readonly example?: Example | undefined;
+}
+
+/** What was found in a batch of traces, and by which rules. */
+export interface Verdicts {
+  readonly rules: Rules;
+  readonly occurrences: readonly Occurrence[];
+}
+
+/** Returns a function that records a race, with an example for the first few of each finding and confidence. */
+export function recorder(): (race: Race) => Occurrence {
+  const findings = new Map<string, { id: string; examples: Record<Confidence, number> }>();
+  return (race) => {
+    const { type, confidence, first, second, firstVisit, secondVisit } = race;
+    const pattern = variablePattern(first.variable);
+    const group = JSON.stringify([type, pattern, ...[first.site, second.site].sort()]);
+    let finding = findings.get(group);
+    if (!finding)
+      findings.set(group, (finding = { id: digest(group, 12), examples: { confirmed: 0, likely: 0, possible: 0 } }));
+
+    // A request is named by its first access, which stays the same when its root span arrives late.
+    const nameOf = (visit: Visit) => visit.request.traceId + visit.accesses[0]!.spanId;
+    const key = digest(firstVisit.key + [nameOf(firstVisit), nameOf(secondVisit)].sort().join(''), 24);
+    const [a, b] = [firstVisit.request, secondVisit.request];
+    return {
+      key,
+      id: finding.id,
+      type,
+      confidence,
+      variable: first.variable,
+      pattern,
+      time: Math.max(first.to, second.to),
+      traceIds: [a.traceId, b.traceId],
+      services: [a.service, b.service],
+      routes: [a.route, b.route],
+      example: finding.examples[confidence]++ < MAX_EXAMPLES ? exampleOf(race, key) : undefined,
+    };
+  };
+}
+
+function digest(text: string, length: number): string {
+  return hash('sha256', text).slice(0, length);
+}
+
+/** The accesses that a race consists of: each side's own, and the read behind it where that is part of the story. */
+export function stepsOf(race: Race): Party[] {
+  return partiesOf(race).flatMap((party) => {
+    const { read } = party.access;
+    return read && race.type === 'lost-update' ? [{ ...party, access: read }, party] : [party];
+  });
+}
+
+function exampleOf(race: Race, key: string): Example {
+  const steps = stepsOf(race).sort((a, b) => a.access.from - b.access.from);
+  const origin = steps[0]!.access.from;
+  const isLost = (access: Access) => race.type === 'lost-update' && access === race.first;
+  return {
+    key,
+    variable: race.first.variable,
+    confidence: race.confidence,
+    time: isoTime(Math.max(race.first.to, race.second.to)),
+    trace_ids: [...new Set(steps.map(({ visit }) => visit.request.traceId))],
+    explanation: explain(race),
+    suggestion: suggest(race),
+    accesses: steps.map((step) => viewOf(step, origin, isLost(step.access))),
+  };
+}
+
+function viewOf({ side, visit: { request }, access }: Party, origin: number, lost: boolean): AccessView {
+  const interval = ({ from, to }: { from: number; to: number }) => ({
+    offset_ms: toMicroseconds(from - origin),
+    duration_ms: toMicroseconds(to - from),
+  });
+  return {
+    side,
+    trace_id: request.traceId,
+    span_id: access.spanId,
+    service: request.service,
+    instance: request.instance,
+    route: request.route,
+    time: isoTime(access.from),
+    ...interval(access),
+    access: access.kind,
+    variable: access.variable,
+    old_value: access.oldValue,
+    new_value: access.newValue,
+    locks: access.holds.map((hold) => ({ id: hold.name, shared: hold.shared, ...interval(hold) })),
+    location: access.location ?? null,
+    lost,
+  };
+}
+
+const toMicroseconds = (milliseconds: number) => Math.round(milliseconds * 1000) / 1000;
+
+export function isoTime(milliseconds: number): string {
+  return new Date(milliseconds).toISOString();
+}

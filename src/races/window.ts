@@ -1,0 +1,96 @@
+import { judgeByTime } from './by-time.js';
+import { History } from './history.js';
+import type { Race, Rules, Visit } from './race.js';
+
+/** What one access costs while it waits here, with its share of its visit and history. An estimate. */
+const ACCESS_BYTES = 900;
+
+interface Entry {
+  readonly visits: readonly Visit[];
+  readonly addedAt: number;
+  readonly bytes: number;
+}
+
+/** The rules between requests, over the visits of the traces seen last. */
+export class Window {
+  bytes = 0;
+  /** Traces that were forgotten for want of memory, before their time. */
+  evicted = 0;
+  private readonly histories = new Map<string, History>();
+  private readonly traces = new Map<string, Entry>();
+
+  constructor(
+    private readonly rules: Rules,
+    private readonly maxBytes: number,
+  ) {}
+
+  /** Returns the races of a trace's visits with those of other traces. With `replace`, its earlier visits go first. */
+  add(traceId: string, visits: readonly Visit[], now: number, replace = false): Race[] {
+    const earlier = this.traces.get(traceId);
+    if (earlier && replace) this.forget([traceId]);
+    else this.traces.delete(traceId);
+
+    const races: Race[] = [];
+    let bytes = 0;
+    for (const visit of visits) {
+      let history = this.histories.get(visit.key);
+      if (!history) this.histories.set(visit.key, (history = new History()));
+      for (const other of history.add(visit, (candidate) => unrelated(visit, candidate))) {
+        const race = judgeByTime(other, visit, this.rules);
+        if (race) races.push(race);
+      }
+      bytes += visit.accesses.length * ACCESS_BYTES;
+    }
+    this.bytes += bytes;
+    const kept = replace ? undefined : earlier;
+    this.traces.set(traceId, {
+      visits: kept?.visits.concat(visits) ?? visits,
+      addedAt: now,
+      bytes: bytes + (kept?.bytes ?? 0),
+    });
+    if (this.bytes > this.maxBytes) this.shrink();
+    return races;
+  }
+
+  /** Forgets the traces that were added before `time`. */
+  expire(time: number): void {
+    const old: string[] = [];
+    for (const [traceId, { addedAt }] of this.traces) {
+      if (addedAt >= time) break;
+      old.push(traceId);
+    }
+    this.forget(old);
+  }
+
+  /** Frees a tenth at a time, since each deletion passes over a variable's whole history. */
+  private shrink(): void {
+    const old: string[] = [];
+    let left = this.bytes;
+    for (const [traceId, { bytes }] of this.traces) {
+      if (left <= this.maxBytes * 0.9) break;
+      left -= bytes;
+      old.push(traceId);
+    }
+    this.evicted += old.length;
+    this.forget(old);
+  }
+
+  private forget(traceIds: readonly string[]): void {
+    const gone = new Set<Visit>();
+    for (const traceId of traceIds) {
+      const { visits, bytes } = this.traces.get(traceId)!;
+      for (const visit of visits) gone.add(visit);
+      this.bytes -= bytes;
+      this.traces.delete(traceId);
+    }
+    for (const key of new Set([...gone].map((visit) => visit.key))) {
+      const history = this.histories.get(key)!;
+      history.delete(gone);
+      if (history.size === 0) this.histories.delete(key);
+    }
+  }
+}
+
+function unrelated({ request: a }: Visit, { request: b }: Visit): boolean {
+  return a.traceId !== b.traceId && !a.links.includes(b.traceId) && !b.links.includes(a.traceId);
+}

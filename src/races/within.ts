@@ -1,0 +1,95 @@
+import type { Graph } from '../causality/graph.js';
+import type { Point } from '../causality/model.js';
+import { type Access, isWrite, signature } from './access.js';
+import { judgeByTime, type Licence } from './by-time.js';
+import { History } from './history.js';
+import { heldSinceRead, replacedUnseenValue, threatens, unordered, wroteFromSameValue } from './proof.js';
+import { type Race, type Rules, stronger, type Verdict, type Visit } from './race.js';
+import type { PlacedVisit } from './visits.js';
+
+// An access is compared with the last few of each signature, so a hot variable does not cost the square of its accesses.
+const PER_SIGNATURE = 16;
+const MAX_SIGNATURES = 32;
+
+/** The races among one trace's visits to one variable: the strongest for each pair of its requests. */
+export function judgeWithin(graph: Graph, visits: readonly PlacedVisit[], rules: Rules): Race[] {
+  const all = visits.flatMap(({ placed }, owner) => placed.map((entry) => ({ ...entry, owner })));
+  if (all.length < 2 || !all.some(({ access }) => isWrite(access))) return [];
+  all.sort((a, b) => a.point.order - b.point.order);
+  const order = new Order(graph, new Map(all.map(({ access, point }) => [access, point])));
+  const owners = new Map(all.map(({ access, owner }) => [access, owner]));
+
+  const races = new Map<string, Race>();
+  const note = (verdict: Verdict | undefined) => {
+    if (!verdict) return;
+    const [a, b] = [owners.get(verdict.first)!, owners.get(verdict.second)!];
+    const pair = a < b ? `${a} ${b}` : `${b} ${a}`;
+    const race = { ...verdict, firstVisit: visits[a]!.visit, secondVisit: visits[b]!.visit };
+    races.set(pair, stronger(races.get(pair), race)!);
+  };
+
+  const recent = new Map<string, Access[]>();
+  for (const { access } of all) {
+    for (const earlier of recent.values()) for (const other of earlier) note(order.judge(other, access));
+    // An access stands in for those of its signature that precede it: what races with them races with it.
+    const key = `${signature(access)} ${access.read ? heldSinceRead(access).length : ''}`;
+    const kept = (recent.get(key) ?? []).filter((other) => !order.precedes(other, access));
+    recent.delete(key);
+    recent.set(key, [...kept.slice(1 - PER_SIGNATURE), access]);
+    if (recent.size > MAX_SIGNATURES) recent.delete(recent.keys().next().value!);
+  }
+
+  const history = new History();
+  for (const { visit } of visits.length > 1 ? visits : []) {
+    for (const other of history.add(visit, (candidate: Visit) => candidate !== visit)) {
+      note(judgeByTime(other, visit, rules, order.licence));
+    }
+  }
+  return [...races.values()];
+}
+
+class Order {
+  constructor(
+    private readonly graph: Graph,
+    private readonly points: ReadonlyMap<Access, Point>,
+  ) {}
+
+  precedes(a: Access, b: Access): boolean {
+    return this.graph.happensBefore(this.points.get(a)!, this.points.get(b)!);
+  }
+
+  /** Timestamps have a say only where the trace shows neither an order nor its absence. */
+  readonly licence: Licence = (a, b) => {
+    const relation = this.relation(a, b);
+    return relation === 'separate' ? 'all' : relation === 'unknown' ? 'lost-update' : 'none';
+  };
+
+  judge(earlier: Access, later: Access): Verdict | undefined {
+    const lostUpdate = stronger(this.lostUpdate(earlier, later), this.lostUpdate(later, earlier));
+    if (lostUpdate) return lostUpdate;
+    const verdict = unordered(earlier, later, 'likely');
+    return verdict && this.relation(earlier, later) === 'concurrent' ? verdict : undefined;
+  }
+
+  private lostUpdate(lost: Access, write: Access): Verdict | undefined {
+    const { read } = write;
+    if (!read || this.precedes(lost, read) || this.precedes(write, lost) || !threatens(lost, write, read))
+      return undefined;
+    // A write that the trace orders between the two is the program's own doing, not a race.
+    if (this.relation(lost, write) !== 'concurrent' && this.relation(lost, read) !== 'concurrent') return undefined;
+    const proven = wroteFromSameValue(lost, write) || replacedUnseenValue(write);
+    // Where either could be the lost one, the clock that both share says which was.
+    const swap = lost.read && lost.to > write.to && this.sameProcess(lost, write);
+    const [first, second] = swap ? [write, lost] : [lost, write];
+    return { type: 'lost-update', confidence: proven ? 'confirmed' : 'likely', first, second };
+  }
+
+  private sameProcess(a: Access, b: Access): boolean {
+    return this.points.get(a)!.node.facts.process === this.points.get(b)!.node.facts.process;
+  }
+
+  private relation(a: Access, b: Access) {
+    if (this.precedes(a, b) || this.precedes(b, a)) return 'ordered';
+    return this.graph.separation(this.points.get(a)!.node, this.points.get(b)!.node);
+  }
+}

@@ -1,0 +1,190 @@
+import type { Point, SpanNode } from '../causality/model.js';
+import { append } from '../multimap.js';
+import type { Span, SpanEvent } from '../otlp/span.js';
+import { formatNanos } from '../otlp/time.js';
+import { asText, type Attributes, firstText } from '../otlp/values.js';
+import { type Access, isWrite, type PlacedHold } from '../races/access.js';
+import { mayTouchState, observe } from '../races/analyse.js';
+import { Trace } from '../races/trace.js';
+import { derivedUuid, type EventKind, type RacewayEvent, toUuid, U32, U64, unsigned } from './event.js';
+import {
+  accessKind,
+  closingKinds,
+  globalName,
+  lockFields,
+  openingKind,
+  plainEventCount,
+  spanEventKind,
+} from './kinds.js';
+
+const MAX_TAGS = 64;
+
+/**
+ * A trace as Raceway events, parents first. The root of a fragment names the opening event of its missing parent
+ * as its own parent if `wasSent` says that the server has that.
+ */
+export function toEvents(trace: Trace, wasSent: (id: string) => boolean = () => false): RacewayEvent[] {
+  return new Conversion(trace, wasSent).events;
+}
+
+/** The events of a trace, and where each comes from. */
+export interface Converted {
+  readonly events: RacewayEvent[];
+  /** The point of each event. */
+  readonly points: Point[];
+  readonly openings: Map<SpanNode, RacewayEvent>;
+  /** By the id of a StateChange, its variable as findings name it. */
+  readonly variables: Map<string, string>;
+}
+
+export function convert(trace: Trace): Converted {
+  return new Conversion(trace, () => false);
+}
+
+/** How many events each service contributes to a trace. */
+export function countEvents(traceId: string, spans: readonly Span[]): Map<string, number> {
+  const counts = new Map<string, number>();
+  const add = (service: string, count: number) => counts.set(service, (counts.get(service) ?? 0) + count);
+  if (mayTouchState(spans))
+    for (const event of toEvents(new Trace(traceId, spans))) add(event.metadata.service_name, 1);
+  else for (const span of spans) add(span.process.service, plainEventCount(span));
+  return counts;
+}
+
+/** The end of a chain of parents. */
+interface Tail {
+  readonly id: string;
+  /** How much of the trace's shared state the chain has touched. */
+  readonly weight: number;
+  readonly position: number;
+}
+
+class Conversion implements Converted {
+  readonly events: RacewayEvent[] = [];
+  readonly points: Point[] = [];
+  readonly openings = new Map<SpanNode, RacewayEvent>();
+  readonly variables = new Map<string, string>();
+  private readonly tails: (Tail | undefined)[] = [];
+  private readonly accessesAt = new Map<Point, Access[]>();
+  private readonly acquiredAt = new Map<Point, PlacedHold[]>();
+  private readonly releasedAt = new Map<Point, PlacedHold[]>();
+  /** The locks that the server, replaying lock events, will believe each lane to hold. */
+  private readonly believed = new Map<number, Set<string>>();
+  private readonly decoded = new Map<SpanNode, { attributes: Attributes; events: SpanEvent[] }>();
+  private readonly ids = new Set<string>();
+  private tail: Tail | undefined;
+
+  constructor(
+    private readonly trace: Trace,
+    wasSent: (id: string) => boolean,
+  ) {
+    const { accesses, holds } = observe(trace);
+    for (const { access, point } of accesses) append(this.accessesAt, point, access);
+    for (const held of holds) {
+      append(this.acquiredAt, held.acquire, held);
+      append(this.releasedAt, held.release.order < held.acquire.order ? held.acquire : held.release, held);
+    }
+    for (const point of trace.graph.points) {
+      // An event has one parent. Of several branches that join, the one that touched the most state matters most.
+      this.tail = point.after.map(({ order }) => this.tails[order]).reduce(heavier, undefined);
+      const { parentId } = point.node.facts;
+      const missing = !this.tail && parentId && derivedUuid(trace.id, parentId, 'start');
+      if (missing && wasSent(missing)) this.tail = { id: missing, weight: 0, position: -1 };
+      if (point.kind !== 'join') this.convert(point);
+      this.tails[point.order] = this.tail;
+    }
+  }
+
+  private convert(point: Point): void {
+    const span = this.trace.spanOf(point.node);
+    const { attributes, events } = this.decode(point.node);
+    const lane = point.lane >= 0 ? point.lane : point.node.start.lane;
+    const place = point.kind === 'event' ? `event ${point.index}` : point.kind;
+    const emitted = this.events.length;
+
+    if (point.kind === 'start') this.describe(this.emit(point, lane, place, openingKind(span, attributes)), point.node);
+    for (const [at, { hold }] of (this.acquiredAt.get(point) ?? []).entries()) {
+      this.emit(point, lane, `${place} acquire ${at}`, { LockAcquire: lockFields(hold) });
+    }
+    for (const [at, access] of (this.accessesAt.get(point) ?? []).entries()) {
+      this.emitAccess(point, `${place} access ${at}`, access);
+    }
+    for (const [at, { hold, acquire }] of (this.releasedAt.get(point) ?? []).entries()) {
+      this.emit(point, acquire.lane, `${place} release ${at}`, { LockRelease: lockFields(hold) });
+    }
+    if (point.kind === 'end') {
+      for (const [at, kind] of closingKinds(span, attributes).entries()) this.emit(point, lane, `${place} ${at}`, kind);
+    } else if (this.events.length === emitted) this.emit(point, lane, place, spanEventKind(events[point.index]!));
+  }
+
+  /** The server knows locks by thread, so a lane that only inherits one gets a pair of its own around the access. */
+  private emitAccess(point: Point, place: string, access: Access): void {
+    const inherited = access.holds.filter((hold) => !this.believed.get(point.lane)?.has(globalName(hold.lock)));
+    for (const [at, hold] of inherited.entries()) {
+      this.emit(point, point.lane, `${place} acquire ${at}`, { LockAcquire: lockFields(hold) });
+    }
+    const { id } = this.emit(point, point.lane, place, accessKind(access), isWrite(access) ? 2 : 1);
+    this.variables.set(id, access.variable);
+    for (const [at, hold] of inherited.entries()) {
+      this.emit(point, point.lane, `${place} release ${at}`, { LockRelease: lockFields(hold) });
+    }
+  }
+
+  private emit(point: Point, lane: number, place: string, kind: EventKind, weight = 0): RacewayEvent {
+    const { trace } = this;
+    const span = trace.spanOf(point.node);
+    const { service, instance, attributes } = span.process;
+    let id = derivedUuid(trace.id, span.spanId, place);
+    // Two different spans can share an id.
+    if (this.ids.has(id)) id = derivedUuid(id, String(point.node.first));
+    this.ids.add(id);
+
+    const held = this.believed.get(lane) ?? new Set<string>();
+    const event: RacewayEvent = {
+      id,
+      trace_id: toUuid(trace.id),
+      parent_id: this.tail?.id ?? null,
+      timestamp: formatNanos(point.time, trace.era),
+      kind,
+      metadata: {
+        thread_id: `${trace.graph.laneName(lane)}@${trace.id}`,
+        process_id: unsigned(attributes.get('process.pid'), U32),
+        service_name: service,
+        environment: firstText(attributes, 'deployment.environment.name', 'deployment.environment') ?? 'unknown',
+        tags: {},
+        duration_ns: null,
+        instance_id: instance,
+        distributed_span_id: span.spanId,
+        upstream_span_id: point.node.facts.parentId,
+      },
+      causality_vector: trace.graph.entries(point),
+      lock_set: [...held],
+    };
+    if ('LockAcquire' in kind) this.believed.set(lane, held.add(kind.LockAcquire.lock_id));
+    if ('LockRelease' in kind) held.delete(kind.LockRelease.lock_id);
+    this.tail = { id, weight: (this.tail?.weight ?? 0) + weight, position: this.events.push(event) };
+    this.points.push(point);
+    return event;
+  }
+
+  /** The opening event carries the span's name, duration and attributes. */
+  private describe(event: RacewayEvent, node: SpanNode): void {
+    const { metadata } = event;
+    this.openings.set(node, event);
+    const attributes = [...this.decode(node).attributes].filter(([key]) => key !== 'raceway.vector_clock');
+    const tags = attributes.slice(0, MAX_TAGS).map(([key, value]): [string, string] => [key, asText(value) ?? '']);
+    metadata.tags = Object.fromEntries([...tags, ['otel.span.name', this.trace.spanOf(node).name]]);
+    metadata.duration_ns = unsigned(node.end.time - node.start.time, U64);
+  }
+
+  private decode(node: SpanNode) {
+    const span = this.trace.spanOf(node);
+    let decoded = this.decoded.get(node);
+    if (!decoded) this.decoded.set(node, (decoded = { attributes: span.attributes(), events: span.events() }));
+    return decoded;
+  }
+}
+
+function heavier(a: Tail | undefined, b: Tail | undefined): Tail | undefined {
+  return !a || (b && (b.weight - a.weight || b.position - a.position) > 0) ? b : a;
+}
