@@ -1,0 +1,95 @@
+import { z } from 'zod';
+
+/** Stands in the parsed config for a key that is accepted and has no effect here. */
+export class Ignored {
+  constructor(readonly why: string) {}
+}
+
+export const ignored = (why: string) =>
+  z
+    .unknown()
+    .transform(() => new Ignored(why))
+    .optional();
+
+/** Collector keys that only tune Go's runtime or its network stack. */
+export function goTuning<const K extends string>(...keys: K[]): Record<K, ReturnType<typeof ignored>> {
+  const entries = keys.map((key) => [key, ignored("it only tunes Go's runtime")]);
+  return Object.fromEntries(entries) as Record<K, ReturnType<typeof ignored>>;
+}
+
+/** A mapping with fixed keys. As in the Collector, an empty one switches its feature on, and an empty value is no value. */
+export function section<Shape extends z.ZodRawShape>(shape: Shape) {
+  const withoutEmpty = (value: unknown) => {
+    if (value === null) return {};
+    if (!isMapping(value)) return value;
+    const isKept = ([key, item]: [string, unknown]) =>
+      item !== null || !Object.hasOwn(shape, key) || z.safeParse(shape[key]!, null).success;
+    return Object.fromEntries(Object.entries(value).filter(isKept));
+  };
+  // The message of an unknown key carries the known ones, from which the report picks the nearest.
+  const error = (issue: { code?: string }) =>
+    issue.code === 'unrecognized_keys' ? Object.keys(shape).join(' ') : undefined;
+  return z.preprocess(withoutEmpty, z.strictObject(shape, { error }));
+}
+
+export function isMapping(value: unknown): value is Record<string, unknown> {
+  return typeof value === 'object' && value !== null && !Array.isArray(value);
+}
+
+export const text = z.preprocess(
+  (value) => (typeof value === 'number' || typeof value === 'boolean' ? String(value) : value),
+  z.string(),
+);
+
+const FLAGS = new Map<string, boolean>([
+  ...['true', 'yes', 'on'].map((word) => [word, true] as const),
+  ...['false', 'no', 'off'].map((word) => [word, false] as const),
+]);
+
+export const flag = z.preprocess(
+  (value) => (typeof value === 'string' ? (FLAGS.get(value.toLowerCase()) ?? value) : value),
+  z.boolean(),
+);
+
+/** Text counts too, since that is what an environment variable gives. */
+export function amount(min: number, max = Number.MAX_SAFE_INTEGER) {
+  const fromText = (value: unknown) =>
+    typeof value === 'string' && /^[+-]?[\d_]*\.?\d+(e[+-]?\d+)?$/i.test(value)
+      ? Number(value.replaceAll('_', ''))
+      : value;
+  return z.preprocess(fromText, z.number().min(min, `must be at least ${min}`).max(max, `must be at most ${max}`));
+}
+
+export const whole = (min: number, max?: number) => amount(min, max).refine(Number.isInteger, 'must be a whole number');
+
+const UNITS: Record<string, number> = { ns: 1e-6, us: 1e-3, µs: 1e-3, ms: 1, s: 1e3, m: 6e4, h: 36e5, d: 864e5 };
+const TERM = /(\d+(?:\.\d*)?|\.\d+)(ns|us|µs|ms|s|m|h|d)/g;
+
+/** Go's notation, with `d` for days besides, in milliseconds. */
+export function parseDuration(value: string): number | undefined {
+  if (value === '0') return 0;
+  if (value === '' || value.replace(TERM, '') !== '') return undefined;
+  return [...value.matchAll(TERM)].reduce((sum, [, number, unit]) => sum + Number(number) * UNITS[unit!]!, 0);
+}
+
+export const duration = text.transform((value, context) => {
+  return (
+    parseDuration(value.trim()) ??
+    fault(context, `must be a duration with a unit, such as 500ms, 7s or 72h, not "${value}"`)
+  );
+});
+
+/** A duration that a timer can wait for. */
+export const delay = duration.refine((ms) => ms <= 24 * 864e5, 'must be at most 24d');
+
+export function oneOf<const T extends string>(...values: [T, ...T[]]) {
+  return z.preprocess((value) => (typeof value === 'string' ? value.toLowerCase() : value), z.enum(values));
+}
+
+/** Reports a fault from inside a transform. */
+export function fault(context: z.RefinementCtx, message: string, ...path: PropertyKey[]): never {
+  context.addIssue({ code: 'custom', message, path });
+  return z.NEVER;
+}
+
+export const MIB = 2 ** 20;

@@ -1,0 +1,59 @@
+import { join } from 'node:path';
+import type { z } from 'zod';
+import { amount, duration, MIB, section } from '../config/fields.js';
+import { messageOf } from '../errors.js';
+import { type ExporterType, tracesOnly } from '../pipeline/component.js';
+import { Retryable } from '../pipeline/contracts.js';
+import { DataFolder } from '../pipeline/data-folder.js';
+import { SqliteStore } from '../store/sqlite/store.js';
+import { StoreUnavailable } from '../store/store.js';
+import { throttled } from '../telemetry/log.js';
+import { sendingKeys } from './sending.js';
+
+const PRUNE_MS = 1000;
+
+const schema = section({
+  retention: duration.refine((ms) => ms > 0, 'must be more than 0').prefault('72h'),
+  max_size_mib: amount(1).default(2048),
+  ...sendingKeys,
+});
+
+export const storeExporter: ExporterType<z.output<typeof schema>> = {
+  schema,
+  cannotTake: tracesOnly,
+  create(config, { name, data, stores, log }) {
+    const store = new SqliteStore(join(data.path, `${DataFolder.segment(name)}.db`), {
+      retentionMs: config.retention,
+      maxBytes: config.max_size_mib * MIB,
+      fsync: data.settings.fsync,
+    });
+    stores.set(name, store);
+
+    const complain = throttled(log);
+    let pruning: Promise<void> | undefined;
+    const prune = async () => {
+      try {
+        while (timer.hasRef() && (await store.prune(Date.now()))) await new Promise(setImmediate);
+      } catch (error) {
+        complain(`Cannot evict old traces: ${messageOf(error)}`);
+      }
+      pruning = undefined;
+    };
+    const timer = setInterval(() => void (pruning ??= prune()), PRUNE_MS);
+
+    return {
+      async send({ spans, verdicts }) {
+        try {
+          await store.write(spans, verdicts, Date.now());
+        } catch (error) {
+          throw error instanceof StoreUnavailable ? new Retryable(error.message) : error;
+        }
+      },
+      async close() {
+        clearInterval(timer.unref());
+        await pruning;
+        await store.close();
+      },
+    };
+  },
+};

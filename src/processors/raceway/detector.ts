@@ -1,0 +1,146 @@
+import { LRUCache } from 'lru-cache';
+import { fileFault, messageOf } from '../../errors.js';
+import { encodeRequest } from '../../otlp/encode.js';
+import { scanRequest } from '../../otlp/scan.js';
+import { groupByTrace, type Span } from '../../otlp/span.js';
+import type { AssemblySettings, ReleasedTrace, TraceProcessor } from '../../pipeline/contracts.js';
+import type { SegmentLog } from '../../pipeline/segment-log.js';
+import { analyse, mayTouchState } from '../../races/analyse.js';
+import { type Occurrence, recorder, type Verdicts } from '../../races/occurrence.js';
+import type { Race, Rules } from '../../races/race.js';
+import { tagSpans } from '../../races/tags.js';
+import { Trace, WARNING } from '../../races/trace.js';
+import { Window } from '../../races/window.js';
+import { type Log, throttled } from '../../telemetry/log.js';
+import type { Metrics } from '../../telemetry/metrics.js';
+import { RecentLog } from './recent-log.js';
+import { RecentTraces } from './recent.js';
+
+export interface DetectorOptions {
+  readonly assembly: AssemblySettings;
+  readonly rules: Rules;
+  readonly rememberMs: number;
+  readonly memoryBytes: number;
+  readonly diskBytes: number;
+  readonly recentLog: SegmentLog;
+  readonly log: Log;
+  readonly metrics: Metrics;
+}
+
+/** Gives released traces their clocks, and finds their races with themselves and with those released before. */
+export class Detector implements TraceProcessor {
+  readonly assembly: AssemblySettings;
+  private readonly window: Window;
+  private readonly recent: RecentTraces;
+  private readonly recentLog: RecentLog;
+  /** Occurrences and findings that have been counted and logged. The store keeps the exact books. */
+  private readonly reported = new LRUCache<string, true>({ maxSize: 50_000, sizeCalculation: () => 1 });
+  private readonly complain: (message: string) => void;
+
+  constructor(private readonly options: DetectorOptions) {
+    this.assembly = options.assembly;
+    this.window = new Window(options.rules, options.memoryBytes / 2);
+    this.recent = new RecentTraces(options.memoryBytes / 2);
+    this.recentLog = new RecentLog(options.recentLog, options.diskBytes);
+    this.complain = throttled(options.log, 'error');
+    this.restore(Date.now());
+  }
+
+  process(traces: readonly ReleasedTrace[], now: number): Verdicts {
+    const races: Race[] = [];
+    const requests: Buffer[] = [];
+    for (const { id, spans } of traces) {
+      this.guarded(id, spans, () => {
+        const request = this.examine(id, spans, now, races);
+        if (request) requests.push(request);
+      });
+    }
+    this.recent.expire(now - this.options.rememberMs);
+    try {
+      if (requests.length > 0) this.recentLog.append(requests, now);
+    } catch (error) {
+      this.complain(`Cannot save recent traces, so a restart now could miss a race: ${fileFault(error)}`);
+    }
+
+    const occurrences = races.map(recorder());
+    tagSpans(traces, races, occurrences);
+    for (const occurrence of occurrences) this.report(occurrence);
+    return { rules: this.options.rules, occurrences };
+  }
+
+  tidy(now: number): void {
+    const horizon = now - this.options.rememberMs;
+    this.window.expire(horizon);
+    this.recent.expire(horizon);
+    this.options.metrics.forgotten.inc(this.window.evicted);
+    this.window.evicted = 0;
+    this.recentLog.expire(horizon);
+  }
+
+  /** Adds a trace's races to `races`, and returns its spans as a request if they are worth remembering. */
+  private examine(id: string, spans: Span[], now: number, races: Race[]): Buffer | undefined {
+    const earlier = this.recent.recall(id);
+    if (earlier) this.options.metrics.lateSpans.inc(spans.length);
+    const trace = new Trace(id, spans, earlier?.clocks);
+    trace.stampClocks();
+
+    // A read may have left long before its write comes, so what is remembered is analysed again with the rest.
+    const whole = earlier?.spans ? new Trace(id, earlier.spans.concat(spans)) : trace;
+    const touchesState = mayTouchState(whole.spans) && this.judge(whole, now, whole !== trace, races);
+    if (whole !== trace) whole.stampWarnings();
+    trace.stampWarnings();
+
+    const isKept = touchesState && whole.spans.length < this.assembly.maxSpans;
+    const request = isKept ? encodeRequest(whole.graph.nodes.map((node) => whole.spanOf(node))) : undefined;
+    this.recent.remember(id, spans, request, now);
+    return request;
+  }
+
+  /** Says whether the trace touches shared state at all. */
+  private judge(trace: Trace, now: number, replace: boolean, races: Race[]): boolean {
+    const analysis = analyse(trace, this.options.rules);
+    for (const race of analysis.races) races.push(race);
+    if (analysis.visits.length > 0 || replace) {
+      for (const race of this.window.add(trace.id, analysis.visits, now, replace)) races.push(race);
+    }
+    return analysis.touchesState;
+  }
+
+  /** Rebuilds the window from what an earlier process had released. Those races have been reported. */
+  private restore(now: number): void {
+    for (const record of this.recentLog.replay(now)) {
+      const races: Race[] = [];
+      for (const [id, spans] of groupByTrace(scanRequest(record).spans)) {
+        this.guarded(id, spans, () => {
+          this.judge(new Trace(id, spans), now, true, races);
+          this.recent.remember(id, spans, encodeRequest(spans), now);
+        });
+      }
+      for (const { key, id } of races.map(recorder())) this.reported.set(key, true).set(id, true);
+      this.recent.expire(0);
+    }
+  }
+
+  /** A fault in the analysis costs its verdict, never the spans or the process. */
+  private guarded(id: string, spans: readonly Span[], work: () => void): void {
+    try {
+      work();
+    } catch (error) {
+      this.complain(`Cannot analyse trace ${id}, which is forwarded all the same: ${messageOf(error)}`);
+      for (const span of spans) span.set(WARNING, 'the bridge failed to analyse this trace');
+    }
+  }
+
+  private report({ key, id, type, confidence, variable, example }: Occurrence): void {
+    if (this.reported.has(key)) return;
+    this.reported.set(key, true);
+    this.options.metrics.races.inc({ type, confidence });
+    if (this.reported.get(id) || !example) return;
+    this.reported.set(id, true);
+    const fields = { race: id, type, confidence, variable, trace_ids: example.trace_ids };
+    this.options.log[confidence === 'possible' ? 'info' : 'warn'](
+      fields,
+      `Race ${id}, ${type} (${confidence}): ${example.explanation}`,
+    );
+  }
+}

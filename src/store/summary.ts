@@ -1,0 +1,61 @@
+import { ABSENT, type Span, Status } from '../otlp/span.js';
+import { millisAt } from '../otlp/time.js';
+import { countEvents } from '../raceway/from-spans.js';
+
+export type ServiceShare = [service: string, spans: number, events: number];
+
+/** What the lists show of a trace, so that they never decode its spans. */
+export interface TraceSummary {
+  readonly traceId: string;
+  /** Its root's, or its earliest span's. */
+  readonly name: string;
+  readonly service: string;
+  readonly startMs: number;
+  readonly endMs: number;
+  readonly failed: boolean;
+  readonly shares: ServiceShare[];
+}
+
+export function summarise(traceId: string, spans: readonly Span[]): TraceSummary {
+  const counts = new Map<string, number>();
+  let [startMs, endMs, failed] = [Infinity, 0, false];
+  let [earliest, root]: (Span | undefined)[] = [];
+  for (const span of spans) {
+    const start = millisAt(span, span.startAt) || Infinity;
+    if (start < startMs) [startMs, earliest] = [start, span];
+    if (span.parentIdAt === ABSENT) root ??= span;
+    endMs = Math.max(endMs, millisAt(span, span.endAt));
+    failed ||= span.status === Status.Error;
+    counts.set(span.process.service, (counts.get(span.process.service) ?? 0) + 1);
+  }
+  if (startMs === Infinity) startMs = endMs;
+  const events = countEvents(traceId, spans);
+  const shares = [...counts].map(([service, count]): ServiceShare => [service, count, events.get(service) ?? 0]);
+  const { name, process } = root ?? earliest ?? spans[0]!;
+  return {
+    traceId,
+    name: name.slice(0, 256),
+    service: process.service,
+    startMs,
+    endMs: Math.max(startMs, endMs),
+    failed,
+    shares,
+  };
+}
+
+/** The summary of a trace that is too large to read whole, from that of its stored part and that of a new one. */
+export function combine(stored: TraceSummary, added: TraceSummary): TraceSummary {
+  const shares = new Map(stored.shares.map((share) => [share[0], share]));
+  for (const [service, spans, events] of added.shares) {
+    const [, hadSpans, hadEvents] = shares.get(service) ?? [service, 0, 0];
+    shares.set(service, [service, hadSpans + spans, hadEvents + events]);
+  }
+  return {
+    ...(added.startMs < stored.startMs ? added : stored),
+    endMs: Math.max(stored.endMs, added.endMs),
+    failed: stored.failed || added.failed,
+    shares: [...shares.values()],
+  };
+}
+
+export const spanCount = ({ shares }: TraceSummary): number => shares.reduce((sum, [, spans]) => sum + spans, 0);
