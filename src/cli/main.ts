@@ -1,0 +1,75 @@
+#!/usr/bin/env node
+import { Command, CommanderError, Option } from 'commander';
+import { codeOf, UserError } from '../errors.js';
+import { VERSION } from '../version.js';
+import type { DemoOptions } from './demo.js';
+import { note } from './output.js';
+import type { ServeOptions } from './serve.js';
+import type { VerdictOptions } from './verdict.js';
+
+const BAD_INPUT = 2;
+
+const program = new Command('raceway-bridge')
+  .description('Point your OpenTelemetry exporters here, and learn which requests raced.')
+  .version(VERSION)
+  .showHelpAfterError('Run raceway-bridge --help for the commands.')
+  .exitOverride();
+
+// Each command loads only its own code, which keeps the start quick.
+const exitWith = (code: number) => void (process.exitCode = code);
+
+program
+  .command('serve')
+  .description('run the bridge (the default command)')
+  .option('-c, --config <file>', "a config in the Collector's YAML (default: the embedded store alone)")
+  .option('--data-dir <dir>', 'where the journal and the store are kept (default: ./raceway-bridge-data)')
+  .action(async (options: ServeOptions) => exitWith(await (await import('./serve.js')).serve(options)));
+
+program
+  .command('demo')
+  .description('run the bridge and a small bank that loses an update')
+  .option('--exit', 'stop once the race has been shown')
+  .action(async (options: DemoOptions) => exitWith(await (await import('./demo.js')).demo(options)));
+
+program
+  .command('analyze')
+  .alias('analyse')
+  .description('find races in saved telemetry; exit 0 for none, 1 for some, 2 for bad input')
+  .argument('<file...>', 'files or folders, or - for standard input')
+  .addOption(new Option('--format <format>', 'how to print the findings').choices(['text', 'json']).default('text'))
+  .addOption(
+    new Option('--fail-on <severity>', 'the least severity that exits 1')
+      .choices(['critical', 'warning', 'never'])
+      .default('warning'),
+  )
+  .action(async (paths: string[], options: VerdictOptions) =>
+    exitWith(await (await import('./analyze.js')).analyze(paths, options)),
+  );
+
+program
+  .command('validate')
+  .description('check a config; exit 0, or 2 with the line and the mend')
+  .option('-c, --config <file>', 'the config to check')
+  .action(async (options: { config?: string }) => exitWith((await import('./validate.js')).validate(options)));
+
+// A reader such as head may leave early, which is no fault of ours.
+for (const stream of [process.stdout, process.stderr]) {
+  stream.on('error', (error: Error) => {
+    if (codeOf(error) !== 'EPIPE' && stream === process.stdout) throw error;
+  });
+}
+
+const words = process.argv.slice(2);
+// Not commander's default command, which would take a misspelt command for an argument of serve.
+const impliesServe =
+  words.length === 0 || (words[0]!.startsWith('-') && !['-h', '--help', '-V', '--version'].includes(words[0]!));
+try {
+  await program.parseAsync(impliesServe ? ['serve', ...words] : words, { from: 'user' });
+} catch (error) {
+  if (error instanceof CommanderError) exitWith(error.exitCode && BAD_INPUT);
+  else {
+    note(error instanceof UserError ? error.message : `raceway-bridge failed: ${(error as Error).stack}`);
+    // Never 1, which means that a race was found.
+    exitWith(BAD_INPUT);
+  }
+}

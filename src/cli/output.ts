@@ -1,0 +1,27 @@
+import type { Screen } from '../report/text.js';
+import { colours, printable } from '../terminal.js';
+
+export function screen(): Screen {
+  return { colours: colours(process.stdout), width: Math.min(process.stdout.columns || 100, 100) };
+}
+
+/** For everything that is not the result, so that the result can be piped. */
+export function note(text: string): void {
+  process.stderr.write(`${text.split('\n').map(printable).join('\n')}\n`);
+}
+
+/** A line on a terminal that is rewritten in place. It appears only once the work has taken a moment. */
+export function progressLine(stream: NodeJS.WriteStream = process.stderr) {
+  let [dueAt, shown] = [performance.now() + 300, false];
+  return {
+    show(text: () => string): void {
+      if (!stream.isTTY || performance.now() < dueAt) return;
+      stream.write(`\r\x1b[K${text()}`);
+      [dueAt, shown] = [performance.now() + 100, true];
+    },
+    clear(): void {
+      if (shown) stream.write('\r\x1b[K');
+      shown = false;
+    },
+  };
+}

@@ -1,0 +1,82 @@
+import { codeOf, fileFault, messageOf, UserError } from '../errors.js';
+import { halveRequest } from '../otlp/halve.js';
+import { DecodeError, TooLargeError } from '../otlp/reader.js';
+import { Refusals } from '../otlp/refusals.js';
+import { scanRequest } from '../otlp/scan.js';
+import type { Span } from '../otlp/span.js';
+import { detectEncoding } from '../text.js';
+import { FORMATS, toRequest } from './formats.js';
+import { isLengthPrefixed, isProtobuf, protobufRequests } from './protobuf-stream.js';
+import { type Chunks, gunzipped, peek, type Source } from './sources.js';
+import { Splitter } from './splitter.js';
+
+export interface Observer {
+  onBytes(count: number): void;
+  /** Something was passed over, and the rest was read. */
+  onNote(note: string): void;
+}
+
+/** The spans of saved telemetry, a few megabytes at a time. Throws `UserError`, with the file and the cause. */
+export async function* readSpans(sources: readonly Source[], observer: Observer): AsyncGenerator<Span[]> {
+  let total = 0;
+  for (const source of sources) {
+    const refusals = new Refusals();
+    const before = total;
+    try {
+      for await (const request of requestsIn(counted(source.open(), observer), refusals)) {
+        for (const spans of scanInParts(request, refusals)) {
+          total += spans.length;
+          yield spans;
+        }
+      }
+    } catch (error) {
+      if (error instanceof DecodeError) throw new UserError(`${source.name}: ${error.message}.`);
+      if (codeOf(error)?.startsWith('Z_')) throw new UserError(`${source.name}: invalid gzip: ${messageOf(error)}.`);
+      throw codeOf(error) ? new UserError(`Cannot read ${source.name}: ${fileFault(error)}.`) : error;
+    }
+    if (total === before && !source.optional) {
+      throw new UserError(
+        `${source.name}: ${refusals.count > 0 ? refusals.message : `no spans were found. These are read: ${FORMATS}`}.`,
+      );
+    }
+    if (refusals.count > 0) observer.onNote(`${source.name}: ${refusals.message}.`);
+    else if (total === before) observer.onNote(`${source.name} holds no spans, and was skipped.`);
+  }
+  if (total === 0) throw new UserError(`No spans were found. These are read: ${FORMATS}.`);
+}
+
+async function* counted(chunks: Chunks, observer: Observer): Chunks {
+  for await (const chunk of chunks) {
+    observer.onBytes(chunk.length);
+    yield chunk;
+  }
+}
+
+function* scanInParts(request: Buffer, refusals: Refusals): Generator<Span[]> {
+  try {
+    yield scanRequest(request, refusals).spans;
+  } catch (error) {
+    const halves = error instanceof TooLargeError && halveRequest(request);
+    if (!halves) throw error;
+    for (const half of halves) yield* scanInParts(half, refusals);
+  }
+}
+
+/** The content decides the format, never the file's name. */
+async function* requestsIn(raw: Chunks, refusals: Refusals): AsyncGenerator<Buffer> {
+  const [head, chunks] = await peek(await gunzipped(raw), 4096);
+  const encoding = detectEncoding(head);
+  if (isLengthPrefixed(head) || (encoding === 'utf-8' && isProtobuf(head))) {
+    yield* protobufRequests(chunks, isLengthPrefixed(head));
+    return;
+  }
+  const splitter = new Splitter();
+  const decoder = new TextDecoder(encoding);
+  for await (const chunk of chunks) {
+    const text = encoding === 'utf-8' ? chunk : Buffer.from(decoder.decode(chunk, { stream: true }));
+    for (const piece of splitter.push(text)) yield* maybe(toRequest(piece, refusals));
+  }
+  for (const piece of splitter.end()) yield* maybe(toRequest(piece, refusals));
+}
+
+const maybe = (request: Buffer | undefined) => (request ? [request] : []);

@@ -1,0 +1,59 @@
+import { Spool } from '../input/spool.js';
+import type { Span } from '../otlp/span.js';
+import { analyse, mayTouchState } from '../races/analyse.js';
+import { enter, type Finding, Findings } from '../races/finding.js';
+import { recorder } from '../races/occurrence.js';
+import type { Rules } from '../races/race.js';
+import { Trace } from '../races/trace.js';
+import { Window } from '../races/window.js';
+import { plural } from '../terminal.js';
+
+const WINDOW_BYTES = 96 * 2 ** 20;
+const MAX_SPANS_PER_TRACE = 250_000;
+const MAX_WARNINGS = 10;
+
+export interface Survey {
+  readonly findings: Finding[];
+  readonly spans: number;
+  readonly traces: number;
+  /** Traces that have an access or a lock. */
+  readonly withState: number;
+  /** What was wrong with the data. */
+  readonly warnings: string[];
+}
+
+/** Finds the races in a closed set of spans, by the same rules as the running bridge. */
+export async function survey(
+  batches: AsyncIterable<readonly Span[]> | Iterable<readonly Span[]>,
+  rules: Rules,
+  spool = new Spool(),
+  onTrace?: (done: number) => void,
+): Promise<Survey> {
+  const [findings, window, record] = [new Findings(), new Window(rules, WINDOW_BYTES), recorder()];
+  const warnings = new Map<string, number>();
+  const totals = { spans: 0, traces: 0, withState: 0 };
+  const warn = (warning: string) => {
+    if (warnings.size < MAX_WARNINGS || warnings.has(warning)) warnings.set(warning, (warnings.get(warning) ?? 0) + 1);
+  };
+  try {
+    for await (const spans of batches) spool.add(spans);
+    let previous = '';
+    for (const [id, spans] of spool.inTimeOrder(MAX_SPANS_PER_TRACE)) {
+      if (id === previous) warn(`trace ${id} is so large that it was analysed in parts`);
+      else totals.traces++;
+      previous = id;
+      totals.spans += spans.length;
+      onTrace?.(totals.traces);
+      if (!mayTouchState(spans) && !spans.some((span) => span.droppedEvents > 0)) continue;
+      const trace = new Trace(id, spans);
+      const { races, visits, touchesState } = analyse(trace, rules);
+      for (const race of races.concat(window.add(id, visits, 0))) enter(findings, record(race));
+      for (const node of trace.graph.nodes) node.warnings?.forEach(warn);
+      totals.withState += Number(touchesState);
+    }
+  } finally {
+    spool.close();
+  }
+  const described = [...warnings].map(([warning, count]) => `${plural(count, 'span')}: ${warning}`);
+  return { findings: findings.list(), ...totals, warnings: described };
+}
