@@ -47,6 +47,7 @@ export class Bridge {
   private readonly announced: [EndpointKind, () => string][] = [];
   private readonly unwatch: (() => void)[] = [];
   private phase: 'starting' | 'running' | 'stopping' = 'starting';
+  private refusedBytes = 0;
   private stopped: Promise<void> | undefined;
 
   /** Resolves once the bridge listens. If it cannot, it leaves nothing open. */
@@ -104,7 +105,7 @@ export class Bridge {
         ...context,
         receiver: receiver.name,
         pipelines,
-        shortage: (bytes) => this.shortage(bytes),
+        shortage: (bytes) => this.admit(bytes),
       });
       this.services.push(await receiver.type.create(receiver.config, context, intake));
     }
@@ -119,7 +120,7 @@ export class Bridge {
       ]);
     }
     this.unwatch.push(metrics.journalBytes.watch({}, () => this.data.usedBytes));
-    this.unwatch.push(metrics.ready.watch({}, () => Number(!this.shortage(0))));
+    this.unwatch.push(metrics.ready.watch({}, () => Number(!this.unready())));
 
     // The journal is taken up before anything new comes in, so that its order holds.
     for (const pipeline of this.pipelines) pipeline.start();
@@ -176,9 +177,20 @@ export class Bridge {
         );
         return keys && bearerTokens(keys);
       },
-      unready: () => this.shortage(0),
+      unready: () => this.unready(),
       announce: (what, url) => this.announced.push([what, url]),
     };
+  }
+
+  private admit(bytes: number): string | undefined {
+    const reason = this.shortage(bytes);
+    this.refusedBytes = reason ? Math.min(bytes, MIB) : 0;
+    return reason;
+  }
+
+  /** A few free bytes do not make a bridge ready: there must be room for the request that it last refused. */
+  private unready(): string | undefined {
+    return this.shortage(this.refusedBytes);
   }
 
   private shortage(bytes: number): string | undefined {

@@ -23,13 +23,18 @@ export function section<Shape extends z.ZodRawShape>(shape: Shape) {
     if (value === null) return {};
     if (!isMapping(value)) return value;
     const isKept = ([key, item]: [string, unknown]) =>
-      item !== null || !Object.hasOwn(shape, key) || z.safeParse(shape[key]!, null).success;
+      item !== null || !Object.hasOwn(shape, key) || mayBeEmpty(shape[key]!);
     return Object.fromEntries(Object.entries(value).filter(isKept));
   };
   // The message of an unknown key carries the known ones, from which the report picks the nearest.
   const error = (issue: { code?: string }) =>
     issue.code === 'unrecognized_keys' ? Object.keys(shape).join(' ') : undefined;
   return z.preprocess(withoutEmpty, z.strictObject(shape, { error }));
+}
+
+function mayBeEmpty(schema: z.core.$ZodType): boolean {
+  const issues = z.safeParse(schema, null).error?.issues ?? [];
+  return !issues.some(({ code, path }) => path.length === 0 && code !== 'custom');
 }
 
 export function isMapping(value: unknown): value is Record<string, unknown> {

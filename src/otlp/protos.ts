@@ -12,7 +12,10 @@ let root: Protobuf.Root | undefined;
 export function messageType(name: string): Protobuf.Type {
   if (!root) {
     const protobuf = createRequire(import.meta.url)('protobufjs') as typeof Protobuf;
-    protobuf.util.recursionLimit = protobuf.Reader.recursionLimit = MAX_DEPTH + 8;
+    protobuf.util.recursionLimit = protobuf.Reader.recursionLimit = Math.max(
+      protobuf.util.recursionLimit,
+      MAX_DEPTH + 8,
+    );
     root = protobuf.loadSync(FILES.map((file) => fileURLToPath(new URL(`../../proto/${file}`, import.meta.url))));
     root.resolveAll();
   }

@@ -1,7 +1,8 @@
 import { groupByTrace, type Span } from '../otlp/span.js';
 import type { AssemblySettings, ReleasedTrace } from './contracts.js';
 
-export type ReleaseReason = 'quiet' | 'max_wait' | 'max_spans' | 'memory' | 'shutdown';
+export const RELEASE_REASONS = ['quiet', 'max_wait', 'max_spans', 'memory', 'shutdown'] as const;
+export type ReleaseReason = (typeof RELEASE_REASONS)[number];
 
 /** What a span's view and its place in the buffer cost beside its bytes. An estimate. */
 const SPAN_OVERHEAD = 280;

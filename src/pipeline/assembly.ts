@@ -2,7 +2,7 @@ import { encodeRequest, sizeOf } from '../otlp/encode.js';
 import type { Span } from '../otlp/span.js';
 import type { Verdicts } from '../races/occurrence.js';
 import type { Metrics } from '../telemetry/metrics.js';
-import { Assembler, type ReleaseReason, type WaitingTrace } from './assembler.js';
+import { Assembler, RELEASE_REASONS, type ReleaseReason, type WaitingTrace } from './assembler.js';
 import { Batch } from './batch.js';
 import type { TraceProcessor } from './contracts.js';
 import type { Journal } from './journal.js';
@@ -35,6 +35,7 @@ export class Assembly {
 
   constructor(private readonly options: AssemblyOptions) {
     this.assembler = new Assembler(options.processor.assembly);
+    for (const reason of RELEASE_REASONS) options.metrics.released.inc({ reason }, 0);
   }
 
   get bytes(): number {
@@ -62,7 +63,7 @@ export class Assembly {
 
   /** Releases some of the traces that are due, and says whether there may be more. */
   step(now: number, force?: ReleaseReason): boolean {
-    if (!this.flush()) return false;
+    if (!this.flush(now)) return false;
     const due = this.assembler.take(now, SPANS_PER_STEP, force);
     if (due.length === 0) return false;
     const reasons = new Map<ReleaseReason, number>();
@@ -71,7 +72,7 @@ export class Assembly {
 
     const traces = due.map(({ trace }) => trace);
     this.pack(traces, this.options.processor.process(traces, now));
-    return this.flush();
+    return this.flush(now);
   }
 
   tidy(now: number): void {
@@ -102,13 +103,14 @@ export class Assembly {
   }
 
   /** The queue first, then the note: a kill between the two costs a duplicate, never a span or a verdict. */
-  private flush(): boolean {
+  private flush(now: number): boolean {
     if (this.outgoing.length === 0) return true;
     try {
       for (const entry of this.outgoing) {
         if (entry.batch) this.options.enqueue(entry.batch);
         entry.batch = undefined;
       }
+      this.options.processor.save(now);
       const traces = this.outgoing.flatMap((entry) => entry.traces);
       this.options.journal.noteReleased(
         traces.map(({ id, receipts }) => ({ traceId: id, through: receipts.at(-1)!.position })),

@@ -37,6 +37,8 @@ export interface TraceProcessor {
   readonly assembly: AssemblySettings;
   /** Annotates the spans in place. */
   process(traces: readonly ReleasedTrace[], now: number): Verdicts | undefined;
+  /** Writes down what it must remember of the traces processed so far. Until this succeeds they stay in the journal. */
+  save(now: number): void;
   /** Called about once a second. */
   tidy(now: number): void;
 }

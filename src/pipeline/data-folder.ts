@@ -73,8 +73,9 @@ export class DataFolder {
       return `the disk budget of ${this.settings.budgetBytes / MIB} MiB is used up by data that is not yet delivered`;
     }
     const { bavail, bsize, blocks } = fs.statfsSync(this.path);
+    // A span is written up to three times: to the journal, to the queue, and among the recent traces.
     // Some network file systems report no size at all.
-    return blocks > 0 && bavail * bsize < 2 * bytes + owed + HEADROOM ? 'the disk is full' : undefined;
+    return blocks > 0 && bavail * bsize < 3 * bytes + 2 * owed + HEADROOM ? 'the disk is full' : undefined;
   }
 
   close(): void {

@@ -35,6 +35,7 @@ export interface PipelineOptions {
 const PASS_THROUGH: TraceProcessor = {
   assembly: { waitMs: 0, maxWaitMs: 0, maxSpans: Infinity },
   process: () => undefined,
+  save: () => undefined,
   tidy: () => undefined,
 };
 
@@ -168,6 +169,7 @@ export class Pipeline {
     const queues = exporters.map(({ delivery, consumers }, index) => {
       const cursor = new Cursor(paths[index]!, existing.length > 0 ? Math.max(slowest, log.start) : log.start, log.end);
       const queue = new Queue({ signal, log, cursor, delivery, consumers, batching, onDiskError });
+      for (const counter of [metrics.sent, metrics.sendFailed]) counter[signal].inc({ exporter: delivery.name }, 0);
       const labels = { exporter: delivery.name, pipeline: name };
       this.unwatch.push(metrics.queueSize.watch(labels, () => queue.backlog));
       this.unwatch.push(metrics.queueCapacity.watch(labels, () => data.settings.budgetBytes));

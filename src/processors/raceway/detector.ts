@@ -1,5 +1,5 @@
 import { LRUCache } from 'lru-cache';
-import { fileFault, messageOf } from '../../errors.js';
+import { messageOf } from '../../errors.js';
 import { encodeRequest } from '../../otlp/encode.js';
 import { scanRequest } from '../../otlp/scan.js';
 import { groupByTrace, type Span } from '../../otlp/span.js';
@@ -7,7 +7,7 @@ import type { AssemblySettings, ReleasedTrace, TraceProcessor } from '../../pipe
 import type { SegmentLog } from '../../pipeline/segment-log.js';
 import { analyse, mayTouchState } from '../../races/analyse.js';
 import { type Occurrence, recorder, type Verdicts } from '../../races/occurrence.js';
-import type { Race, Rules } from '../../races/race.js';
+import { CONFIDENCES, type Race, RACE_TYPES, type Rules } from '../../races/race.js';
 import { tagSpans } from '../../races/tags.js';
 import { Trace, WARNING } from '../../races/trace.js';
 import { Window } from '../../races/window.js';
@@ -35,6 +35,7 @@ export class Detector implements TraceProcessor {
   private readonly recentLog: RecentLog;
   /** Occurrences and findings that have been counted and logged. The store keeps the exact books. */
   private readonly reported = new LRUCache<string, true>({ maxSize: 50_000, sizeCalculation: () => 1 });
+  private unsaved: Buffer[] = [];
   private readonly complain: (message: string) => void;
 
   constructor(private readonly options: DetectorOptions) {
@@ -43,29 +44,31 @@ export class Detector implements TraceProcessor {
     this.recent = new RecentTraces(options.memoryBytes / 2);
     this.recentLog = new RecentLog(options.recentLog, options.diskBytes);
     this.complain = throttled(options.log, 'error');
+    // Prometheus sees a counter's first rise only if it has seen it at zero.
+    for (const type of RACE_TYPES)
+      for (const confidence of CONFIDENCES) options.metrics.races.inc({ type, confidence }, 0);
     this.restore(Date.now());
   }
 
   process(traces: readonly ReleasedTrace[], now: number): Verdicts {
     const races: Race[] = [];
-    const requests: Buffer[] = [];
     for (const { id, spans } of traces) {
       this.guarded(id, spans, () => {
         const request = this.examine(id, spans, now, races);
-        if (request) requests.push(request);
+        if (request) this.unsaved.push(request);
       });
     }
     this.recent.expire(now - this.options.rememberMs);
-    try {
-      if (requests.length > 0) this.recentLog.append(requests, now);
-    } catch (error) {
-      this.complain(`Cannot save recent traces, so a restart now could miss a race: ${fileFault(error)}`);
-    }
 
     const occurrences = races.map(recorder());
     tagSpans(traces, races, occurrences);
     for (const occurrence of occurrences) this.report(occurrence);
     return { rules: this.options.rules, occurrences };
+  }
+
+  save(now: number): void {
+    if (this.unsaved.length > 0) this.recentLog.append(this.unsaved, now);
+    this.unsaved = [];
   }
 
   tidy(now: number): void {
