@@ -1,0 +1,195 @@
+// Kills the bridge under load while its backends and its disk misbehave, then counts what arrived.
+import { spawnSync } from 'node:child_process';
+import fs from 'node:fs';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { expect, it, onTestFinished } from 'vitest';
+import { SqliteStore } from '../../src/store/sqlite/store.js';
+import { protobufOf } from '../support/analysis.js';
+import { grpcBackend, grpcCall, httpBackend } from '../support/backends.js';
+import { clientOf, configWith, eventually, freePort, QUICK_RETRY, scratchFolder } from '../support/bridge.js';
+import { endpointsOf, startCommand } from '../support/command.js';
+import { call, flatten, lostUpdate, request, span, toOtlp } from '../support/notation.js';
+import { listSpans } from '../support/oracle.js';
+import { racewayStandIn } from '../support/raceway-stand-in.js';
+import { seeded } from '../support/random.js';
+
+const KILLS = Number(process.env.CHAOS_KILLS ?? 60);
+const SEED = Number(process.env.CHAOS_SEED ?? 1);
+
+/** A small disk of its own for the data folder, so that filling it harms nothing else. */
+function smallDisk() {
+  const folder = scratchFolder();
+  if (spawnSync('mount', ['-t', 'tmpfs', '-o', 'size=512m', 'tmpfs', folder]).status !== 0) {
+    process.stderr.write('\nNOT RUN: the full disk. Mounting a small tmpfs for it needs root on Linux.\n\n');
+    return { folder, fill: () => false, free: () => undefined };
+  }
+  onTestFinished(() => spawnSync('umount', ['--lazy', folder]));
+  const ballast = join(folder, 'ballast');
+  const fill = () =>
+    spawnSync('dd', ['if=/dev/zero', `of=${ballast}`, 'bs=1M'], { encoding: 'utf8' }).stderr.includes('No space');
+  return { folder, fill, free: () => fs.rmSync(ballast, { force: true }) };
+}
+
+/** Each round has plain traces and one lost update, cut so that no request holds a whole trace or both sides. */
+function startLoad(endpoints) {
+  const load = { acknowledged: new Set(), racing: new Set(), races: 0, refusals: 0, running: true };
+  const deliver = async (entries, overGrpc) => {
+    const body = protobufOf(toOtlp(entries));
+    for (;;) {
+      const status = overGrpc
+        ? (await grpcCall(endpoints.grpc, body)).code
+        : await clientOf(endpoints)
+            .post(body)
+            .then(
+              ({ status }) => status,
+              () => 'cut',
+            );
+      if (status === 0 || status === 200) break;
+      load.refusals += Number(status === 503);
+      await sleep(30);
+    }
+    for (const { span: sent } of entries) load.acknowledged.add(sent.spanId);
+  };
+  const sender = async (overGrpc) => {
+    while (load.running) {
+      const round = load.races++;
+      const plain = Array.from({ length: 6 }, () =>
+        flatten(request(0, 99, span('step', 1, 9), call('payments', 10, 90))),
+      ).flat();
+      for (const [side, root] of lostUpdate(`accounts.${round}.balance`, round * 1000).entries()) {
+        await deliver([...flatten(root), ...plain.filter((_, index) => index % 2 === side)], overGrpc);
+        load.racing.add(root.id);
+        await sleep(25);
+      }
+    }
+  };
+  const senders = Promise.all([sender(false), sender(false), sender(true)]);
+  return Object.assign(load, { stop: () => ((load.running = false), senders) });
+}
+
+function row(expected, ids) {
+  const delivered = new Set(ids);
+  const lost = [...expected].filter((id) => !delivered.has(id)).length;
+  return { acknowledged: expected.size, delivered: delivered.size, duplicated: ids.length - delivered.size, lost };
+}
+
+it(
+  `loses nothing through ${KILLS} SIGKILLs, outages and a full disk (seed ${SEED})`,
+  { timeout: 120_000 + KILLS * 10_000 },
+  async () => {
+    const [random, disk, folder] = [seeded(SEED), smallDisk(), scratchFolder()];
+    const pick = (...choices) => choices[Math.floor(random() * choices.length)];
+    const weather = {};
+    const faults = { http: 0, grpc: 0, raceway: 0, fullDisk: 0, kills: 0 };
+    const misbehave = (name) => ({ answer: () => (weather[name] && faults[name]++, weather[name]) });
+    const [overHttp, overGrpc, raceway] = [
+      await httpBackend(misbehave('http')),
+      await grpcBackend(misbehave('grpc')),
+      await racewayStandIn(misbehave('raceway')),
+    ];
+
+    const [http, grpc, api] = [await freePort(), await freePort(), await freePort()].map((port) => `127.0.0.1:${port}`);
+    const [file, lines, dataDir] = [
+      join(folder, 'bridge.yaml'),
+      join(folder, 'spans.jsonl'),
+      join(disk.folder, 'data'),
+    ];
+    const exporters = {
+      store: QUICK_RETRY,
+      file: { path: lines, ...QUICK_RETRY },
+      otlp_http: { endpoint: overHttp.url, ...QUICK_RETRY },
+      otlp_grpc: { endpoint: `http://${overGrpc.endpoint}`, ...QUICK_RETRY },
+      raceway: { endpoint: raceway.url, max_events_per_second: 50_000, ...QUICK_RETRY },
+    };
+    fs.writeFileSync(
+      file,
+      configWith({
+        http: { endpoint: http },
+        grpc: { endpoint: grpc },
+        api: { endpoint: api },
+        processors: { raceway: { wait: '200ms' } },
+        exporters,
+      }),
+    );
+    const launch = () => startCommand(['--config', file, '--data-dir', dataDir]);
+
+    let bridge = launch();
+    const endpoints = await endpointsOf(bridge);
+    const load = startLoad(endpoints);
+    for (let round = 0; round < KILLS; round++) {
+      weather.http = pick(
+        undefined,
+        undefined,
+        { status: 503 },
+        { status: 429, headers: { 'retry-after': '1' } },
+        'reset',
+      );
+      weather.grpc = pick(undefined, undefined, { code: 14, details: 'down' });
+      weather.raceway = pick(undefined, undefined, 206, 503);
+      // Most kills hit a bridge under load, and some one that is still taking up its journal.
+      const isEarly = round % 5 === 4;
+      if (!isEarly) await endpointsOf(bridge);
+      await sleep(100 + random() * 900);
+      if (round % 5 === 2 && disk.fill()) {
+        faults.fullDisk++;
+        await sleep(500);
+        if (round % 10 === 2) disk.free();
+        await sleep(300);
+      }
+      expect(await bridge.stop('SIGKILL')).toMatchObject({ signal: 'SIGKILL' });
+      faults.kills++;
+      bridge = launch();
+      if (fs.existsSync(join(disk.folder, 'ballast'))) await endpointsOf(bridge);
+      disk.free();
+    }
+
+    Object.assign(weather, { http: undefined, grpc: undefined, raceway: undefined });
+    await load.stop();
+    const client = clientOf(await endpointsOf(bridge));
+    await eventually(
+      async () =>
+        expect(
+          (await client.metric('otelcol_exporter_queue_size')) + (await client.metric('raceway_bridge_waiting_bytes')),
+        ).toBe(0),
+      100_000,
+    );
+    const races = await client.races();
+    expect((await bridge.stop()).code).toBe(0);
+
+    const store = new SqliteStore(join(dataDir, 'store.db'), { fsync: false });
+    const stored = [];
+    for (const { traceId } of (await store.traces({ offset: 0, limit: 1e9 })).traces)
+      stored.push(...(await store.spansOf(traceId)));
+    await store.close();
+    const idsOf = (spans) => spans.map(({ spanId }) => spanId);
+    const table = {
+      store: row(load.acknowledged, idsOf(stored)),
+      file: row(
+        load.acknowledged,
+        idsOf(
+          fs
+            .readFileSync(lines, 'utf8')
+            .trimEnd()
+            .split('\n')
+            .flatMap((line) => listSpans(JSON.parse(line))),
+        ),
+      ),
+      otlp_http: row(load.acknowledged, idsOf(overHttp.spans)),
+      otlp_grpc: row(load.acknowledged, idsOf(overGrpc.spans)),
+      raceway: row(
+        load.racing,
+        raceway.events
+          .filter(({ kind }) => kind.StateChange?.access_type === 'Write')
+          .map(({ metadata }) => metadata.distributed_span_id),
+      ),
+    };
+    console.table(table);
+    console.log({ ...faults, refusals: load.refusals, races: load.races, counted: races[0]?.count });
+
+    expect(Object.values(table).map(({ lost }) => lost)).toEqual([0, 0, 0, 0, 0]);
+    expect([table.store.duplicated, raceway.unlinked]).toEqual([0, []]);
+    expect(races).toMatchObject([{ type: 'lost-update', count: load.races }]);
+    expect(Math.min(faults.http, faults.grpc, faults.raceway, load.races)).toBeGreaterThan(0);
+  },
+);

@@ -1,0 +1,109 @@
+import { existsSync, readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, it } from 'vitest';
+import { createLog } from '../../src/telemetry/log.js';
+import { httpBackend } from '../support/backends.js';
+import { clientOf, configWith, eventually, freePort, scratchFolder } from '../support/bridge.js';
+import { endpointsOf, ROOT, runCommand, spawnBridge, startCommand } from '../support/command.js';
+import { lostUpdate, otlp, span } from '../support/notation.js';
+
+const FREE_PORTS = { RACEWAY_BRIDGE_GRPC_PORT: '0', RACEWAY_BRIDGE_HTTP_PORT: '0', RACEWAY_BRIDGE_API_PORT: '0' };
+
+it('runs without a file, logs a few lines of JSON, and on SIGTERM drains and exits 0', async () => {
+  const [backend, cwd] = [await httpBackend(), scratchFolder()];
+  const bridge = startCommand([], { cwd, env: { ...FREE_PORTS, RACEWAY_BRIDGE_FORWARD: backend.url } });
+  await clientOf(await endpointsOf(bridge)).send(otlp(...lostUpdate()));
+  const { code, stderr, stdout } = await bridge.stop();
+  expect([code, stdout, backend.spans.length, existsSync(join(cwd, 'raceway-bridge-data/store.db'))]).toEqual([
+    0,
+    '',
+    2,
+    true,
+  ]);
+  expect(
+    stderr
+      .trim()
+      .split('\n')
+      .map((line) => JSON.parse(line).msg),
+  ).toEqual([expect.stringMatching(/is ready/), expect.stringMatching(/^Race /), 'Stopped']);
+});
+
+it('logs for people on a terminal, where telemetry stays text', () => {
+  const lines = [];
+  createLog({ stream: { isTTY: true, write: (line) => lines.push(line) } }).warn('name \x1b[2J\nforged');
+  expect(lines).toEqual([expect.stringMatching(/\d\d:\d\d:\d\d.*warning: .*name \\u001b\[2J forged\n$/)]);
+});
+
+it.each(['http', 'grpc'])('says in one line that the %s port is taken', async (protocol) => {
+  const endpoint = (await httpBackend()).url.replace('http://127.0.0.1', 'localhost');
+  const cwd = scratchFolder();
+  writeFileSync(join(cwd, 'bridge.yaml'), configWith({ [protocol]: { endpoint } }));
+  expect(await runCommand(['--config', 'bridge.yaml'], { cwd })).toMatchObject({
+    code: 2,
+    stderr: `${endpoint} is already in use. Stop what listens there, or change receivers.otlp.protocols.${protocol}.endpoint.\n`,
+  });
+});
+
+it('reloads on SIGHUP without losing what waits, and keeps the old config if the new one is bad', async () => {
+  const [backend, taken] = [await httpBackend(), (await httpBackend()).url.replace('http://', '')];
+  const ports = {
+    http: { endpoint: `127.0.0.1:${await freePort()}` },
+    api: { endpoint: `127.0.0.1:${await freePort()}` },
+  };
+  const bridge = await spawnBridge({ ...ports, processors: { raceway: { wait: '1h' } } });
+  const reload = async (text, outcome) => {
+    writeFileSync(bridge.file, text);
+    bridge.child.kill('SIGHUP');
+    await eventually(() => expect(bridge.stderr).toMatch(outcome));
+    await eventually(() => bridge.send(otlp(span('a', 0, 1))));
+  };
+  await reload('receivers: [', /old one keeps running.*bridge.yaml:1/);
+  await reload(configWith({ ...ports, grpc: { endpoint: taken } }), /old one keeps running.*already in use/);
+  await reload(configWith({ ...ports, exporters: { store: {}, otlp_http: { endpoint: backend.url } } }), /Reloaded/);
+  await eventually(() => expect(backend.spans.length).toBeGreaterThan(0));
+  await eventually(() => bridge.stored(3));
+  expect(await bridge.metric('otelcol_receiver_accepted_spans')).toBe(3);
+});
+
+it("runs a Collector's config unchanged", async () => {
+  const [backend, QUEUE_DIR] = [await httpBackend(), join(scratchFolder(), 'queue')];
+  const bridge = startCommand([`--config=${join(ROOT, 'test/fixtures/collector.yaml')}`], {
+    env: { BACKEND: backend.url, TOKEN: 'token', QUEUE_DIR },
+  });
+  const endpoints = await endpointsOf(bridge);
+  await clientOf(endpoints).send(otlp(span('a', 0, 1)));
+  await eventually(() => expect(backend.requests).toMatchObject([{ headers: { authorization: 'Bearer token' } }]));
+  expect(await clientOf({ api: endpoints.metrics }).metric('otelcol_receiver_accepted_spans')).toBe(1);
+  expect([(await fetch(endpoints.health)).status, existsSync(join(QUEUE_DIR, 'lock'))]).toEqual([200, true]);
+});
+
+it('validate exits 0, or 2 with the fault', async () => {
+  const cwd = scratchFolder();
+  const valid = readFileSync(join(ROOT, 'config/default.yaml'), 'utf8');
+  writeFileSync(join(cwd, 'bad.yaml'), valid.replace('retention', 'retension'));
+  expect(await runCommand(['validate', '--config', join(ROOT, 'config/default.yaml')])).toMatchObject({
+    code: 0,
+    stdout: expect.stringMatching(/is valid/),
+  });
+  expect(await runCommand(['validate', '--config', 'bad.yaml'], { cwd })).toMatchObject({
+    code: 2,
+    stderr: expect.stringMatching(/^bad.yaml:\d+: exporters.store.retension/),
+  });
+});
+
+it('suggests the command that was meant', async () => {
+  expect(await runCommand(['analize'])).toMatchObject({
+    code: 2,
+    stderr: expect.stringMatching(/Did you mean.*analyze/),
+  });
+});
+
+it('demo loses a real update, explains it, and serves its link', async () => {
+  const demo = startCommand(['demo']);
+  await eventually(() => expect(demo.stdout).toContain('Ctrl-C'));
+  expect(demo.stdout).toMatch(
+    /should have 700. She has [89]00.*CRITICAL lost-update on accounts.alice.balance.*bank.ts:\d+ +<- lost.*Mend:/s,
+  );
+  expect((await fetch(/http:\/\/localhost:\d+\/\S*races\/\w+/.exec(demo.stdout)[0])).status).toBe(200);
+  expect((await demo.stop('SIGINT')).code).toBe(0);
+});

@@ -1,0 +1,35 @@
+import { cpSync, existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { afterAll, beforeAll, expect, it } from 'vitest';
+import { mustRun, ROOT } from '../support/command.js';
+
+const folder = mkdtempSync(join(tmpdir(), 'raceway-package-'));
+const [source, consumer] = [join(folder, 'source'), join(folder, 'consumer')];
+const ADDON = 'node_modules/better-sqlite3/build/Release/better_sqlite3.node';
+
+beforeAll(async () => {
+  // Packing builds, so it happens in a copy, where it cannot disturb another test's dist/.
+  const skipped = new Set(['.git', '.cache', 'dist', 'raceway-bridge-data'].map((name) => join(ROOT, name)));
+  cpSync(ROOT, source, { recursive: true, verbatimSymlinks: true, filter: (path) => !skipped.has(path) });
+  mkdirSync(consumer);
+  const tarball = (await mustRun('npm', ['pack', '--silent', '--pack-destination', folder], { cwd: source }))
+    .trim()
+    .split('\n')
+    .at(-1);
+  writeFileSync(join(consumer, 'package.json'), '{"private":true}');
+  await mustRun('npm', ['install', '--ignore-scripts', '--prefer-offline', join(folder, tarball)], { cwd: consumer });
+  // The same version of SQLite has been compiled once already.
+  cpSync(join(ROOT, ADDON), join(consumer, ADDON));
+});
+
+afterAll(() => rmSync(folder, { recursive: true, force: true }));
+
+it('the packed command runs outside the checkout, with only its declared dependencies', async () => {
+  const command = join(consumer, 'node_modules/.bin/raceway-bridge');
+  const { version } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
+  expect(await mustRun(command, ['--version'])).toBe(`${version}\n`);
+  expect(await mustRun(command, ['validate'])).toMatch(/is valid/);
+  expect(await mustRun(command, ['demo', '--exit'], { cwd: consumer })).toMatch(/CRITICAL lost-update/);
+  expect(existsSync(join(consumer, 'node_modules/typescript'))).toBe(false);
+});

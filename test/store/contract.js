@@ -1,0 +1,127 @@
+import { describe, expect, it } from 'vitest';
+import { groupByTrace } from '../../src/otlp/span.js';
+import { analyse } from '../../src/races/analyse.js';
+import { recorder } from '../../src/races/occurrence.js';
+import { DEFAULT_RULES as rules } from '../../src/races/race.js';
+import { Trace } from '../../src/races/trace.js';
+import { Window } from '../../src/races/window.js';
+import { spansOf } from '../support/analysis.js';
+import { call, flatten, freshId, lostUpdate, otlp, read, request, span, toOtlp, write } from '../support/notation.js';
+
+const HOUR = 3_600_000;
+
+/** Writes spans with the verdicts that the processor would give them. */
+export function put(store, json, now = 0) {
+  const [spans, window] = [spansOf(json), new Window(rules, Infinity)];
+  const races = [...groupByTrace(spans)].flatMap(([id, members]) => {
+    const trace = new Trace(id, members);
+    trace.stampClocks();
+    const analysis = analyse(trace, rules);
+    return [...analysis.races, ...window.add(id, analysis.visits, 0)];
+  });
+  return store.write(spans, { rules, occurrences: races.map(recorder()) }, now);
+}
+
+export async function pruneAll(store, now) {
+  while (await store.prune(now));
+}
+
+export const bulky = (at) =>
+  request(at, at + 1).with({ body: Array.from({ length: 300 }, () => freshId(64)).join('') });
+
+/** What every store must do. `open(settings)` gives an empty one. */
+export function storeContract(open) {
+  const counts = async (store) => (await store.tallies()).map(({ type, count }) => `${count} ${type}`);
+
+  describe('the store contract', () => {
+    it('lists traces newest first, and totals services', async () => {
+      const store = await open();
+      await put(store, otlp(request(0, 100, call('payments', 10, 50)).failed(), span('later', 500, 600)));
+      expect(await store.traces({ offset: 0, limit: 1 })).toMatchObject({
+        total: 2,
+        traces: [{ name: 'later', failed: false }],
+      });
+      expect((await store.traces({ offset: 1, limit: 5 })).traces).toMatchObject([
+        { name: 'POST /work', service: 'bank', failed: true },
+      ]);
+      expect(await store.services()).toMatchObject([
+        { name: 'bank', traces: 2, spans: 3, events: 5 },
+        { name: 'payments', traces: 1, spans: 1, events: 1 },
+      ]);
+    });
+
+    it('keeps spans and counts races once, however often they are written', async () => {
+      const [store, json] = [
+        await open(),
+        otlp(...lostUpdate(), request(0, 99, span('a', 1, 9, write(2, 'n')), span('b', 2, 9, write(3, 'n')))),
+      ];
+      for (let times = 0; times < 3; times++)
+        await put(store, { resourceSpans: [...json.resourceSpans, ...json.resourceSpans] });
+      expect(await store.services()).toMatchObject([{ traces: 3, spans: 5 }]);
+      expect((await counts(store)).sort()).toEqual(['1 lost-update', '1 write-write']);
+    });
+
+    it('keeps two different spans that share an id', async () => {
+      const [store, first] = [await open(), span('a', 0, 1)];
+      const json = otlp([first, span('b', 5, 6).as({ id: first.id })]);
+      await put(store, json);
+      expect(await store.spansOf(spansOf(json)[0].traceId)).toHaveLength(2);
+    });
+
+    it('analyses a trace again as a whole when spans come late', async () => {
+      const store = await open();
+      const [root, a, b] = flatten(
+        request(0, 100, span('a', 10, 60, write(15, 'n')), span('b', 11, 80, write(75, 'n'))),
+      );
+      await put(store, toOtlp([a, b]));
+      expect(await counts(store)).toEqual([]);
+      await put(store, toOtlp([root]));
+      expect(await counts(store)).toEqual(['1 write-write']);
+      const clocks = (await store.spansOf(root.span.traceId)).map((view) => view.attribute('raceway.vector_clock'));
+      expect(clocks.sort()).toEqual(['[["bank#a/1",1],["bank#a/2",1]]', '[["bank#a/1",1]]', '[["bank#a/1",2]]']);
+    });
+
+    it('takes back a race that the whole trace disproves', async () => {
+      const store = await open();
+      const inner = call('other', 10, 50, write(20, 'n'));
+      inner.steps[0].on('bank', { instance: 'a' });
+      const [root, client, server] = flatten(request(0, 100, read(5, 'n'), inner, write(60, 'n')));
+      await put(store, toOtlp([root, server]));
+      expect(await counts(store)).toEqual(['1 lost-update']);
+      await put(store, toOtlp([client]));
+      expect([await counts(store), (await store.traces({ offset: 0, limit: 1 })).traces[0].hasRace]).toEqual([
+        [],
+        false,
+      ]);
+    });
+
+    it('replaces the verdict on a pair of requests with a stronger one', async () => {
+      const store = await open();
+      const reader = request(0, 100, read(10, 'n'), span('save', 60, 70, write(65, 'n')));
+      const [[root, save], other] = [flatten(reader), flatten(request(5, 90, write(20, 'n')))];
+      await put(store, toOtlp([root, ...other]));
+      expect(await counts(store)).toEqual(['1 read-write']);
+      await put(store, toOtlp([root, save, ...other]));
+      expect(await counts(store)).toEqual(['1 lost-update']);
+      expect(await store.tallies(root.span.traceId)).toHaveLength(1);
+    });
+
+    it('evicts traces and findings by age', async () => {
+      const store = await open({ retentionMs: HOUR });
+      await put(store, otlp(...lostUpdate()), 0);
+      await put(store, otlp(span('young', 0, 1).on('other')), HOUR);
+      await pruneAll(store, HOUR + 1);
+      expect([await counts(store), await store.services()]).toMatchObject([[], [{ name: 'other', traces: 1 }]]);
+    });
+
+    it('evicts the oldest by size, and traces that hold a race last', async () => {
+      const store = await open({ maxBytes: 2 ** 20 });
+      await put(store, otlp(...lostUpdate()));
+      for (let at = 1000; at < 1200; at++) await put(store, otlp(bulky(at).as({ name: `n${at}` })));
+      await pruneAll(store, 0);
+      const { traces } = await store.traces({ offset: 0, limit: 1000 });
+      expect(traces.length).toBeLessThan(100);
+      expect([traces[0].name, traces.filter(({ hasRace }) => hasRace).length]).toEqual(['n1199', 2]);
+    });
+  });
+}

@@ -1,0 +1,59 @@
+// Installs and builds the peers of the slower suites into .cache/, once.
+import { spawnSync } from 'node:child_process';
+import { existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { mustRun, ROOT } from './command.js';
+
+export const CACHE = join(ROOT, '.cache');
+
+/** Throws unless `program` is on the PATH, saying how to get it. */
+export function need(program, how) {
+  const { stdout } = spawnSync('sh', ['-c', 'command -v "$0"', program], {
+    encoding: 'utf8',
+    env: { PATH: `${process.env.PATH}:/usr/sbin` },
+  });
+  if (!stdout.trim()) throw new Error(`This suite needs ${program}, which is not on the PATH. ${how}`);
+  return stdout.trim();
+}
+
+export const needGo = () => need('go', 'Install Go 1.26 or later.');
+
+/** Runs `make(folder)` unless it has already succeeded for this `recipe`. Returns the folder. */
+export async function cached(name, recipe, make) {
+  const [folder, stamp] = [join(CACHE, name), join(CACHE, `${name}.recipe`)];
+  if (existsSync(folder) && existsSync(stamp) && readFileSync(stamp, 'utf8') === recipe) return folder;
+  console.log(`Preparing ${name}, which takes a while the first time.`);
+  rmSync(folder, { recursive: true, force: true });
+  mkdirSync(folder, { recursive: true });
+  await make(folder);
+  writeFileSync(stamp, recipe);
+  return folder;
+}
+
+export async function jaegerBinary() {
+  const [go, program] = [needGo(), 'github.com/jaegertracing/jaeger/cmd/jaeger'];
+  const folder = await cached('jaeger', 'v1.75.0', async (cwd) => {
+    await mustRun(go, ['mod', 'init', 'peer'], { cwd });
+    await mustRun(go, ['get', '-tool', `${program}@v1.75.0`], { cwd });
+    await mustRun(go, ['build', '-o', 'jaeger', program], { cwd });
+  });
+  return join(folder, 'jaeger');
+}
+
+/** Builds the Go module in a folder of the project, and returns the program. */
+export async function goProgram(folder) {
+  const output = join(CACHE, folder.replaceAll('/', '-'));
+  await mustRun(needGo(), ['build', '-o', output, '.'], { cwd: join(ROOT, folder) });
+  return output;
+}
+
+/** A Python that has the packages of the interop suite. */
+export async function python() {
+  const system = need('python3', 'Install Python 3.10 or later, with venv.');
+  const requirements = join(ROOT, 'test/interop/apps/python/requirements.txt');
+  const folder = await cached('python', readFileSync(requirements, 'utf8'), async (venv) => {
+    await mustRun(system, ['-m', 'venv', venv]);
+    await mustRun(join(venv, 'bin/pip'), ['install', '--quiet', '-r', requirements]);
+  });
+  return join(folder, 'bin/python');
+}
