@@ -1,0 +1,21 @@
+FROM node:24-bookworm-slim AS build
+# SQLite is compiled where no prebuilt binary can be had.
+RUN apt-get update && apt-get install -y --no-install-recommends g++ make python3 && rm -rf /var/lib/apt/lists/*
+WORKDIR /app
+COPY . .
+RUN npm ci && npm prune --omit=dev --ignore-scripts
+
+FROM node:24-bookworm-slim
+ENV NODE_ENV=production RACEWAY_BRIDGE_HOST=0.0.0.0 RACEWAY_BRIDGE_DATA_DIR=/data
+WORKDIR /app
+COPY --from=build /app/package.json ./
+COPY --from=build /app/node_modules node_modules
+COPY --from=build /app/dist dist
+COPY --from=build /app/proto proto
+COPY --from=build /app/config config
+RUN install -d -o node -g node -m 700 /data && ln -s /app/dist/cli/main.js /usr/local/bin/raceway-bridge
+# By number, so that Kubernetes can tell that it is not root.
+USER 1000:1000
+VOLUME /data
+EXPOSE 4317 4318 4380
+ENTRYPOINT ["raceway-bridge"]

@@ -1,0 +1,31 @@
+groups:
+  - name: raceway-bridge
+    rules:
+      - alert: RaceFound
+        expr: sum by (type) (increase(raceway_bridge_races_total{confidence!="possible", type=~"lost-update|write-write|check-then-insert"}[10m])) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: Requests raced ({{ $labels.type }}). The bridge's page explains it.
+      - alert: BridgeNotReady
+        expr: raceway_bridge_ready == 0
+        for: 5m
+        labels: { severity: critical }
+        annotations:
+          summary: '{{ $labels.instance }} refuses data. Its /health says why.'
+      - alert: BridgeQueueFilling
+        expr: otelcol_exporter_queue_size / otelcol_exporter_queue_capacity > 0.5
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: The backlog of {{ $labels.exporter }} has used half of the disk budget.
+      - alert: BridgeGaveUpOnSpans
+        expr: increase(otelcol_exporter_send_failed_spans[10m]) > 0
+        labels: { severity: critical }
+        annotations:
+          summary: The backend of {{ $labels.exporter }} refused spans for good. The log has its words.
+      - alert: BridgeShortOfMemory
+        expr: increase(raceway_bridge_traces_released_total{reason="memory"}[10m]) > 0
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: '{{ $labels.instance }} releases traces early, and may miss races. Raise memory_limiter.'
