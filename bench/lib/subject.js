@@ -1,0 +1,80 @@
+// The process under measurement. Its figures come from /proc, so the benchmarks need Linux.
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import fs from 'node:fs';
+import net from 'node:net';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { fileURLToPath } from 'node:url';
+
+export const BRIDGE = [process.execPath, fileURLToPath(new URL('../../dist/cli/main.js', import.meta.url))];
+const TICKS_PER_SECOND = 100;
+
+export async function freeEndpoint() {
+  const server = net.createServer().listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  const { port } = server.address();
+  await once(server.close(), 'close');
+  return `127.0.0.1:${port}`;
+}
+
+export async function until(what, check, seconds = 300) {
+  for (const deadline = performance.now() + seconds * 1000; !(await check()); await sleep(5)) {
+    if (performance.now() > deadline) throw new Error(`Gave up waiting for ${what}`);
+  }
+}
+
+function accepts(endpoint) {
+  const socket = net.connect(endpoint.split(':')[1], '127.0.0.1');
+  return once(socket, 'connect').then(
+    () => (socket.destroy(), true),
+    () => false,
+  );
+}
+
+/** Starts `command` on the config that `configFor(folder)` gives, and resolves once `endpoint` takes connections. */
+export async function startSubject([program, ...args], configFor, endpoint) {
+  const cwd = fs.mkdtempSync(join(tmpdir(), 'raceway-bench-'));
+  fs.writeFileSync(join(cwd, 'config.yaml'), JSON.stringify(configFor(cwd)));
+  const began = performance.now();
+  const child = spawn(program, [...args, '--config', 'config.yaml'], {
+    cwd,
+    env: {},
+    stdio: ['ignore', 'ignore', 'pipe'],
+  });
+  let log = '';
+  child.stderr.on('data', (text) => (log = (log + text).slice(-4000)));
+  const exited = once(child, 'close');
+  await until('the start', () => (child.exitCode === null ? accepts(endpoint) : Promise.reject(new Error(log))));
+
+  const proc = (file) => fs.readFileSync(`/proc/${child.pid}/${file}`, 'utf8');
+  const mib = (key) => Number(new RegExp(`${key}:\\s*(\\d+)`).exec(proc('status'))[1]) / 1024;
+  return {
+    readyMs: performance.now() - began,
+    /** User and system time of all its threads. */
+    cpuSeconds() {
+      const fields = proc('stat').split(') ')[1].split(' ');
+      return (Number(fields[11]) + Number(fields[12])) / TICKS_PER_SECOND;
+    },
+    residentMib: () => mib('VmRSS'),
+    peakMib: () => mib('VmHWM'),
+    async stop() {
+      child.kill('SIGTERM');
+      await exited;
+      fs.rmSync(cwd, { recursive: true, force: true });
+    },
+  };
+}
+
+export async function metricOf(endpoint, name) {
+  const lines = (await (await fetch(`http://${endpoint}/metrics`)).text()).split('\n');
+  return lines
+    .filter((line) => line.split(/[{ ]/, 1)[0] === name)
+    .reduce((sum, line) => sum + Number(line.split(' ').at(-1)), 0);
+}
+
+export function quantile(values, share) {
+  const sorted = values.toSorted((a, b) => a - b);
+  return sorted[Math.min(sorted.length - 1, Math.floor(share * sorted.length))];
+}
