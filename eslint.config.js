@@ -27,7 +27,7 @@ const MAY_IMPORT = {
   input: [...BASE, ...PURE],
   report: [...BASE, ...PURE, 'input'],
   bridge: [...COMPONENT, 'store', 'receivers', 'processors', 'extensions', 'exporters', 'api'],
-  cli: [...COMPONENT, 'bridge', 'input', 'report'],
+  cli: [...COMPONENT, 'bridge', 'input', 'report', 'exporters/sending'],
   demo: [],
 };
 

@@ -44,7 +44,12 @@ export const apiExtension: ExtensionType<z.output<typeof schema>> = {
     if (isLocal) router.use(GUARDED, ownHostsOnly(config.allowed_hosts));
     router.use(GUARDED, safeHeaders, allowOrigins(config.cors), sameSiteChangesOnly, requireToken(authenticator));
     router.use(operationRoutes(context, store));
-    router.use('/api', store ? [raceRoutes(store), traceRoutes(store), serviceRoutes(store)] : withoutStore);
+    router.use(
+      '/api',
+      store
+        ? [raceRoutes(store, context.detection), traceRoutes(store, context.detection), serviceRoutes(store)]
+        : withoutStore,
+    );
     context.announce('api', context.listeners.mount(endpoint, tls, `${key}.endpoint`, router));
     return {};
   },

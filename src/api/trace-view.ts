@@ -3,6 +3,7 @@ import { criticalPath } from '../insight/critical-path.js';
 import { layOut } from '../insight/layout.js';
 import { append } from '../multimap.js';
 import type { Finding } from '../races/finding.js';
+import type { Rules } from '../races/race.js';
 import type { Trace } from '../races/trace.js';
 import { type RacewayEvent, toUuid } from '../raceway/event.js';
 import { type Converted, convert } from '../raceway/from-spans.js';
@@ -15,8 +16,9 @@ export class TraceView {
   constructor(
     readonly trace: Trace,
     private readonly findings: readonly Finding[],
+    rules: Rules,
   ) {
-    this.converted = convert(trace);
+    this.converted = convert(trace, rules);
     this.uuid = toUuid(trace.id);
   }
 

@@ -1,4 +1,5 @@
 import { type Request, Router } from 'express';
+import type { Detection } from '../races/accepted.js';
 import { isoTime } from '../races/occurrence.js';
 import { Trace } from '../races/trace.js';
 import { toUuid } from '../raceway/event.js';
@@ -8,7 +9,7 @@ import { findingsIn } from './races.js';
 import { ApiError, pageOf, reply, traceIdOf } from './reply.js';
 import { TraceView } from './trace-view.js';
 
-export function traceRoutes(store: Store): Router {
+export function traceRoutes(store: Store, detection: Detection): Router {
   const list = reply(async (request) => {
     const page = pageOf(request);
     const { total, traces } = await store.traces(page);
@@ -20,7 +21,8 @@ export function traceRoutes(store: Store): Router {
     const spans = await store.spansOf(id);
     if (spans.length === 0)
       throw new ApiError(404, 'no stored trace has this id. A trace is stored once it has been quiet for a while');
-    return new TraceView(new Trace(id, spans), await findingsIn(store, id));
+    const open = (await findingsIn(store, detection, id)).filter(({ silenced }) => silenced === undefined);
+    return new TraceView(new Trace(id, spans), open, detection.rules);
   }
 
   return Router()

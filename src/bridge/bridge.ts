@@ -18,7 +18,7 @@ import { batchProcessor, type MemoryBudget, memoryBudget, memoryLimiter } from '
 import type { Store } from '../store/store.js';
 import type { Log } from '../telemetry/log.js';
 import type { Metrics } from '../telemetry/metrics.js';
-import { type Config, isStateful, keysOf, type PipelineConfig } from './config.js';
+import { type Config, detectionIn, isStateful, keysOf, type PipelineConfig } from './config.js';
 import { metricsAddresses } from './telemetry-schema.js';
 
 export const DEFAULT_DATA_DIR = 'raceway-bridge-data';
@@ -170,6 +170,7 @@ export class Bridge {
     return {
       ...{ name, metrics, data, listeners, inFlight, stores, pipelines },
       log: log.child({ component: `${kind}.${name}` }),
+      detection: detectionIn(config),
       authenticator: (auth) => {
         const [keys] = keysOf(
           config.extensions.filter((entry) => entry.name === auth?.authenticator),

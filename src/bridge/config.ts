@@ -9,6 +9,8 @@ import { bearerTokenAuth } from '../extensions/bearer-token.js';
 import { fileStorage } from '../extensions/file-storage.js';
 import { type Signal, SIGNAL_NAMES } from '../otlp/signals.js';
 import type { Component } from '../pipeline/component.js';
+import { detectionOf, racewayProcessor } from '../processors/raceway/index.js';
+import { DEFAULT_DETECTION, type Detection } from '../races/accepted.js';
 import { decodeText } from '../text.js';
 import { COMPONENTS, type Types } from './components.js';
 import { shortcuts } from './shortcuts.js';
@@ -44,6 +46,15 @@ export function keysOf<Keys>(list: readonly { type: unknown; config: unknown }[]
   return list.filter((entry) => entry.type === type).map((entry) => entry.config as Keys);
 }
 
+/** The rules of the first raceway processor, and the races that any of them accepts. */
+export function detectionIn({ pipelines }: Config): Detection {
+  const all = keysOf(
+    pipelines.flatMap(({ processors }) => processors),
+    racewayProcessor,
+  ).map(detectionOf);
+  return { rules: (all[0] ?? DEFAULT_DETECTION).rules, accepted: all.flatMap(({ accepted }) => accepted) };
+}
+
 export const isStateful = ({ type }: Configured<Types['processors']>): boolean => type.create !== undefined;
 
 const definitions = z.preprocess((value) => value ?? {}, z.record(z.string(), z.unknown()));
@@ -62,14 +73,29 @@ const outline = section({
   }),
 });
 
-export function loadConfig(file: string, environment: Environment = process.env): Config {
-  let source: string;
+function readConfig(file: string): string {
   try {
-    source = decodeText(readFileSync(file));
+    return decodeText(readFileSync(file));
   } catch (error) {
     throw new ConfigError(`Cannot read the config ${file}: ${fileFault(error)}.`);
   }
-  return parseConfig(source, file, environment);
+}
+
+export function loadConfig(file: string, environment: Environment = process.env): Config {
+  return parseConfig(readConfig(file), file, environment);
+}
+
+/** Reads only the raceway processor, so that a build can use the production config without its keys and certificates. */
+export function loadDetection(file: string): Detection {
+  const report = new Report(file);
+  const root = readDocument(readConfig(file), process.env, report);
+  const processors = isMapping(root) && isMapping(root.processors) ? root.processors : {};
+  const name = Object.keys(processors).find((key) => typeOf(key) === 'raceway');
+  if (name === undefined) report.fault(['processors', 'raceway'], 'is missing. Add it.');
+  const keys =
+    name === undefined ? undefined : report.parse(racewayProcessor.schema, processors[name], ['processors', name]);
+  if (!keys) report.throwIfFaulty();
+  return detectionOf(keys!);
 }
 
 /** Throws `ConfigError` with every fault, each on a line that names the place, the cause and the mend. */

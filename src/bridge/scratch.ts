@@ -1,40 +1,50 @@
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { createLog } from '../telemetry/log.js';
+import { createLog, type LogLevel } from '../telemetry/log.js';
 import { Metrics } from '../telemetry/metrics.js';
 import { Bridge } from './bridge.js';
 import type { Config } from './config.js';
 
 /** Runs `work` beside a quiet bridge whose data folder is deleted afterwards. */
 export async function withScratchBridge<T>(
-  configFor: (folder: string) => Config,
-  work: (bridge: Bridge, folder: string) => Promise<T>,
+  config: Config,
+  level: LogLevel,
+  work: (bridge: Bridge) => Promise<T>,
 ): Promise<T> {
   const folder = mkdtempSync(join(tmpdir(), 'raceway-bridge-'));
   try {
-    const log = createLog({ level: 'error', encoding: 'console' });
+    const log = createLog({ level, encoding: 'console' });
     const bridge = await Bridge.start({
-      config: configFor(folder),
-      dataDir: join(folder, 'data'),
+      config,
+      dataDir: folder,
       log,
       metrics: new Metrics(),
     });
-    return await work(bridge, folder).finally(() => bridge.stop());
+    return await work(bridge).finally(() => bridge.stop({ drainMs: 600_000 }));
   } finally {
     rmSync(folder, { recursive: true, force: true });
   }
 }
 
 /** The environment of a child that is to send here and nowhere else, whatever the shell has set. */
-export function environmentFor(bridge: Bridge, inherited: NodeJS.ProcessEnv): NodeJS.ProcessEnv {
+export function environmentFor(
+  bridge: Bridge,
+  inherited: NodeJS.ProcessEnv,
+  protocol = 'http/protobuf',
+): NodeJS.ProcessEnv {
   const kept = Object.entries(inherited).filter(([name]) => !name.startsWith('OTEL_EXPORTER_OTLP_'));
   return {
+    // An SDK holds 2,048 spans for 5 s, and a test suite is often over, or has made more, by then.
+    OTEL_BSP_SCHEDULE_DELAY: '100',
+    OTEL_BSP_MAX_QUEUE_SIZE: '65536',
+    OTEL_NODE_RESOURCE_DETECTORS: 'env,host,os,process',
     ...Object.fromEntries(kept),
-    OTEL_EXPORTER_OTLP_ENDPOINT: bridge.endpoints.http,
-    OTEL_EXPORTER_OTLP_PROTOCOL: 'http/protobuf',
+    OTEL_EXPORTER_OTLP_ENDPOINT: protocol === 'grpc' ? `http://${bridge.endpoints.grpc}` : bridge.endpoints.http,
+    OTEL_EXPORTER_OTLP_PROTOCOL: protocol,
+    OTEL_METRICS_EXPORTER: 'none',
+    OTEL_LOGS_EXPORTER: 'none',
     OTEL_TRACES_EXPORTER: 'otlp',
     OTEL_TRACES_SAMPLER: 'always_on',
-    OTEL_NODE_RESOURCE_DETECTORS: inherited.OTEL_NODE_RESOURCE_DETECTORS ?? 'env,host,os,process',
   };
 }

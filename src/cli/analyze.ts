@@ -1,12 +1,12 @@
 import { readSpans } from '../input/read.js';
 import { findSources } from '../input/sources.js';
-import { DEFAULT_RULES } from '../races/race.js';
 import { survey } from '../report/survey.js';
 import { plural } from '../terminal.js';
 import { note, progressLine } from './output.js';
-import { announce, type VerdictOptions } from './verdict.js';
+import { Verdict, type VerdictOptions } from './verdict.js';
 
 export async function analyze(paths: string[], options: VerdictOptions): Promise<number> {
+  const verdict = await Verdict.prepare(options);
   const sources = findSources(paths);
   const total = sources.reduce((sum, { size }) => sum + (size ?? NaN), 0);
   const progress = progressLine();
@@ -24,5 +24,6 @@ export async function analyze(paths: string[], options: VerdictOptions): Promise
     },
   });
   const onTrace = (done: number) => progress.show(() => `Analysing: ${plural(done, 'trace')}`);
-  return announce(await survey(batches, DEFAULT_RULES, undefined, onTrace).finally(() => progress.clear()), options);
+  const found = await survey(batches, verdict.detection, undefined, onTrace).finally(() => progress.clear());
+  return verdict.announce(found, sources[0]!.name);
 }

@@ -26,21 +26,18 @@ service:
 
 export async function demo({ exit }: DemoOptions): Promise<number> {
   const interrupted = listenForSignals()();
-  await withScratchBridge(
-    () => parseConfig(CONFIG, 'the demo config', {}),
-    async (bridge) => {
-      const env = environmentFor(bridge, { ...process.env, OTEL_SDK_DISABLED: undefined });
-      const bank = fork(new URL('../demo/bank.js', import.meta.url), { env, execArgv: ['--enable-source-maps'] });
-      try {
-        await Promise.race([interrupted, loseAnUpdate(await urlOf(bank), bridge)]);
-        if (exit) return;
-        console.log(screen().colours.dim('The link works for as long as this runs. Press Ctrl-C to stop.'));
-        await interrupted;
-      } finally {
-        bank.kill();
-      }
-    },
-  );
+  await withScratchBridge(parseConfig(CONFIG, 'the demo config', {}), 'error', async (bridge) => {
+    const env = environmentFor(bridge, { ...process.env, OTEL_SDK_DISABLED: undefined });
+    const bank = fork(new URL('../demo/bank.js', import.meta.url), { env, execArgv: ['--enable-source-maps'] });
+    try {
+      await Promise.race([interrupted, loseAnUpdate(await urlOf(bank), bridge)]);
+      if (exit) return;
+      console.log(screen().colours.dim('The link works for as long as this runs. Press Ctrl-C to stop.'));
+      await interrupted;
+    } finally {
+      bank.kill();
+    }
+  });
   return 0;
 }
 

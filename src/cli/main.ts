@@ -4,6 +4,7 @@ import { codeOf, UserError } from '../errors.js';
 import { VERSION } from '../version.js';
 import type { DemoOptions } from './demo.js';
 import { note } from './output.js';
+import type { RunOptions } from './run.js';
 import type { ServeOptions } from './serve.js';
 import type { VerdictOptions } from './verdict.js';
 
@@ -13,6 +14,7 @@ const program = new Command('raceway-bridge')
   .description('Point your OpenTelemetry exporters here, and learn which requests raced.')
   .version(VERSION)
   .showHelpAfterError('Run raceway-bridge --help for the commands.')
+  .enablePositionalOptions()
   .exitOverride();
 
 // Each command loads only its own code, which keeps the start quick.
@@ -31,19 +33,39 @@ program
   .option('--exit', 'stop once the race has been shown')
   .action(async (options: DemoOptions) => exitWith(await (await import('./demo.js')).demo(options)));
 
-program
-  .command('analyze')
+function reporting(name: string): Command {
+  const choice = (flags: string, help: string, choices: string[]) =>
+    new Option(flags, help).choices(choices).default(choices[0]);
+  return program
+    .command(name)
+    .addOption(choice('--format <format>', 'how to report the findings', ['text', 'json', 'sarif']))
+    .option('-o, --output <file>', 'write the report here, and show the findings as text')
+    .addOption(choice('--fail-on <severity>', 'the least severity that exits 1', ['warning', 'critical', 'never']))
+    .option('--baseline <file>', 'an earlier JSON or SARIF report, whose findings fail nothing')
+    .option('-c, --config <file>', 'a config whose raceway processor has the rules and the accepted races');
+}
+
+reporting('analyze')
   .alias('analyse')
   .description('find races in saved telemetry; exit 0 for none, 1 for some, 2 for bad input')
   .argument('<file...>', 'files or folders, or - for standard input')
-  .addOption(new Option('--format <format>', 'how to print the findings').choices(['text', 'json']).default('text'))
-  .addOption(
-    new Option('--fail-on <severity>', 'the least severity that exits 1')
-      .choices(['critical', 'warning', 'never'])
-      .default('warning'),
-  )
   .action(async (paths: string[], options: VerdictOptions) =>
     exitWith(await (await import('./analyze.js')).analyze(paths, options)),
+  );
+
+reporting('run')
+  .description('run a test suite or a load script against a bridge of its own; exit 1 on a race')
+  .usage('[options] -- <command...>')
+  .argument('<command...>', 'the command and its arguments')
+  .addOption(
+    new Option('--protocol <protocol>', "what the command's exporter speaks")
+      .choices(['http/protobuf', 'http/json', 'grpc'])
+      .default('http/protobuf'),
+  )
+  .option('--wait <duration>', 'how long it must be quiet after the command has ended', '1s')
+  .passThroughOptions()
+  .action(async (command: string[], options: RunOptions) =>
+    exitWith(await (await import('./run.js')).run(command, options)),
   );
 
 program

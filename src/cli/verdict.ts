@@ -1,33 +1,91 @@
+import { accessSync, constants, writeFileSync } from 'node:fs';
+import { dirname } from 'node:path';
+import { fileFault, UserError } from '../errors.js';
+import { DEFAULT_DETECTION, type Detection } from '../races/accepted.js';
 import type { Finding } from '../races/finding.js';
+import { toSarif } from '../report/sarif.js';
 import type { Survey } from '../report/survey.js';
-import { findingText } from '../report/text.js';
-import { plural } from '../terminal.js';
+import { findingText, type Screen } from '../report/text.js';
+import { colours, plural } from '../terminal.js';
 import { note, screen } from './output.js';
 
 export interface VerdictOptions {
-  readonly format: 'text' | 'json';
+  readonly format: 'text' | 'json' | 'sarif';
   readonly failOn: 'critical' | 'warning' | 'never';
+  readonly output?: string;
+  readonly baseline?: string;
+  readonly config?: string;
 }
 
-function fails({ confidence, severity }: Finding, failOn: VerdictOptions['failOn']): boolean {
-  return confidence !== 'possible' && (failOn === 'warning' || failOn === severity);
+/** What `analyze` and `run` share: the rules going in, and the report and the exit code coming out. */
+export class Verdict {
+  /** Reads every file that the options name, so that a mistake shows before the work and not after it. */
+  static async prepare(options: VerdictOptions): Promise<Verdict> {
+    const { config, baseline, output } = options;
+    if (output) writing(output, () => accessSync(dirname(output), constants.W_OK));
+    const known = baseline ? (await import('../report/baseline.js')).readBaseline(baseline) : undefined;
+    const detection = config ? (await import('../bridge/config.js')).loadDetection(config) : DEFAULT_DETECTION;
+    return new Verdict(options, detection, known);
+  }
+
+  private constructor(
+    private readonly options: VerdictOptions,
+    readonly detection: Detection,
+    private readonly baseline: ReadonlySet<string> | undefined,
+  ) {}
+
+  /** Reports the findings and returns the exit code that they call for. `source` is the file that they came from. */
+  announce(survey: Survey, source: string): number {
+    const { format, output, failOn } = this.options;
+    for (const warning of survey.warnings) note(`warning: ${warning}`);
+    const report = (on: Screen) =>
+      format === 'text' ? this.text(survey, on) : `${JSON.stringify(this.data(survey, source), undefined, 2)}\n`;
+    if (output) writing(output, () => writeFileSync(output, report({ colours: colours({}), width: 100 })));
+    process.stdout.write(output ? this.text(survey, screen()) : report(screen()));
+    const fails = ({ confidence, severity }: Finding) =>
+      confidence !== 'possible' && (failOn === 'warning' || failOn === severity);
+    return this.sorted(survey).fresh.some(fails) ? 1 : 0;
+  }
+
+  private sorted({ findings }: Survey) {
+    const open = findings.filter(({ silenced }) => silenced === undefined);
+    const silenced = findings.filter((finding) => !open.includes(finding));
+    return { open, silenced, fresh: open.filter(({ id }) => !this.baseline?.has(id)) };
+  }
+
+  private data(survey: Survey, source: string): object {
+    const { baseline } = this;
+    if (this.options.format === 'sarif')
+      return toSarif(survey.findings, { root: process.cwd(), fallback: source, baseline });
+    const { open, silenced } = this.sorted(survey);
+    const { spans, traces, skippedStatements, warnings } = survey;
+    const races = open.map((finding) => ({ ...finding, in_baseline: baseline?.has(finding.id) }));
+    return { races, silenced, spans, traces, skipped_statements: skippedStatements, warnings };
+  }
+
+  private text(survey: Survey, on: Screen): string {
+    const { open, silenced, fresh } = this.sorted(survey);
+    const noun = this.baseline ? 'new race' : 'race';
+    const possible = fresh.filter(({ confidence }) => confidence === 'possible').length;
+    const lines = [
+      ...fresh.map((finding) => findingText(finding, on)),
+      `${fresh.length > 0 ? plural(fresh.length, noun) : `No ${noun}s`} in ${plural(survey.spans, 'span')} of ${plural(survey.traces, 'trace')}.`,
+      possible > 0 && `Only possible, which fails no build: ${possible}.`,
+      open.length > fresh.length && `Known from the baseline: ${open.length - fresh.length}.`,
+      silenced.length > 0 && `Accepted by the config: ${silenced.length}.`,
+      survey.skippedStatements > 0 &&
+        `Not understood, and so not judged: ${plural(survey.skippedStatements, 'database statement')}.`,
+      survey.withState === 0 &&
+        'No span has an access, a lock or a statement on a particular row, so there was nothing to compare.',
+    ];
+    return `${lines.filter(Boolean).join('\n')}\n`;
+  }
 }
 
-/** Prints the findings and returns the exit code that they call for. */
-export function announce(survey: Survey, { format, failOn }: VerdictOptions): number {
-  const { findings, spans, traces, warnings } = survey;
-  for (const warning of warnings) note(`warning: ${warning}`);
-  const json = () => `${JSON.stringify({ races: findings, spans, traces, warnings }, undefined, 2)}\n`;
-  process.stdout.write(format === 'json' ? json() : text(survey));
-  return findings.some((finding) => fails(finding, failOn)) ? 1 : 0;
-}
-
-function text({ findings, spans, traces, withState }: Survey): string {
-  const scope = `${plural(spans, 'span')} of ${plural(traces, 'trace')}`;
-  const possible = findings.filter(({ confidence }) => confidence === 'possible').length;
-  const lines = findings.map((finding) => findingText(finding, screen()));
-  lines.push(`${findings.length > 0 ? plural(findings.length, 'race') : 'No races'} in ${scope}.`);
-  if (possible > 0) lines.push(`${possible} of them only possible, which fails no build.`);
-  if (withState === 0) lines.push('None of them has an access or a lock, so there was nothing to compare.');
-  return `${lines.join('\n')}\n`;
+function writing(file: string, write: () => void): void {
+  try {
+    write();
+  } catch (error) {
+    throw new UserError(`Cannot write ${file}: ${fileFault(error)}.`);
+  }
 }

@@ -3,6 +3,7 @@ import type { Authenticator } from '../net/auth.js';
 import type { InFlight } from '../net/body.js';
 import type { Listeners } from '../net/listeners.js';
 import type { Signal } from '../otlp/signals.js';
+import type { Detection } from '../races/accepted.js';
 import type { Store } from '../store/store.js';
 import type { Log } from '../telemetry/log.js';
 import type { Metrics } from '../telemetry/metrics.js';
@@ -25,6 +26,7 @@ export interface Context {
   /** The open stores, by the name of their exporter. */
   readonly stores: Map<string, Store>;
   readonly pipelines: readonly Pipeline[];
+  readonly detection: Detection;
   authenticator(auth: { authenticator: string } | undefined): Authenticator | undefined;
   /** Why the bridge takes no data now. Nothing while it does. */
   unready(): string | undefined;

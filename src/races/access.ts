@@ -38,6 +38,34 @@ export interface Access {
   holdsKnown: boolean;
   /** For a write, the read that its value comes from. */
   read?: Access | undefined;
+  readonly inferred?: Inferred | undefined;
+  /** Set where this stands for the taking of a lock, in a `lock-order` race. */
+  readonly lock?: { shared: boolean; statement: string | undefined; pattern: string; deadlocked: boolean } | undefined;
+}
+
+/** What a database span says about an access. */
+export interface Inferred {
+  readonly statement: string;
+  readonly engine: string;
+  readonly server: string | undefined;
+  readonly pattern: string;
+  /** The span says which row. */
+  readonly known: boolean;
+  /** When the statement ran. A write in a transaction takes effect later, at the commit. */
+  readonly ran: { readonly from: number; readonly to: number };
+  /** The columns that it changes. */
+  readonly changes: readonly string[];
+  /** Those of them that it sets to a value worked out from its `read`. */
+  readonly overwrites: readonly string[];
+  /** For an INSERT, the columns by which its `read` looked for the row. */
+  readonly inserts?: readonly string[] | undefined;
+  /** Its `read` found the row by other columns than the write does, and this is the name that it used. */
+  readonly foundBy?: string | undefined;
+  /** A read that asked for a lock. */
+  readonly locked?: boolean | undefined;
+  readonly inTransaction?: boolean | undefined;
+  /** Why no race of this access can be more than possible. */
+  readonly doubt?: string | undefined;
 }
 
 /** An access at its point in a trace. */
@@ -52,12 +80,24 @@ export interface PlacedHold {
   readonly release: Point;
   /** Held for a whole span, so that the tree alone says what lies under it. */
   readonly wholeSpan: boolean;
+  /** No release was seen, so it is taken to last until its request ends. */
+  readonly assumed?: boolean;
+  /** Set where a statement took it. */
+  readonly query?: {
+    statement: string;
+    site: string;
+    pattern: string;
+    known: boolean;
+    waits: boolean;
+    deadlocked: boolean;
+  };
 }
 
 /** All that a trace says about shared state. */
 export interface Observed {
   readonly accesses: Placed[];
   readonly holds: PlacedHold[];
+  readonly statements: { understood: number; skipped: number };
 }
 
 export function parseAccessKind(text: string | undefined): AccessKind | undefined {

@@ -2,8 +2,10 @@ import type { Request } from '../causality/model.js';
 import { Mark } from '../otlp/marks.js';
 import type { Span } from '../otlp/span.js';
 import type { Observed } from './access.js';
+import { inferFromDatabases } from './database/infer.js';
 import { readDeclared } from './declared.js';
 import { sweepHolds } from './holds.js';
+import { LockOrders, nestingsIn } from './lock-order.js';
 import type { Race, Rules, Visit } from './race.js';
 import type { Trace } from './trace.js';
 import { summarise } from './visits.js';
@@ -14,20 +16,23 @@ export interface Analysis {
   readonly races: Race[];
   /** What the rules between requests need. */
   readonly visits: Visit[];
-  /** It has an access or a lock. */
-  readonly touchesState: boolean;
+  readonly observed: Observed;
 }
 
 /** Whether any of these spans could hold an access or a lock. Most traces have none, and cost nothing more. */
-export function mayTouchState(spans: readonly Span[]): boolean {
-  return spans.some((span) => span.marks & Mark.Declared);
+export function mayTouchState(spans: readonly Span[], { databases }: Rules): boolean {
+  const marks = Mark.Declared | (databases ? Mark.Database : 0);
+  return spans.some((span) => span.marks & marks);
 }
 
+export const touchesState = ({ accesses, holds }: Observed): boolean => accesses.length + holds.length > 0;
+
 /** A trace's accesses in causal order, each with the locks that it holds. */
-export function observe(trace: Trace): Observed {
-  const observed: Observed = { accesses: [], holds: [] };
-  if (!mayTouchState(trace.spans)) return observed;
+export function observe(trace: Trace, rules: Rules): Observed {
+  const observed: Observed = { accesses: [], holds: [], statements: { understood: 0, skipped: 0 } };
+  if (!mayTouchState(trace.spans, rules)) return observed;
   readDeclared(trace, observed);
+  if (rules.databases) inferFromDatabases(trace, observed);
   observed.accesses.sort((a, b) => a.point.order - b.point.order);
 
   const heldAt = sweepHolds(trace.graph, observed.holds);
@@ -49,11 +54,18 @@ function isWhole(trace: Trace, { entry, members }: Request): boolean {
 }
 
 export function analyse(trace: Trace, rules: Rules): Analysis {
-  const { accesses, holds } = observe(trace);
-  const analysis: Analysis = { races: [], visits: [], touchesState: accesses.length + holds.length > 0 };
-  for (const visits of summarise(trace, accesses).values()) {
-    for (const race of judgeWithin(trace.graph, visits, rules)) analysis.races.push(race);
+  const observed = observe(trace, rules);
+  const analysis: Analysis = { races: [], visits: [], observed };
+  const points = new Map(observed.accesses.map(({ access, point }) => [access, point]));
+  for (const visits of summarise(trace, observed.accesses).values()) {
+    for (const race of judgeWithin(trace.graph, points, visits, rules)) analysis.races.push(race);
     for (const { visit } of visits) analysis.visits.push(visit);
+  }
+  let lockOrders: LockOrders | undefined;
+  for (const visit of nestingsIn(trace, observed.holds)) {
+    const race = (lockOrders ??= new LockOrders()).add(visit, () => true);
+    if (race) analysis.races.push(race);
+    analysis.visits.push(visit);
   }
   return analysis;
 }

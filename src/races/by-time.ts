@@ -30,7 +30,7 @@ export function judgeByTime(a: Visit, b: Visit, rules: Rules, licence: Licence =
   for (const x of a.accesses) {
     for (const y of b.accesses) {
       const allowed = licence(x, y);
-      if (allowed === 'none') continue;
+      if (allowed === 'none' || x === y) continue;
       best = stronger(best, x.to <= y.to ? overwritten(x, y, doubt) : overwritten(y, x, doubt));
       best = stronger(best, x.to <= y.to ? provenByValues(y, x, doubt) : provenByValues(x, y, doubt));
       if (allowed === 'all' && margin > doubt.slack) {
@@ -51,6 +51,17 @@ function overwritten(lost: Access, write: Access, doubt: Doubt): Verdict | undef
   const steps = [precedes(read, lost, doubt), precedes(lost.read ?? lost, write, doubt)];
   if (steps.includes(undefined)) return provenByValues(lost, write, doubt);
   const seen = steps.includes('possible') ? 'possible' : 'likely';
+  if (write.inferred) {
+    // A lock that leaves no span may well have worked, so only a clear order counts against it.
+    if (seen === 'possible' && read.inferred!.locked) return undefined;
+    const type = write.inferred.inserts ? 'check-then-insert' : 'lost-update';
+    return {
+      type,
+      confidence: (write.inferred.doubt ?? lost.inferred!.doubt) ? 'possible' : seen,
+      first: lost,
+      second: write,
+    };
+  }
   if (seen === 'possible' && valuesShowTurns(lost, write, read)) return undefined;
   const proven = wroteFromSameValue(lost, write) || replacedUnseenValue(write);
   return { type: 'lost-update', confidence: proven ? 'confirmed' : seen, first: lost, second: write };

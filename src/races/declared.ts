@@ -112,15 +112,15 @@ function pairLockSteps(trace: Trace, steps: LockStep[], into: Observed): void {
   const acrossSpans = pairWithin(steps, (point) => point.node).sort((a, b) => a.point.order - b.point.order);
   for (const step of pairWithin(acrossSpans, (point) => point.node.request)) {
     const { node } = step.point;
-    if (!step.acquires) addHold(trace, step, node.start, step.point, into);
+    if (!step.acquires) addHold(trace, step, node.start, step.point, into, true);
     else {
       const { end } = node.request.entry;
-      addHold(trace, step, step.point, trace.graph.happensBefore(step.point, end) ? end : node.end, into);
+      addHold(trace, step, step.point, trace.graph.happensBefore(step.point, end) ? end : node.end, into, true);
     }
   }
 }
 
-function addHold(trace: Trace, step: LockStep, acquire: Point, release: Point, into: Observed): void {
+function addHold(trace: Trace, step: LockStep, acquire: Point, release: Point, into: Observed, assumed = false): void {
   const { lock, name, type, location } = step;
   const hold = {
     lock,
@@ -133,5 +133,11 @@ function addHold(trace: Trace, step: LockStep, acquire: Point, release: Point, i
     to: trace.millis(release.time),
     location,
   };
-  into.holds.push({ hold, acquire, release, wholeSpan: acquire.kind === 'start' && release === acquire.node.end });
+  into.holds.push({
+    hold,
+    acquire,
+    release,
+    assumed,
+    wholeSpan: acquire.kind === 'start' && release === acquire.node.end,
+  });
 }

@@ -1,6 +1,6 @@
 import { asText, type Value } from '../otlp/values.js';
-import { type Access, type Hold, isWrite } from './access.js';
-import type { Race, Visit } from './race.js';
+import { type Access, isWrite } from './access.js';
+import { inOneTrace, type Race, type Visit } from './race.js';
 
 /** The two parties of a race. A is the one that acts first. */
 export type Side = 'A' | 'B';
@@ -29,19 +29,35 @@ export function explain(race: Race): string {
   const lower = (text: string) => text[0]!.toLowerCase() + text.slice(1);
   const { variable } = race.first;
 
+  const [a, b] = first.side === 'A' ? [first, second] : [second, first];
+
+  if (race.type === 'lock-order') {
+    const took = ({ access }: Party) => `took ${access.variable}${at(access)} while holding ${access.read!.variable}`;
+    const effect =
+      race.confidence === 'confirmed'
+        ? 'They deadlocked'
+        : 'If the two run at once, each can wait for the other for ever';
+    return `${named(a)} ${took(a)}, and ${lower(named(b))} ${took(b)}. ${effect}.`;
+  }
+  if (race.type === 'check-then-insert') {
+    return (
+      `${named(a)} and ${lower(named(b))} both looked for ${variable} before either had inserted it. ` +
+      `Both then inserted it, so the row is there twice.${caveat(race)}`
+    );
+  }
   if (race.type === 'lost-update') {
     const read = second.access.read!;
+    const columns = second.access.inferred?.overwrites.join(', ');
     const seen = read.newValue === undefined ? '' : ` = ${show(read.newValue)}`;
-    const lost = first.access.newValue === undefined ? 'write' : `write of ${show(first.access.newValue)}`;
+    const lost = first.access.newValue === undefined ? 'write' : `write of ${valueOf(first.access)}`;
     return (
-      `${named(second)} read ${variable}${seen}${at(read)}. ` +
+      `${named(second)} read ${columns ? `${columns} of ` : ''}${variable}${seen}${at(read)}. ` +
       `Before ${second.side} wrote, ${lower(named(first))} ${did(first.access)}. ` +
       `${second.side} then ${did(second.access)}, working from what it had read, ` +
-      `so ${first.side}'s ${lost} ${race.confidence === 'confirmed' || !inOneTrace(race) ? 'was' : 'can be'} lost.` +
+      `so ${first.side}'s ${lost} ${race.confidence === 'possible' ? 'may have been' : race.confidence === 'likely' && inOneTrace(race) ? 'can be' : 'was'} lost.` +
       caveat(race)
     );
   }
-  const [a, b] = first.side === 'A' ? [first, second] : [second, first];
   const cause = inOneTrace(race) ? 'Nothing orders the two' : 'The requests overlapped';
   const effect = race.type === 'write-write' ? 'either write can end up last' : 'the read can see either value';
   return (
@@ -50,50 +66,34 @@ export function explain(race: Race): string {
   );
 }
 
-/** Says how to mend it, starting from what is wrong with the locks that are there. */
-export function suggest(race: Race): string {
-  const { first, second, type } = race;
-  const pairs = first.holds.flatMap((x) => second.holds.map((y): [Hold, Hold] => [x, y]));
-  const common = pairs.find(([x, y]) => x.lock === y.lock);
-  if (common && common[0].acquisition === common[1].acquisition) {
-    return `Both branches run under one hold of "${common[0].name}", which does not keep them apart. Run them one after the other, or give them a lock of their own.`;
-  }
-  if (common?.every((hold) => hold.shared)) {
-    return `Both hold "${common[0].name}" in shared mode. Take it exclusively to write.`;
-  }
-  if (common) return `"${common[0].name}" is not held from the read to the write. Hold it once, across both.`;
-  const [ours, theirs] = pairs[0] ?? [];
-  if (ours && theirs) {
-    return ours.name === theirs.name
-      ? `Each process has its own "${ours.name}". Use a lock that all of them share.`
-      : `One holds "${ours.name}" and the other "${theirs.name}". Use the same lock for both.`;
-  }
-  const only = first.holds[0] ?? second.holds[0];
-  if (only)
-    return `Only one side holds "${only.name}". Take it on both${second.read ? ', from the read to the write' : ''}.`;
-  if (type === 'lost-update')
-    return 'Hold one lock from the read to the write, or make the update a single atomic operation.';
-  return inOneTrace(race)
-    ? 'Wait for one to finish before starting the other, or guard both with one lock.'
-    : 'Guard both accesses with one lock, or make them atomic.';
-}
-
-function inOneTrace(race: Race): boolean {
-  return race.firstVisit.request.traceId === race.secondVisit.request.traceId;
-}
-
 function caveat(race: Race): string {
   if (race.confidence !== 'possible') return '';
+  const doubt = race.second.inferred?.doubt ?? race.first.inferred?.doubt;
+  if (doubt) return ` ${doubt}`;
   return race.firstVisit.request.host === race.secondVisit.request.host
     ? ' Their spans overlap, so the order is not certain.'
     : " This rests on less than max_clock_skew between two hosts' clocks.";
 }
 
 function did(access: Access, object?: string): string {
-  const value = access.newValue === undefined ? undefined : show(access.newValue);
+  const value = valueOf(access);
   if (!isWrite(access)) return `read ${object ?? 'it'}${value ? ` as ${value}` : ''}${at(access)}`;
   const target = value && object ? `${value} to ${object}` : (value ?? object ?? 'it');
   return `wrote ${target}${at(access)}`;
+}
+
+function valueOf({ newValue, inferred }: Access): string | undefined {
+  if (newValue === undefined) return undefined;
+  return inferred && typeof newValue === 'object' ? showColumns(newValue) : show(newValue);
+}
+
+/** What a statement wrote: `balance = 900`. */
+export function showColumns(values: Value): string {
+  const spelt = Object.entries(values ?? {}).map(
+    ([column, value]) =>
+      `${column} = ${Number.isFinite(Number(value || NaN)) ? asText(value as Value) : show(value as Value)}`,
+  );
+  return spelt.slice(0, 3).join(', ') + (spelt.length > 3 ? ', …' : '');
 }
 
 function at({ location }: Access): string {

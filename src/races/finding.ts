@@ -1,3 +1,4 @@
+import { type Acceptance, reasonToSilence } from './accepted.js';
 import { type AccessView, type Example, isoTime, MAX_EXAMPLES, type Occurrence } from './occurrence.js';
 import { type Confidence, CONFIDENCES, rank, type RaceType, type Severity, severityOf } from './race.js';
 
@@ -35,6 +36,8 @@ export interface Finding {
   readonly suggestion: string;
   readonly accesses: AccessView[];
   readonly examples: Example[];
+  /** The reason with which the config accepts it. */
+  readonly silenced?: string | undefined;
 }
 
 /** Where tallies are kept, with the occurrences that they have counted. */
@@ -100,7 +103,7 @@ export function retract(books: Books, id: string, key: string): void {
 }
 
 /** Nothing for a tally that has no example yet. */
-export function findingOf(tally: Tally): Finding | undefined {
+export function findingOf(tally: Tally, accepted: readonly Acceptance[]): Finding | undefined {
   const [example] = tally.examples;
   if (!example) return undefined;
   return {
@@ -120,6 +123,7 @@ export function findingOf(tally: Tally): Finding | undefined {
     suggestion: example.suggestion,
     accesses: example.accesses,
     examples: tally.examples,
+    silenced: reasonToSilence(accepted, { ...tally, variable: tally.count === 1 ? example.variable : tally.pattern }),
   };
 }
 
@@ -140,7 +144,7 @@ export class Findings implements Books {
   counted = () => undefined;
   markCounted = () => undefined;
 
-  list(): Finding[] {
-    return [...this.tallies.values()].flatMap((tally) => findingOf(tally) ?? []).sort(byImportance);
+  list(accepted: readonly Acceptance[]): Finding[] {
+    return [...this.tallies.values()].flatMap((tally) => findingOf(tally, accepted) ?? []).sort(byImportance);
   }
 }

@@ -42,7 +42,7 @@ function covers(graph: Graph, { acquire, release, wholeSpan }: PlacedHold, point
 }
 
 /** The graph puts `b` first, but only by less than a coarse clock can tell. */
-function mayPrecede(graph: Graph, a: Point, b: Point): boolean {
+export function mayPrecede(graph: Graph, a: Point, b: Point): boolean {
   if (a.node === b.node || a.node.request !== b.node.request || b.lane < 0 || !graph.happensBefore(b, a)) return false;
   return (a.kind === 'start' ? a.node.end.time : a.time) <= b.time + b.node.slack;
 }

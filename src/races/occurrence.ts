@@ -1,9 +1,10 @@
 import { hash } from 'node:crypto';
 import type { Value } from '../otlp/values.js';
 import type { Access } from './access.js';
-import { explain, partiesOf, type Party, type Side, suggest } from './explain.js';
+import { explain, partiesOf, type Party, type Side } from './explain.js';
 import { variablePattern } from './pattern.js';
 import type { Confidence, Race, RaceType, Rules, Visit } from './race.js';
+import { suggest } from './suggest.js';
 
 export const MAX_EXAMPLES = 5;
 
@@ -20,6 +21,9 @@ export interface AccessView {
   readonly offset_ms: number;
   readonly duration_ms: number;
   readonly access: string;
+  readonly statement?: string | undefined;
+  /** For a write in a transaction, the offset at which it took effect. */
+  readonly committed_ms?: number | undefined;
   readonly variable: string;
   readonly old_value?: Value | undefined;
   readonly new_value?: Value | undefined;
@@ -55,6 +59,8 @@ export interface Occurrence {
   readonly traceIds: [string, string];
   readonly services: [string, string];
   readonly routes: [string, string];
+  /** The config accepts it. It is counted, and raises no alarm. */
+  readonly silenced?: boolean;
   /** Left out once enough occurrences of its finding have one. */
   readonly example?: Example | undefined;
 }
@@ -70,7 +76,7 @@ export function recorder(): (race: Race) => Occurrence {
   const findings = new Map<string, { id: string; examples: Record<Confidence, number> }>();
   return (race) => {
     const { type, confidence, first, second, firstVisit, secondVisit } = race;
-    const pattern = variablePattern(first.variable);
+    const { variable, pattern } = subjectOf(race);
     const group = JSON.stringify([type, pattern, ...[first.site, second.site].sort()]);
     let finding = findings.get(group);
     if (!finding)
@@ -85,7 +91,7 @@ export function recorder(): (race: Race) => Occurrence {
       id: finding.id,
       type,
       confidence,
-      variable: first.variable,
+      variable,
       pattern,
       time: Math.max(first.to, second.to),
       traceIds: [a.traceId, b.traceId],
@@ -96,6 +102,13 @@ export function recorder(): (race: Race) => Occurrence {
   };
 }
 
+function subjectOf({ first, second }: Race): { variable: string; pattern: string } {
+  if (!first.lock)
+    return { variable: first.variable, pattern: first.inferred?.pattern ?? variablePattern(first.variable) };
+  const both = (name: (access: Access) => string) => [name(first), name(second)].sort().join(' and ');
+  return { variable: both(({ variable }) => variable), pattern: both(({ lock }) => lock!.pattern) };
+}
+
 function digest(text: string, length: number): string {
   return hash('sha256', text).slice(0, length);
 }
@@ -104,17 +117,21 @@ function digest(text: string, length: number): string {
 export function stepsOf(race: Race): Party[] {
   return partiesOf(race).flatMap((party) => {
     const { read } = party.access;
-    return read && race.type === 'lost-update' ? [{ ...party, access: read }, party] : [party];
+    return read && race.type !== 'write-write' && race.type !== 'read-write'
+      ? [{ ...party, access: read }, party]
+      : [party];
   });
 }
 
+const whenRun = (access: Access) => access.inferred?.ran ?? access;
+
 function exampleOf(race: Race, key: string): Example {
-  const steps = stepsOf(race).sort((a, b) => a.access.from - b.access.from);
-  const origin = steps[0]!.access.from;
+  const steps = stepsOf(race).sort((a, b) => whenRun(a.access).from - whenRun(b.access).from);
+  const origin = whenRun(steps[0]!.access).from;
   const isLost = (access: Access) => race.type === 'lost-update' && access === race.first;
   return {
     key,
-    variable: race.first.variable,
+    variable: subjectOf(race).variable,
     confidence: race.confidence,
     time: isoTime(Math.max(race.first.to, race.second.to)),
     trace_ids: [...new Set(steps.map(({ visit }) => visit.request.traceId))],
@@ -136,9 +153,11 @@ function viewOf({ side, visit: { request }, access }: Party, origin: number, los
     service: request.service,
     instance: request.instance,
     route: request.route,
-    time: isoTime(access.from),
-    ...interval(access),
-    access: access.kind,
+    time: isoTime(whenRun(access).from),
+    ...interval(whenRun(access)),
+    access: access.lock ? 'Lock' : access.kind,
+    statement: access.inferred?.statement ?? access.lock?.statement,
+    committed_ms: access.inferred?.inTransaction ? toMicroseconds(access.to - origin) : undefined,
     variable: access.variable,
     old_value: access.oldValue,
     new_value: access.newValue,

@@ -1,10 +1,19 @@
-import { type Access, conflict, excludes, type Hold, isWrite, sameValue } from './access.js';
+import { type Access, conflict, excludes, type Hold, type Inferred, isWrite, sameValue } from './access.js';
 import type { Confidence, Verdict } from './race.js';
 
 /** Whether `other` can spoil the read-then-write that ends in `write`. Only one hold across both keeps it out. */
 export function threatens(other: Access, write: Access, read: Access): boolean {
   if (!isWrite(other) || !(conflict(other, write) || conflict(other, read))) return false;
+  if (write.inferred && !(other.inferred && meetInDatabase(other.inferred, write.inferred))) return false;
   return !excludes(heldSinceRead(write), other.holds);
+}
+
+function meetInDatabase(other: Inferred, write: Inferred): boolean {
+  if (other.server && write.server && other.server !== write.server) return false;
+  if (write.inserts) return other.inserts !== undefined;
+  // Only the other request, by looking the same way and writing the same row, shows that the read saw this row.
+  if (write.foundBy !== undefined && other.foundBy !== write.foundBy) return false;
+  return write.overwrites.some((column) => other.changes.includes(column));
 }
 
 export function heldSinceRead({ holds, read }: Access): Hold[] {
@@ -33,7 +42,7 @@ export function valuesShowTurns(other: Access, write: Access, read: Access): boo
 
 /** The verdict on two accesses that nothing orders, unless they do not conflict or a lock may keep them apart. */
 export function unordered(first: Access, second: Access, confidence: Confidence): Verdict | undefined {
-  if (!conflict(first, second) || !first.holdsKnown || !second.holdsKnown) return undefined;
+  if (first.inferred || !conflict(first, second) || !first.holdsKnown || !second.holdsKnown) return undefined;
   if (excludes(first.holds, second.holds)) return undefined;
   if (!isWrite(first) || !isWrite(second)) return { type: 'read-write', confidence, first, second };
   return {

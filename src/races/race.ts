@@ -64,6 +64,12 @@ export function stronger<T extends Verdict>(a: T | undefined, b: T | undefined):
 
 export interface Rules {
   readonly maxClockSkewMs: number;
+  /** Whether accesses are inferred from database spans. */
+  readonly databases: boolean;
 }
 
-export const DEFAULT_RULES: Rules = { maxClockSkewMs: 50 };
+export const DEFAULT_RULES: Rules = { maxClockSkewMs: 50, databases: true };
+
+export function inOneTrace(race: Race): boolean {
+  return race.firstVisit.request.traceId === race.secondVisit.request.traceId;
+}

@@ -11,6 +11,7 @@ export function tagSpans(
   const tags = new Map<string, Map<string, Occurrence>>();
   for (const [index, race] of races.entries()) {
     const occurrence = occurrences[index]!;
+    if (occurrence.silenced) continue;
     for (const { visit, access } of stepsOf(race)) {
       const ofTrace = tags.get(visit.request.traceId) ?? new Map<string, Occurrence>();
       tags.set(visit.request.traceId, ofTrace);

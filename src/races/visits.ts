@@ -20,6 +20,9 @@ export interface PlacedVisit {
 export function summarise(trace: Trace, accesses: readonly Placed[]): Map<string, PlacedVisit[]> {
   const groups = new Map<string, Map<Request, Placed[]>>();
   for (const placed of accesses) {
+    // Overlapping reads and writes are what databases are for: of their accesses, only a write can be lost.
+    const { inferred } = placed.access;
+    if (inferred && inferred.changes.length === 0 && !(inferred.inserts && placed.access.read)) continue;
     const byRequest = groups.get(placed.access.key) ?? new Map<Request, Placed[]>();
     const list = byRequest.get(placed.point.node.request) ?? [];
     groups.set(placed.access.key, byRequest.set(placed.point.node.request, list));
@@ -47,7 +50,7 @@ export function summarise(trace: Trace, accesses: readonly Placed[]): Map<string
 /** A write comes from the request's last read before it, unless the request has written in between. */
 function linkReads(graph: Graph, placed: readonly Placed[]): void {
   for (const [index, { access, point }] of placed.entries()) {
-    if (access.kind !== 'Write' && access.kind !== 'AtomicWrite') continue;
+    if (access.inferred || (access.kind !== 'Write' && access.kind !== 'AtomicWrite')) continue;
     for (let at = index - 1; at >= 0 && at >= index - LOOK_BACK; at--) {
       const earlier = placed[at]!;
       if (!graph.happensBefore(earlier.point, point)) continue;

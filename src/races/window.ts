@@ -1,5 +1,6 @@
 import { judgeByTime } from './by-time.js';
 import { History } from './history.js';
+import { isNesting, LockOrders } from './lock-order.js';
 import type { Race, Rules, Visit } from './race.js';
 
 /** What one access costs while it waits here, with its share of its visit and history. An estimate. */
@@ -17,6 +18,7 @@ export class Window {
   /** Traces that were forgotten for want of memory, before their time. */
   evicted = 0;
   private readonly histories = new Map<string, History>();
+  private readonly lockOrders = new LockOrders();
   private readonly traces = new Map<string, Entry>();
 
   constructor(
@@ -33,13 +35,18 @@ export class Window {
     const races: Race[] = [];
     let bytes = 0;
     for (const visit of visits) {
+      bytes += visit.accesses.length * ACCESS_BYTES;
+      if (isNesting(visit)) {
+        const race = this.lockOrders.add(visit, (other) => other.request.traceId !== traceId);
+        if (race) races.push(race);
+        continue;
+      }
       let history = this.histories.get(visit.key);
       if (!history) this.histories.set(visit.key, (history = new History()));
       for (const other of history.add(visit, (candidate) => unrelated(visit, candidate))) {
         const race = judgeByTime(other, visit, this.rules);
         if (race) races.push(race);
       }
-      bytes += visit.accesses.length * ACCESS_BYTES;
     }
     this.bytes += bytes;
     const kept = replace ? undefined : earlier;
@@ -79,7 +86,7 @@ export class Window {
     const gone = new Set<Visit>();
     for (const traceId of traceIds) {
       const { visits, bytes } = this.traces.get(traceId)!;
-      for (const visit of visits) gone.add(visit);
+      for (const visit of visits) if (!isNesting(visit)) gone.add(visit);
       this.bytes -= bytes;
       this.traces.delete(traceId);
     }

@@ -12,11 +12,16 @@ const PER_SIGNATURE = 16;
 const MAX_SIGNATURES = 32;
 
 /** The races among one trace's visits to one variable: the strongest for each pair of its requests. */
-export function judgeWithin(graph: Graph, visits: readonly PlacedVisit[], rules: Rules): Race[] {
+export function judgeWithin(
+  graph: Graph,
+  points: ReadonlyMap<Access, Point>,
+  visits: readonly PlacedVisit[],
+  rules: Rules,
+): Race[] {
   const all = visits.flatMap(({ placed }, owner) => placed.map((entry) => ({ ...entry, owner })));
   if (all.length < 2 || !all.some(({ access }) => isWrite(access))) return [];
   all.sort((a, b) => a.point.order - b.point.order);
-  const order = new Order(graph, new Map(all.map(({ access, point }) => [access, point])));
+  const order = new Order(graph, points);
   const owners = new Map(all.map(({ access, owner }) => [access, owner]));
 
   const races = new Map<string, Race>();
@@ -28,8 +33,10 @@ export function judgeWithin(graph: Graph, visits: readonly PlacedVisit[], rules:
     races.set(pair, stronger(races.get(pair), race)!);
   };
 
+  // What a database did is judged by time alone, since its own locks order what the trace does not.
+  const isInferred = all[0]!.access.inferred !== undefined;
   const recent = new Map<string, Access[]>();
-  for (const { access } of all) {
+  for (const { access } of isInferred ? [] : all) {
     for (const earlier of recent.values()) for (const other of earlier) note(order.judge(other, access));
     // An access stands in for those of its signature that precede it: what races with them races with it.
     const key = `${signature(access)} ${access.read ? heldSinceRead(access).length : ''}`;
@@ -40,7 +47,8 @@ export function judgeWithin(graph: Graph, visits: readonly PlacedVisit[], rules:
   }
 
   const history = new History();
-  for (const { visit } of visits.length > 1 ? visits : []) {
+  for (const { visit } of visits) {
+    if (isInferred) note(judgeByTime(visit, visit, rules, order.licence));
     for (const other of history.add(visit, (candidate: Visit) => candidate !== visit)) {
       note(judgeByTime(other, visit, rules, order.licence));
     }
@@ -61,6 +69,12 @@ class Order {
   /** Timestamps have a say only where the trace shows neither an order nor its absence. */
   readonly licence: Licence = (a, b) => {
     const relation = this.relation(a, b);
+    if (a.inferred) {
+      const [readA, readB] = [a.read ?? a, b.read ?? b];
+      return relation === 'ordered' && (readA === readB || this.relation(readA, readB) === 'ordered')
+        ? 'none'
+        : 'lost-update';
+    }
     return relation === 'separate' ? 'all' : relation === 'unknown' ? 'lost-update' : 'none';
   };
 

@@ -5,6 +5,7 @@ import { formatNanos } from '../otlp/time.js';
 import { asText, type Attributes, firstText } from '../otlp/values.js';
 import { type Access, isWrite, type PlacedHold } from '../races/access.js';
 import { mayTouchState, observe } from '../races/analyse.js';
+import { DEFAULT_RULES, type Rules } from '../races/race.js';
 import { Trace } from '../races/trace.js';
 import { derivedUuid, type EventKind, type RacewayEvent, toUuid, U32, U64, unsigned } from './event.js';
 import {
@@ -23,8 +24,12 @@ const MAX_TAGS = 64;
  * A trace as Raceway events, parents first. The root of a fragment names the opening event of its missing parent
  * as its own parent if `wasSent` says that the server has that.
  */
-export function toEvents(trace: Trace, wasSent: (id: string) => boolean = () => false): RacewayEvent[] {
-  return new Conversion(trace, wasSent).events;
+export function toEvents(
+  trace: Trace,
+  rules = DEFAULT_RULES,
+  wasSent: (id: string) => boolean = () => false,
+): RacewayEvent[] {
+  return new Conversion(trace, rules, wasSent).events;
 }
 
 /** The events of a trace, and where each comes from. */
@@ -37,16 +42,16 @@ export interface Converted {
   readonly variables: Map<string, string>;
 }
 
-export function convert(trace: Trace): Converted {
-  return new Conversion(trace, () => false);
+export function convert(trace: Trace, rules: Rules): Converted {
+  return new Conversion(trace, rules, () => false);
 }
 
 /** How many events each service contributes to a trace. */
-export function countEvents(traceId: string, spans: readonly Span[]): Map<string, number> {
+export function countEvents(traceId: string, spans: readonly Span[], rules = DEFAULT_RULES): Map<string, number> {
   const counts = new Map<string, number>();
   const add = (service: string, count: number) => counts.set(service, (counts.get(service) ?? 0) + count);
-  if (mayTouchState(spans))
-    for (const event of toEvents(new Trace(traceId, spans))) add(event.metadata.service_name, 1);
+  if (mayTouchState(spans, rules))
+    for (const event of toEvents(new Trace(traceId, spans), rules)) add(event.metadata.service_name, 1);
   else for (const span of spans) add(span.process.service, plainEventCount(span));
   return counts;
 }
@@ -76,10 +81,13 @@ class Conversion implements Converted {
 
   constructor(
     private readonly trace: Trace,
+    rules: Rules,
     wasSent: (id: string) => boolean,
   ) {
-    const { accesses, holds } = observe(trace);
-    for (const { access, point } of accesses) append(this.accessesAt, point, access);
+    const { accesses, holds } = observe(trace, rules);
+    // A row that the span does not name would race with every other such row.
+    for (const { access, point } of accesses)
+      if (access.inferred?.known !== false) append(this.accessesAt, point, access);
     for (const held of holds) {
       append(this.acquiredAt, held.acquire, held);
       append(this.releasedAt, held.release.order < held.acquire.order ? held.acquire : held.release, held);

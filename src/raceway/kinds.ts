@@ -86,7 +86,7 @@ export const globalName = (identity: string): string => identity.replace('\0', '
 export function accessKind(access: Access): EventKind {
   return {
     StateChange: {
-      variable: globalName(access.key),
+      variable: access.inferred ? access.variable : globalName(access.key),
       old_value: access.oldValue ?? null,
       new_value: access.newValue ?? null,
       location: access.location ?? access.site,

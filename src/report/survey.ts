@@ -1,9 +1,9 @@
 import { Spool } from '../input/spool.js';
 import type { Span } from '../otlp/span.js';
-import { analyse, mayTouchState } from '../races/analyse.js';
+import type { Detection } from '../races/accepted.js';
+import { analyse, mayTouchState, touchesState } from '../races/analyse.js';
 import { enter, type Finding, Findings } from '../races/finding.js';
 import { recorder } from '../races/occurrence.js';
-import type { Rules } from '../races/race.js';
 import { Trace } from '../races/trace.js';
 import { Window } from '../races/window.js';
 import { plural } from '../terminal.js';
@@ -18,6 +18,8 @@ export interface Survey {
   readonly traces: number;
   /** Traces that have an access or a lock. */
   readonly withState: number;
+  /** Database statements that were not understood. */
+  readonly skippedStatements: number;
   /** What was wrong with the data. */
   readonly warnings: string[];
 }
@@ -25,13 +27,13 @@ export interface Survey {
 /** Finds the races in a closed set of spans, by the same rules as the running bridge. */
 export async function survey(
   batches: AsyncIterable<readonly Span[]> | Iterable<readonly Span[]>,
-  rules: Rules,
+  { rules, accepted }: Detection,
   spool = new Spool(),
   onTrace?: (done: number) => void,
 ): Promise<Survey> {
   const [findings, window, record] = [new Findings(), new Window(rules, WINDOW_BYTES), recorder()];
   const warnings = new Map<string, number>();
-  const totals = { spans: 0, traces: 0, withState: 0 };
+  const totals = { spans: 0, traces: 0, withState: 0, skippedStatements: 0 };
   const warn = (warning: string) => {
     if (warnings.size < MAX_WARNINGS || warnings.has(warning)) warnings.set(warning, (warnings.get(warning) ?? 0) + 1);
   };
@@ -44,16 +46,17 @@ export async function survey(
       previous = id;
       totals.spans += spans.length;
       onTrace?.(totals.traces);
-      if (!mayTouchState(spans) && !spans.some((span) => span.droppedEvents > 0)) continue;
+      if (!mayTouchState(spans, rules) && !spans.some((span) => span.droppedEvents > 0)) continue;
       const trace = new Trace(id, spans);
-      const { races, visits, touchesState } = analyse(trace, rules);
+      const { races, visits, observed } = analyse(trace, rules);
       for (const race of races.concat(window.add(id, visits, 0))) enter(findings, record(race));
       for (const node of trace.graph.nodes) node.warnings?.forEach(warn);
-      totals.withState += Number(touchesState);
+      totals.withState += Number(touchesState(observed));
+      totals.skippedStatements += observed.statements.skipped;
     }
   } finally {
     spool.close();
   }
   const described = [...warnings].map(([warning, count]) => `${plural(count, 'span')}: ${warning}`);
-  return { findings: findings.list(), ...totals, warnings: described };
+  return { findings: findings.list(accepted), ...totals, warnings: described };
 }

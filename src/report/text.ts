@@ -1,4 +1,4 @@
-import { show } from '../races/explain.js';
+import { show, showColumns } from '../races/explain.js';
 import type { Finding } from '../races/finding.js';
 import type { AccessView } from '../races/occurrence.js';
 import { type Colours, plural, printable } from '../terminal.js';
@@ -46,10 +46,11 @@ function timeline(accesses: readonly AccessView[], { red, dim }: Colours): strin
     access,
   }));
   const widest = (column: 'time' | 'deed') => Math.max(...rows.map((row) => row[column].length));
-  return rows.map(({ time, deed, access: { side, location, locks, lost } }) => {
+  return rows.map(({ time, deed, access: { side, location, locks, lost, statement, variable } }) => {
+    const others = locks.filter(({ id }) => !statement || id !== variable);
     const held =
-      locks.length > 0
-        ? `holding ${locks
+      others.length > 0
+        ? `holding ${others
             .slice(0, 3)
             .map(({ id }) => id)
             .join(', ')}`
@@ -68,8 +69,15 @@ function timeline(accesses: readonly AccessView[], { red, dim }: Colours): strin
   });
 }
 
-function deedOf({ access, old_value: before, new_value: after }: AccessView): string {
+function deedOf({ access, variable, statement, old_value: before, new_value: after }: AccessView): string {
+  if (statement) {
+    const line = statement.length > 64 ? `${statement.slice(0, 30)} … ${statement.slice(-30)}` : statement;
+    return after !== undefined && /[$?%:@]/.test(statement) && typeof after === 'object'
+      ? `${line}  (${showColumns(after)})`
+      : line;
+  }
   const value = after === undefined ? '' : show(after);
+  if (access === 'Lock') return `took  ${variable}`;
   if (access.endsWith('Read')) return `read  ${value}`;
   return `wrote ${before === undefined ? '' : `${show(before)} -> `}${value}`;
 }

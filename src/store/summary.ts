@@ -1,5 +1,6 @@
 import { ABSENT, type Span, Status } from '../otlp/span.js';
 import { millisAt } from '../otlp/time.js';
+import type { Rules } from '../races/race.js';
 import { countEvents } from '../raceway/from-spans.js';
 
 export type ServiceShare = [service: string, spans: number, events: number];
@@ -16,7 +17,7 @@ export interface TraceSummary {
   readonly shares: ServiceShare[];
 }
 
-export function summarise(traceId: string, spans: readonly Span[]): TraceSummary {
+export function summarise(traceId: string, spans: readonly Span[], rules: Rules | undefined): TraceSummary {
   const counts = new Map<string, number>();
   let [startMs, endMs, failed] = [Infinity, 0, false];
   let [earliest, root]: (Span | undefined)[] = [];
@@ -29,7 +30,7 @@ export function summarise(traceId: string, spans: readonly Span[]): TraceSummary
     counts.set(span.process.service, (counts.get(span.process.service) ?? 0) + 1);
   }
   if (startMs === Infinity) startMs = endMs;
-  const events = countEvents(traceId, spans);
+  const events = countEvents(traceId, spans, rules);
   const shares = [...counts].map(([service, count]): ServiceShare => [service, count, events.get(service) ?? 0]);
   const { name, process } = root ?? earliest ?? spans[0]!;
   return {

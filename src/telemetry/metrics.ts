@@ -53,6 +53,10 @@ export class Metrics {
     'exporter',
   ]);
   readonly races = this.counter('raceway_bridge_races_total', 'Occurrences of races', ['type', 'confidence']);
+  readonly silenced = this.counter('raceway_bridge_silenced_races_total', 'Occurrences of accepted races', ['type']);
+  readonly statements = this.counter('raceway_bridge_statements_total', 'Database statements, understood or skipped', [
+    'outcome',
+  ]);
   readonly released = this.counter('raceway_bridge_traces_released_total', 'Traces released', ['reason']);
   readonly lateSpans = this.counter(
     'raceway_bridge_late_spans_total',

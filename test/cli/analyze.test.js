@@ -5,7 +5,7 @@ import { describe, expect, it } from 'vitest';
 import { readSpans } from '../../src/input/read.js';
 import { findSources } from '../../src/input/sources.js';
 import { Spool } from '../../src/input/spool.js';
-import { DEFAULT_RULES } from '../../src/races/race.js';
+import { DEFAULT_DETECTION } from '../../src/races/accepted.js';
 import { survey } from '../../src/report/survey.js';
 import { findingsOf, protobufOf, scenarioPath, spansOf } from '../support/analysis.js';
 import { scratchFolder } from '../support/bridge.js';
@@ -28,7 +28,7 @@ async function read(content, size = 61) {
     onNote: (note) => notes.push(note),
   }))
     batches.push(spans);
-  return { ...(await survey(batches, DEFAULT_RULES)), notes, batches };
+  return { ...(await survey(batches, DEFAULT_DETECTION)), notes, batches };
 }
 
 function prefixed(bytes) {
@@ -97,8 +97,8 @@ it('gives the same findings when traces are scattered over more input than fits 
     ),
   );
   const batches = [0, 1].flatMap((part) => traces.map((entries) => spansOf(toOtlp([entries[part]]))).reverse());
-  const spilled = await survey(batches, DEFAULT_RULES, new Spool(10_000));
-  expect(spilled).toEqual(await survey(batches, DEFAULT_RULES));
+  const spilled = await survey(batches, DEFAULT_DETECTION, new Spool(10_000));
+  expect(spilled).toEqual(await survey(batches, DEFAULT_DETECTION));
   expect(spilled.findings).toMatchObject([{ type: 'write-write', count: 299 }]);
 });
 

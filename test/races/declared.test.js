@@ -19,16 +19,13 @@ import {
   write,
 } from '../support/notation.js';
 import { survey } from '../../src/report/survey.js';
-import { DEFAULT_RULES } from '../../src/races/race.js';
+import { DEFAULT_DETECTION } from '../../src/races/accepted.js';
 
-it.each(scenarios.filter(({ name }) => name !== 'locks-in-opposite-order'))(
-  '$name: $about',
-  async ({ name, races }) => {
-    const findings = await findingsOf(scenario(name));
-    expect(findings.map(({ type }) => type)).toEqual(races);
-    expect(findings.map(({ confidence }) => confidence)).not.toContain('possible');
-  },
-);
+it.each(scenarios)('$name: $about', async ({ name, races }) => {
+  const findings = await findingsOf(scenario(name));
+  expect(findings.map(({ type }) => type)).toEqual(races);
+  expect(findings.map(({ confidence }) => confidence)).not.toContain('possible');
+});
 
 describe('within a trace', () => {
   it('reports a retry that overlaps its timed-out first attempt, but not one after a refusal', async () => {
@@ -244,7 +241,7 @@ describe('findings', () => {
     const pairs = Array.from({ length: 10_000 }, (_, index) =>
       otlp(...lostUpdate(`accounts.user${index}.balance`, index * 200)),
     );
-    const { findings } = await survey(pairs.map(spansOf), DEFAULT_RULES);
+    const { findings } = await survey(pairs.map(spansOf), DEFAULT_DETECTION);
     expect(findings).toMatchObject([
       { count: 10_000, pattern: 'accounts.*.balance', id: (await racesIn(...lostUpdate()))[0].id },
     ]);

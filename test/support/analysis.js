@@ -15,7 +15,7 @@ export function traceOf(json) {
 }
 
 export const findingsOf = async (json, rules) =>
-  (await survey([spansOf(json)], { ...DEFAULT_RULES, ...rules })).findings;
+  (await survey([spansOf(json)], { rules: { ...DEFAULT_RULES, ...rules }, accepted: [] })).findings;
 export const racesIn = (...traces) => findingsOf(otlp(...traces));
 
 /** The findings as `type/confidence`, which is what most claims are about. */

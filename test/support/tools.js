@@ -1,6 +1,6 @@
 // Installs and builds the peers of the slower suites into .cache/, once.
 import { spawnSync } from 'node:child_process';
-import { existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { mustRun, ROOT } from './command.js';
 
@@ -56,4 +56,15 @@ export async function python() {
     await mustRun(join(venv, 'bin/pip'), ['install', '--quiet', '-r', requirements]);
   });
   return join(folder, 'bin/python');
+}
+
+/** The Node applications of the interop suite, in a folder with their packages, which the bridge itself does not need. */
+export async function nodeApps() {
+  const source = join(ROOT, 'test/interop/apps/node');
+  const folder = await cached('node-apps', readFileSync(join(source, 'package.json'), 'utf8'), async (cwd) => {
+    cpSync(source, cwd, { recursive: true });
+    await mustRun('npm', ['install', '--ignore-scripts', '--no-audit', '--no-fund'], { cwd });
+  });
+  cpSync(source, folder, { recursive: true });
+  return folder;
 }

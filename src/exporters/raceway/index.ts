@@ -8,6 +8,7 @@ import { Mark } from '../../otlp/marks.js';
 import { groupByTrace } from '../../otlp/span.js';
 import type { Batch } from '../../pipeline/batch.js';
 import { type ExporterType, tracesOnly } from '../../pipeline/component.js';
+import { mayTouchState } from '../../races/analyse.js';
 import type { Occurrence } from '../../races/occurrence.js';
 import { Trace } from '../../races/trace.js';
 import type { RacewayEvent } from '../../raceway/event.js';
@@ -48,13 +49,17 @@ export const racewayExporter: ExporterType<z.output<typeof schema>> = {
     });
 
     function eventsOf(batch: Batch): RacewayEvent[] {
+      const { rules } = batch.verdicts ?? context.detection;
       const races = new Map<string, Occurrence[]>();
       for (const occurrence of batch.verdicts?.occurrences ?? []) {
-        for (const traceId of new Set(occurrence.traceIds)) append(races, traceId, occurrence);
+        for (const traceId of occurrence.silenced ? [] : new Set(occurrence.traceIds))
+          append(races, traceId, occurrence);
       }
       return [...groupByTrace(batch.spans)].flatMap(([traceId, spans]) => {
-        if (config.traces === 'marked' && !races.has(traceId) && !spans.some((span) => span.marks & MARKED)) return [];
-        const events = toEvents(new Trace(traceId, spans), (id) => sender.wasSent(id));
+        const isWanted = config.traces === 'all' || races.has(traceId) || spans.some((span) => span.marks & MARKED);
+        if (!isWanted && !mayTouchState(spans, rules)) return [];
+        const events = toEvents(new Trace(traceId, spans), rules, (id) => sender.wasSent(id));
+        if (!isWanted && !events.some(({ kind }) => 'StateChange' in kind)) return [];
         return events.concat(findingEvents(events.at(-1)!, races.get(traceId) ?? []));
       });
     }

@@ -5,9 +5,10 @@ import { scanRequest } from '../../otlp/scan.js';
 import { groupByTrace, type Span } from '../../otlp/span.js';
 import type { AssemblySettings, ReleasedTrace, TraceProcessor } from '../../pipeline/contracts.js';
 import type { SegmentLog } from '../../pipeline/segment-log.js';
-import { analyse, mayTouchState } from '../../races/analyse.js';
+import { type Detection, reasonToSilence } from '../../races/accepted.js';
+import { type Analysis, analyse, mayTouchState, touchesState } from '../../races/analyse.js';
 import { type Occurrence, recorder, type Verdicts } from '../../races/occurrence.js';
-import { CONFIDENCES, type Race, RACE_TYPES, type Rules } from '../../races/race.js';
+import { CONFIDENCES, type Race, RACE_TYPES } from '../../races/race.js';
 import { tagSpans } from '../../races/tags.js';
 import { Trace, WARNING } from '../../races/trace.js';
 import { Window } from '../../races/window.js';
@@ -16,9 +17,8 @@ import type { Metrics } from '../../telemetry/metrics.js';
 import { RecentLog } from './recent-log.js';
 import { RecentTraces } from './recent.js';
 
-export interface DetectorOptions {
+export interface DetectorOptions extends Detection {
   readonly assembly: AssemblySettings;
-  readonly rules: Rules;
   readonly rememberMs: number;
   readonly memoryBytes: number;
   readonly diskBytes: number;
@@ -35,6 +35,7 @@ export class Detector implements TraceProcessor {
   private readonly recentLog: RecentLog;
   /** Occurrences and findings that have been counted and logged. The store keeps the exact books. */
   private readonly reported = new LRUCache<string, true>({ maxSize: 50_000, sizeCalculation: () => 1 });
+  private statements = { understood: 0, skipped: 0 };
   private unsaved: Buffer[] = [];
   private readonly complain: (message: string) => void;
 
@@ -59,8 +60,15 @@ export class Detector implements TraceProcessor {
       });
     }
     this.recent.expire(now - this.options.rememberMs);
+    for (const [outcome, count] of Object.entries(this.statements))
+      this.options.metrics.statements.inc({ outcome }, count);
+    this.statements = { understood: 0, skipped: 0 };
 
-    const occurrences = races.map(recorder());
+    const occurrences = races.map(recorder()).map((occurrence) => {
+      const silenced =
+        reasonToSilence(this.options.accepted, { ...occurrence, routePairs: [occurrence.routes] }) !== undefined;
+      return silenced ? { ...occurrence, silenced } : occurrence;
+    });
     tagSpans(traces, races, occurrences);
     for (const occurrence of occurrences) this.report(occurrence);
     return { rules: this.options.rules, occurrences };
@@ -89,24 +97,31 @@ export class Detector implements TraceProcessor {
 
     // A read may have left long before its write comes, so what is remembered is analysed again with the rest.
     const whole = earlier?.spans ? new Trace(id, earlier.spans.concat(spans)) : trace;
-    const touchesState = mayTouchState(whole.spans) && this.judge(whole, now, whole !== trace, races);
+    const analysis = mayTouchState(whole.spans, this.options.rules)
+      ? this.judge(whole, now, whole !== trace, races)
+      : undefined;
+    if (analysis) this.countStatements(analysis);
     if (whole !== trace) whole.stampWarnings();
     trace.stampWarnings();
 
-    const isKept = touchesState && whole.spans.length < this.assembly.maxSpans;
+    const isKept = analysis && mayRaceLater(whole, analysis) && whole.spans.length < this.assembly.maxSpans;
     const request = isKept ? encodeRequest(whole.graph.nodes.map((node) => whole.spanOf(node))) : undefined;
     this.recent.remember(id, spans, request, now);
     return request;
   }
 
-  /** Says whether the trace touches shared state at all. */
-  private judge(trace: Trace, now: number, replace: boolean, races: Race[]): boolean {
+  private judge(trace: Trace, now: number, replace: boolean, races: Race[]): Analysis {
     const analysis = analyse(trace, this.options.rules);
     for (const race of analysis.races) races.push(race);
     if (analysis.visits.length > 0 || replace) {
       for (const race of this.window.add(trace.id, analysis.visits, now, replace)) races.push(race);
     }
-    return analysis.touchesState;
+    return analysis;
+  }
+
+  private countStatements({ observed: { statements } }: Analysis): void {
+    this.statements.understood += statements.understood;
+    this.statements.skipped += statements.skipped;
   }
 
   /** Rebuilds the window from what an earlier process had released. Those races have been reported. */
@@ -134,9 +149,10 @@ export class Detector implements TraceProcessor {
     }
   }
 
-  private report({ key, id, type, confidence, variable, example }: Occurrence): void {
+  private report({ key, id, type, confidence, variable, example, silenced }: Occurrence): void {
     if (this.reported.has(key)) return;
     this.reported.set(key, true);
+    if (silenced) return this.options.metrics.silenced.inc({ type });
     this.options.metrics.races.inc({ type, confidence });
     if (this.reported.get(id) || !example) return;
     this.reported.set(id, true);
@@ -146,4 +162,11 @@ export class Detector implements TraceProcessor {
       `Race ${id}, ${type} (${confidence}): ${example.explanation}`,
     );
   }
+}
+
+/** A finished request that only read from a database can no longer take part in a race. */
+function mayRaceLater({ graph }: Trace, { visits, observed }: Analysis): boolean {
+  const lacksParent = () =>
+    graph.nodes.some(({ parent, facts }) => !parent && facts.parentId !== undefined && facts.role === 'other');
+  return visits.length > 0 || (touchesState(observed) && lacksParent());
 }

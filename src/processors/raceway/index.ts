@@ -1,8 +1,16 @@
-import type { z } from 'zod';
-import { delay, duration, section, whole } from '../../config/fields.js';
+import { z } from 'zod';
+import { delay, duration, flag, section, text, whole } from '../../config/fields.js';
 import { type ProcessorType, tracesOnly } from '../../pipeline/component.js';
+import type { Detection } from '../../races/accepted.js';
 import { DEFAULT_RULES } from '../../races/race.js';
 import { Detector } from './detector.js';
+
+const acceptance = section({
+  id: text.optional(),
+  variable: text.optional(),
+  route: text.optional(),
+  reason: text.refine((reason) => reason.trim() !== '', 'must say why the race is accepted'),
+}).refine(({ id, variable, route }) => id ?? variable ?? route, 'needs id, variable or route');
 
 const schema = section({
   wait: delay.prefault('7s'),
@@ -10,9 +18,15 @@ const schema = section({
   max_clock_skew: duration.default(DEFAULT_RULES.maxClockSkewMs),
   max_spans_per_trace: whole(1).default(100_000),
   remember: duration.optional(),
+  databases: flag.default(DEFAULT_RULES.databases),
+  accepted: z.array(acceptance).default([]),
 });
 
 export type RacewayConfig = z.output<typeof schema>;
+
+export function detectionOf({ max_clock_skew: maxClockSkewMs, databases, accepted }: RacewayConfig): Detection {
+  return { rules: { maxClockSkewMs, databases }, accepted };
+}
 
 export const racewayProcessor: ProcessorType<RacewayConfig> = {
   schema,
@@ -21,7 +35,7 @@ export const racewayProcessor: ProcessorType<RacewayConfig> = {
     const maxWaitMs = config.max_wait ?? Math.max(60_000, config.wait);
     return new Detector({
       assembly: { waitMs: config.wait, maxWaitMs, maxSpans: config.max_spans_per_trace },
-      rules: { maxClockSkewMs: config.max_clock_skew },
+      ...detectionOf(config),
       rememberMs: config.remember ?? Math.max(120_000, 2 * maxWaitMs),
       memoryBytes,
       diskBytes: Math.min(memoryBytes, data.settings.budgetBytes / 8),

@@ -114,7 +114,7 @@ export class SqliteStore implements Store {
   }
 
   close(): Promise<void> {
-    this.db.database.close();
+    this.db.close();
     return Promise.resolve();
   }
 

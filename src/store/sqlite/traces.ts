@@ -52,7 +52,7 @@ export class TraceTable {
     const row = db.get<TraceRow>('SELECT * FROM traces WHERE trace_id = ?', traceId);
     if (!row) {
       const distinct = withoutCopies(spans);
-      this.addPart(this.insert(summarise(traceId, distinct), now), distinct);
+      this.addPart(this.insert(summarise(traceId, distinct, rules), now), distinct);
       return undefined;
     }
 
@@ -64,7 +64,7 @@ export class TraceTable {
     if (spanCount(stored) + spans.length > MAX_WHOLE.spans || bytes > MAX_WHOLE.bytes) {
       const fresh = withoutCopies(spans, partsOf(db, row.id));
       if (fresh.length === 0) return undefined;
-      this.update(row, combine(stored, summarise(traceId, fresh)));
+      this.update(row, combine(stored, summarise(traceId, fresh, rules)));
       this.addPart(row.id, fresh);
       return undefined;
     }
@@ -73,7 +73,7 @@ export class TraceTable {
     const whole = earlier.concat(withoutCopies(spans, [earlier]));
     const races = rules && analyseAgain(traceId, whole, rules);
     if (whole.length > earlier.length) {
-      this.update(row, summarise(traceId, whole));
+      this.update(row, summarise(traceId, whole, rules));
       db.run('DELETE FROM parts WHERE trace = ?', row.id);
       this.addPart(row.id, whole);
     }

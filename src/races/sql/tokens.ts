@@ -1,0 +1,121 @@
+export type Engine = 'postgresql' | 'mysql' | 'sqlite';
+
+/** A place in a statement that holds a value: written there, bound by position or name, or masked. */
+export interface Slot {
+  readonly literal?: string | undefined;
+  readonly position?: number;
+  readonly name?: string;
+  /** It takes the next value in turn, like `?` and `%s`. */
+  readonly inTurn?: boolean;
+}
+
+export interface Token {
+  /** `word`: unquoted, in lower case. `name`: a quoted identifier, without its quotes. */
+  readonly kind: 'word' | 'name' | 'value' | 'sign';
+  readonly text: string;
+  readonly slot?: Slot;
+  /** How many brackets are open around it. */
+  readonly depth: number;
+}
+
+const PLAIN_STRING = String.raw`'(?:[^']|'')*'`;
+const ESCAPED_STRING = String.raw`'(?:[^'\\]|''|\\[^])*'`;
+
+function grammar(parts: { comment: string; text: string; name: string }): RegExp {
+  return new RegExp(
+    [
+      String.raw`(?<skip>\s+|--[^\n]*|/\*[^]*?\*/${parts.comment})`,
+      `(?<text>${parts.text})`,
+      `(?<name>${parts.name})`,
+      String.raw`(?<number>0x[\da-f]+|(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?)`,
+      String.raw`(?<bound>\$\?|[$?:]\d+|\?|%\(\w+\)[sbt]|%[sbt]\b|[$:@][a-z_]\w*|\[REDACTED:[\w:-]+\])`,
+      String.raw`(?<word>(?:@@)?[\p{L}_][\p{L}\d_$]*)`,
+      String.raw`(?<sign>::|<=>|->>?|#>>?|[<>!=]=|<>|\|\||@>|<@|&&|%%|[^\s'"\x60])`,
+    ].join('|'),
+    'iuy',
+  );
+}
+
+const GRAMMARS: Record<Engine, RegExp> = {
+  postgresql: grammar({
+    comment: '',
+    text: String.raw`e${ESCAPED_STRING}|[nxb]?${PLAIN_STRING}|\$(?<tag>[a-z_]*)\$[^]*?\$\k<tag>\$`,
+    name: '"(?:[^"]|"")*"',
+  }),
+  mysql: grammar({
+    comment: String.raw`|#[^\n]*`,
+    text: String.raw`(?:_\w+|[nxb])?${ESCAPED_STRING}|"(?:[^"\\]|""|\\[^])*"`,
+    name: '`(?:[^`]|``)*`',
+  }),
+  sqlite: grammar({
+    comment: '',
+    text: `x?${PLAIN_STRING}`,
+    name: '"(?:[^"]|"")*"|`[^`]*`|\\[(?!REDACTED:)[^\\]]*\\]',
+  }),
+};
+
+/** What instrumentations and scrubbers write in place of a value. All of them look alike, so none names a row. */
+export function unmasked(value: string): string | undefined {
+  return /^(\?|\*+|x{3,}|[[<]?(redacted|masked|filtered|hidden)[\]>]?)$/i.test(value) ? undefined : value;
+}
+
+/** The statements of a text, each as tokens. Nothing if a quote or a bracket is left open. */
+export function tokenize(sql: string, engine: Engine): Token[][] | undefined {
+  const pattern = GRAMMARS[engine];
+  // Beside numbered placeholders, PostgreSQL's ? is an operator.
+  const isNumbered = engine === 'postgresql' && /\$\d/.test(sql);
+  const statements: Token[][] = [[]];
+  let [depth, turn] = [0, 0];
+  for (pattern.lastIndex = 0; pattern.lastIndex < sql.length;) {
+    const groups = pattern.exec(sql)?.groups;
+    if (!groups) return undefined;
+    const { text, name, number, bound, word, sign } = groups;
+    const tokens = statements.at(-1)!;
+    const value = (slot: Slot) => tokens.push({ kind: 'value', text: '?', slot, depth });
+    if (text) value({ literal: unmasked(unquote(text, engine)) });
+    else if (name) tokens.push({ kind: 'name', text: identifier(name, engine), depth });
+    else if (number) value({ literal: takeMinus(tokens) + number });
+    else if (bound === '?' && isNumbered) tokens.push({ kind: 'sign', text: '||', depth });
+    else if (bound)
+      value(bound === '?' || /^%\w$/.test(bound) ? { position: turn++, inTurn: true } : placeholder(bound));
+    else if (word && /^(true|false)$/i.test(word) && !/^(is|not)$/.test(tokens.at(-1)?.text ?? ''))
+      value({ literal: word.toLowerCase() });
+    else if (word) tokens.push({ kind: 'word', text: word.toLowerCase(), depth });
+    else if (sign === ';') statements.push([]);
+    else if (sign)
+      tokens.push({ kind: 'sign', text: sign, depth: sign === '(' ? depth++ : sign === ')' ? --depth : depth });
+  }
+  return depth === 0 ? statements.filter((tokens) => tokens.length > 0) : undefined;
+}
+
+function placeholder(text: string): Slot {
+  if (text === '$?') return {};
+  if (text.startsWith('[')) return { literal: text };
+  return /^.\d/.test(text) ? { position: Number(text.slice(1)) - 1 } : { name: /\w+/.exec(text)![0] };
+}
+
+function unquote(text: string, engine: Engine): string {
+  if (text.startsWith('$')) return text.replace(/^\$\w*\$|\$\w*\$$/g, '');
+  const quote = text.at(-1)!;
+  const inner = text.slice(text.indexOf(quote) + 1, -1).replaceAll(quote + quote, quote);
+  return engine === 'mysql' || /^e/i.test(text) ? inner.replace(/\\([^])/g, '$1') : inner;
+}
+
+/** Only PostgreSQL tells quoted names apart by case. */
+function identifier(quoted: string, engine: Engine): string {
+  const name = quoted.slice(1, -1).replaceAll('"', '');
+  return engine === 'postgresql' ? name : name.toLowerCase();
+}
+
+/** A minus that follows an operator belongs to the number. */
+function takeMinus(tokens: Token[]): string {
+  const [before, last] = [tokens.at(-2), tokens.at(-1)];
+  if (last?.kind !== 'sign' || last.text !== '-' || before?.kind !== 'sign' || before.text === ')') return '';
+  tokens.pop();
+  return '-';
+}
+
+/** The unquoted words and signs as one line, on which a statement that needs no parser can be recognised. */
+export function outline(tokens: readonly Token[]): string {
+  return tokens.map(({ kind, text }) => (kind === 'name' ? `"${text.replace(/\W/g, '_')}"` : text)).join(' ');
+}

@@ -1,0 +1,29 @@
+// Stock auto-instrumentation. Nothing in the application knows of races.
+const { OTLPTraceExporter } = require('@opentelemetry/exporter-trace-otlp-proto');
+const { registerInstrumentations } = require('@opentelemetry/instrumentation');
+const { HttpInstrumentation } = require('@opentelemetry/instrumentation-http');
+const { IORedisInstrumentation } = require('@opentelemetry/instrumentation-ioredis');
+const { MySQL2Instrumentation } = require('@opentelemetry/instrumentation-mysql2');
+const { PgInstrumentation } = require('@opentelemetry/instrumentation-pg');
+const { defaultResource, resourceFromAttributes } = require('@opentelemetry/resources');
+const { BatchSpanProcessor, NodeTracerProvider } = require('@opentelemetry/sdk-trace-node');
+
+const provider = new NodeTracerProvider({
+  resource: defaultResource().merge(resourceFromAttributes({ 'service.name': 'shop' })),
+  spanProcessors: [
+    new BatchSpanProcessor(new OTLPTraceExporter(), { maxQueueSize: 1_000_000, scheduledDelayMillis: 200 }),
+  ],
+});
+provider.register();
+
+const showsValues = !process.env.HIDE_VALUES;
+registerInstrumentations({
+  instrumentations: [
+    new HttpInstrumentation(),
+    new PgInstrumentation({ enhancedDatabaseReporting: showsValues }),
+    new MySQL2Instrumentation({ maskStatement: !showsValues }),
+    new IORedisInstrumentation(),
+  ],
+});
+
+module.exports = provider;
