@@ -57,7 +57,7 @@ function overwritten(lost: Access, write: Access, doubt: Doubt): Verdict | undef
     const type = write.inferred.inserts ? 'check-then-insert' : 'lost-update';
     return {
       type,
-      confidence: (write.inferred.doubt ?? lost.inferred!.doubt) ? 'possible' : seen,
+      confidence: [lost, write, read].some(({ inferred }) => inferred!.doubt) ? 'possible' : seen,
       first: lost,
       second: write,
     };

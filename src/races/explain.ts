@@ -68,7 +68,7 @@ export function explain(race: Race): string {
 
 function caveat(race: Race): string {
   if (race.confidence !== 'possible') return '';
-  const doubt = race.second.inferred?.doubt ?? race.first.inferred?.doubt;
+  const doubt = race.second.inferred?.doubt ?? race.first.inferred?.doubt ?? race.second.read?.inferred?.doubt;
   if (doubt) return ` ${doubt}`;
   return race.firstVisit.request.host === race.secondVisit.request.host
     ? ' Their spans overlap, so the order is not certain.'

@@ -101,7 +101,7 @@ it.each([
 });
 
 it.each([
-  ['pg', () => node('PostgreSQL', 'read-then-write'), /enhancedDatabaseReporting/],
+  ['pg', () => node('PostgreSQL', 'bound-values'), /enhancedDatabaseReporting/],
   ['mysql2', () => node('MariaDB', 'read-then-write'), /maskStatement/],
   ['psycopg', () => flask('read-then-write'), /capture_parameters/],
 ])('where %s hides values the race is possible, fails no build, and names the setting', async (_, command, setting) => {
@@ -146,9 +146,8 @@ it('6,000 overlapping, correctly synchronised requests yield no confirmed or lik
 it('the SARIF of run and of analyze fits the schema', async () => {
   const require = createRequire(join(apps, 'package.json'));
   const Ajv = require('ajv');
-  const validate = new Ajv({ schemaId: 'auto' }).compile(
-    require('@microsoft/jest-sarif/lib/schemas/sarif-2.1.0-rtm.5.json'),
-  );
+  const ajv = new Ajv({ schemaId: 'auto' }).addMetaSchema(require('ajv/lib/refs/json-schema-draft-04.json'));
+  const validate = ajv.compile(require('@microsoft/jest-sarif/lib/schemas/sarif-2.1.0-rtm.5.json'));
   const { stdout } = await runCommand([
     'analyze',
     '--format',

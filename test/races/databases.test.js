@@ -94,6 +94,15 @@ describe('what ORMs write names one row', () => {
     expect(await both(engine, [READ, write])).toEqual(LOST);
   });
 
+  it('also where only the SELECT shows its values, if it loaded one row', async () => {
+    const saving = (...ids) => [...ids.map((id) => READ.replace('7', id)), 'UPDATE stock SET qty = ? WHERE id = ?'];
+    expect([await both('mysql', saving(7)), await both('mysql', saving(7), saving(8))]).toEqual([LOST, []]);
+    expect([await both('mysql', saving(7, 8)), await both('mysql', saving(7, 8), saving(5, 6))]).toEqual([
+      ['lost-update/possible'],
+      [],
+    ]);
+  });
+
   it('also where the read went by another column, if both went the same way', async () => {
     const by = (sku) => [`SELECT * FROM stock WHERE sku = '${sku}'`, WRITE];
     expect([await both('postgresql', by('a')), await both('postgresql', by('a'), by('b'))]).toEqual([LOST, []]);
@@ -318,6 +327,7 @@ describe('Redis', () => {
     [['get stock:7', 'set stock:7 [1 other arguments]'], LOST],
     [['GET stock:7', 'SET stock:7 5 EX 60'], LOST],
     [['hgetall item:7', 'hset item:7 qty [1 other arguments]'], LOST],
+    [['hgetall [1 other arguments]', 'hset item:7 qty [1 other arguments]'], ['lost-update/possible']],
     [['GET ?', 'SET ? ?'], ['lost-update/possible']],
     [['hget item:7 name', 'hset item:7 qty [1 other arguments]'], []],
     [['get stock:7', 'incrby stock:7 2'], []],

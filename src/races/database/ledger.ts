@@ -26,12 +26,14 @@ export interface OpenLock extends LockOptions {
   readonly site: string;
 }
 
-const PARAMETER_SETTINGS: Record<string, string> = {
-  nodejs:
-    'Set enhancedDatabaseReporting: true on the pg instrumentation, or leave maskStatement off on that of mysql2, to settle it.',
-  python:
-    'Pass capture_parameters=True to the database instrumentor, or record the key in a request_hook for Redis, to settle it.',
-};
+/** How to make a span show its values, by the name of its instrumentation. */
+const SETTINGS: [scope: RegExp, setting: string][] = [
+  [/instrumentation-(pg|mysql)$/, 'Set enhancedDatabaseReporting: true on the instrumentation'],
+  [/instrumentation-mysql2$/, 'Leave maskStatement off, and put the values into the statement with mysql.format(),'],
+  [/instrumentation-(io)?redis/, 'Give the instrumentation a dbStatementSerializer that keeps the key'],
+  [/instrumentation\.redis$/, 'Record the key in db.statement from a request_hook'],
+  [/^opentelemetry\.instrumentation\./, 'Pass capture_parameters=True to the instrumentor'],
+];
 
 /** Writes what queries did into a trace's observations. */
 export class Ledger {
@@ -123,9 +125,10 @@ export class Ledger {
   }
 
   private unknownRow({ node }: Query): string {
-    const language = firstText(this.trace.spanOf(node).process.attributes, 'telemetry.sdk.language') ?? '';
-    const setting = Object.hasOwn(PARAMETER_SETTINGS, language) ? PARAMETER_SETTINGS[language] : undefined;
-    return `The spans hide their values, so these may have been different rows. ${setting ?? 'Have the instrumentation record db.query.parameter.<key> to settle it.'}`;
+    const { name } = this.trace.spanOf(node).scope;
+    const setting =
+      SETTINGS.find(([scope]) => scope.test(name))?.[1] ?? 'Have the instrumentation record db.query.parameter.<key>';
+    return `The spans hide their values, so these may have been different rows. ${setting} to settle it.`;
   }
 }
 

@@ -97,7 +97,9 @@ export function inferRedis(ledger: Ledger, request: Request, queries: readonly Q
     for (const key of keysOf(command)) {
       const subject = subjectOf(key);
       const [site, fields] = [`${name} ${subject.pattern}`, fieldsOf(command)];
-      const reading = readings.get(subject.name);
+      // The instrumentation hides the key of HGETALL, and shows that of the HSET after it.
+      const reading =
+        readings.get(subject.name) ?? (name.startsWith('h') && WRITES.test(name) ? readings.get('?') : undefined);
       if (isConditional(command)) {
         // Each attempt looks like a success, so the last one is the one that was.
         locks.set(subject.name, { query, subject, shared: false, waits: false, site });

@@ -72,19 +72,22 @@ export function narrowed(row: RowKey): RowKey {
   return row.size > 1 && row.has('id') ? new Map([['id', row.get('id')]]) : row;
 }
 
+export const isKnown = (row: RowKey): boolean => ![...row.values()].includes(undefined);
+
 export function subjectOf(table: string, row: RowKey): Subject {
   const columns = [...row.keys()].sort();
   const cut = (value = '?') => (value.length > 256 ? `${value.slice(0, 256)}…` : value);
   return {
     name: `${table}[${columns.map((column) => `${column}=${cut(row.get(column))}`).join(',')}]`,
     pattern: `${table}[${columns.map((column) => `${column}=*`).join(',')}]`,
-    known: ![...row.values()].includes(undefined),
+    known: isKnown(row),
   };
 }
 
-/** `same`: they agree on the columns that both have, and one has no others. `unrelated`: they share no column. */
+/** `same`: they agree where both have a value, and one has no others. `unrelated`: they share no column. */
 export function compareRows(a: RowKey, b: RowKey): 'same' | 'different' | 'unrelated' {
   const shared = [...a.keys()].filter((column) => b.has(column));
-  if (shared.some((column) => a.get(column) !== b.get(column))) return 'different';
+  const differs = (column: string) => (a.get(column) ?? b.get(column)) !== (b.get(column) ?? a.get(column));
+  if (shared.some(differs)) return 'different';
   return shared.length === Math.min(a.size, b.size) ? 'same' : 'unrelated';
 }

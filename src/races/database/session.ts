@@ -1,22 +1,12 @@
-import type { Access, Inferred } from '../access.js';
+import type { Inferred } from '../access.js';
 import type { Plan, Target } from '../sql/plan.js';
 import type { Statement } from '../sql/statements.js';
 import type { Ledger } from './ledger.js';
 import type { Query } from './queries.js';
-import {
-  compareRows,
-  guardsOf,
-  isTimestamp,
-  narrowed,
-  type RowKey,
-  rowsOf,
-  subjectOf,
-  tableOf,
-  type ValueOf,
-} from './rows.js';
-import type { Transaction, Transactions } from './transaction.js';
+import { mayBeListing, type Reading, Readings, shows } from './readings.js';
+import { guardsOf, isTimestamp, narrowed, type RowKey, rowsOf, subjectOf, tableOf, type ValueOf } from './rows.js';
+import type { Transactions } from './transaction.js';
 
-const LOOK_BACK = 256;
 const ADVISORY_LOCK = /^(?:pg_(try_)?advisory_(xact_)?lock(_shared)?|get_lock)$/;
 const ADVISORY_UNLOCK = /^(pg_advisory_unlock(_shared)?|release_lock)$/;
 
@@ -31,38 +21,31 @@ export interface Step {
   readonly isSingleRow: boolean;
 }
 
-interface Reading {
-  readonly step: Step;
-  readonly table: string;
-  readonly target: Target;
-  readonly row: RowKey;
-  readonly access: Access;
-  readonly transaction: Transaction | undefined;
-  readonly locked: boolean;
-  /** Columns that the request has since written, whose value as read no longer matters. */
-  readonly spent: Set<string>;
-}
-
 /** Works out, statement by statement, what one request did to the rows of one database. */
 export class Session {
-  private readonly readings: Reading[] = [];
+  private readonly readings: Readings;
 
   constructor(
     private readonly ledger: Ledger,
     private readonly transactions: Transactions,
-  ) {}
+  ) {
+    this.readings = new Readings(ledger.trace.graph);
+  }
 
   run(step: Step): void {
     const { query, statement, shape } = step;
     if (statement.kind === 'lock table') {
       const name = `${query.database}.${statement.name}`;
-      this.transactions.lock({
-        query,
-        subject: { name, pattern: name, known: true },
-        shared: statement.shared,
-        waits: true,
-        site: shape,
-      });
+      this.transactions.lock(
+        {
+          query,
+          subject: { name, pattern: name, known: true },
+          shared: statement.shared,
+          waits: true,
+          site: shape,
+        },
+        query.engine === 'mysql',
+      );
     } else if (statement.kind !== 'rows') this.transactions.control(query, statement);
     else if (statement.plan.kind === 'select') this.select(step, statement, statement.plan);
     else if (statement.plan.kind === 'insert') this.insert(step, statement, statement.plan);
@@ -103,8 +86,8 @@ export class Session {
     // A read that waits for a lock takes effect as it returns.
     const access = locked ? { ...drafted, from: drafted.to } : drafted;
     this.ledger.keep(step.query, access);
-    if (this.readings.push({ step, table, target, row, access, transaction, locked, spent: new Set() }) > LOOK_BACK)
-      this.readings.shift();
+    const { query, isSingleRow } = step;
+    this.readings.add({ query, table, target, row, access, transaction, locked, isSingleRow, spent: new Set() });
   }
 
   private change(step: Step, plan: Extract<Plan, { kind: 'update' | 'delete' }>): void {
@@ -114,26 +97,19 @@ export class Session {
     const assignments =
       plan.kind === 'update' ? plan.assignments.filter((set) => !isTimestamp(set, valueOf(set.slot))) : [];
     const guards = plan.kind === 'update' ? guardsOf(target, plan.assignments, valueOf) : [];
-    for (const row of rowsOf(
-      target.equalities.filter(({ column }) => !guards.includes(column)),
-      valueOf,
-    )) {
+    const keys = target.equalities.filter(({ column }) => !guards.includes(column));
+    for (const named of rowsOf(keys, valueOf)) {
+      const changed = assignments.filter(({ column }) => !named.has(column));
+      const sent = changed.flatMap(({ column, source }) => (source === 'sent' && guards.length === 0 ? column : []));
+      const { reading, row = named, foundBy } = this.readings.behind(table, named, sent) ?? {};
       const subject = subjectOf(table, narrowed(row));
       if (this.transactions.current) this.transactions.lock({ query, subject, shared: false, waits: true, site });
       if (query.failed) continue;
 
-      const changed = assignments.filter(({ column }) => !row.has(column));
-      const sent = changed.filter(({ source }) => source === 'sent' && guards.length === 0);
-      const reading = this.readingBehind(
-        table,
-        row,
-        sent.map(({ column }) => column),
-      );
-      const overwritten = sent.filter(({ column }) => reading && shows(reading, column));
       const facts: Partial<Inferred> = {
         changes: changed.map(({ column }) => column),
-        overwrites: overwritten.map(({ column }) => column),
-        foundBy: reading && compareRows(reading.row, row) === 'unrelated' ? reading.access.variable : undefined,
+        overwrites: sent.filter((column) => reading && shows(reading, column)),
+        foundBy,
         doubt: guards.length > 0 ? 'One write is conditional, and may have changed no row.' : undefined,
         inTransaction: this.transactions.current !== undefined,
       };
@@ -148,30 +124,8 @@ export class Session {
         read,
         newValue: values.length > 0 ? Object.fromEntries(values) : undefined,
       });
-      this.spend(reading, table, row, facts.changes!);
+      this.readings.spend(reading, table, row, facts.changes!);
       if (target.returned.length > 0) this.read(step, target, row, this.transactions.current !== undefined);
-    }
-  }
-
-  /** The last read that showed one of these columns: of the same row, or else one that found a row by other columns. */
-  private readingBehind(table: string, row: RowKey, columns: readonly string[]): Reading | undefined {
-    const candidates = this.readings.filter(
-      (reading) =>
-        reading.table === table && !reading.target.aggregated && columns.some((column) => shows(reading, column)),
-    );
-    const by = (relation: string) => candidates.findLast((reading) => compareRows(reading.row, row) === relation);
-    return by('same') ?? by('unrelated');
-  }
-
-  /** A read that ran beside the one used belongs to another branch, and stays fresh for that branch's write. */
-  private spend(used: Reading | undefined, table: string, row: RowKey, columns: readonly string[]): void {
-    for (const reading of this.readings) {
-      if (reading.table !== table || compareRows(reading.row, row) !== 'same') continue;
-      const isSuperseded =
-        !used ||
-        reading === used ||
-        this.ledger.trace.graph.happensBefore(reading.step.query.node.start, used.step.query.node.start);
-      if (isSuperseded) for (const column of columns) reading.spent.add(column);
     }
   }
 
@@ -194,9 +148,7 @@ export class Session {
       const values: RowKey = new Map(
         assignments.flatMap(({ column, slot }) => (slot === undefined ? [] : [[column, valueOf(slot)] as const])),
       );
-      const check = upsert
-        ? undefined
-        : this.readings.findLast((reading) => reading.table === table && looksFor(reading, values));
+      const check = upsert ? undefined : this.readings.takeCheckFor(table, values);
       if (!check) {
         const subject = values.has('id') && subjectOf(table, narrowed(values));
         if (subject)
@@ -204,8 +156,7 @@ export class Session {
         continue;
       }
       // There was no row to lock.
-      this.transactions.forget(check.step.query);
-      this.readings.splice(this.readings.indexOf(check), 1);
+      this.transactions.forget(check.query);
       const { current } = this.transactions;
       const isSafe =
         current && check.transaction === current && (current.isolation === 'serializable' || query.engine === 'sqlite');
@@ -217,22 +168,4 @@ export class Session {
       this.transactions.write(query, { ...access, read: isSafe ? undefined : check.access });
     }
   }
-}
-
-function shows({ target: { returned }, spent }: Reading, column: string): boolean {
-  return (returned.includes(column) || returned.includes('*')) && !spent.has(column);
-}
-
-/** Spans do not say that a SELECT found no row. An INSERT of the very key that it looked for does. */
-function looksFor({ row, target }: Reading, inserted: RowKey): boolean {
-  const matches = ([column, value]: [string, string | undefined]) =>
-    inserted.has(column) && inserted.get(column)?.toLowerCase() === value?.toLowerCase();
-  return !target.aggregated && [...row].every(matches);
-}
-
-/** `SELECT * FROM orders WHERE user_id = 7` is followed by an INSERT for that user whether or not it found any. */
-function mayBeListing({ row, target, step }: Reading): boolean {
-  const [column] = row.keys();
-  const isByOwner = row.size === 1 && /(_id|[a-z]Id)$/.test(column!);
-  return isByOwner && !step.isSingleRow && (target.returned.length > 1 || target.returned.includes('*'));
 }

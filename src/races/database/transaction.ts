@@ -60,7 +60,9 @@ export class Transactions {
   }
 
   lock(lock: OpenLock, outlastsTransaction = false): void {
-    (this.current && !outlastsTransaction ? this.current.locks : this.loose).push(lock);
+    if (this.current && !outlastsTransaction) this.current.locks.push(lock);
+    // Where transactions show, a row that is locked outside one is free again at once.
+    else if (outlastsTransaction || !this.showsTransactions) this.loose.push(lock);
   }
 
   unlock(query: Query, name: string): void {

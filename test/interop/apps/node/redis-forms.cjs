@@ -16,7 +16,7 @@ module.exports = async function redisForms(url, pause) {
   const forms = {
     'get-then-set': take,
     async 'hash-field'(id) {
-      const { quantity } = await redis.hgetall(`item:${id}`);
+      const quantity = await redis.hget(`item:${id}`, 'quantity');
       await pause();
       await redis.hset(`item:${id}`, 'quantity', Number(quantity ?? 0) - 1);
       return true;

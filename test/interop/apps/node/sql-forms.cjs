@@ -12,6 +12,8 @@ module.exports = async function sqlForms(url, pause) {
   for (const model of [Item, Versioned])
     await model.bulkCreate(Array.from({ length: 64 }, (_, at) => ({ sku: `sku-${at + 1}`, quantity: 0 })));
 
+  const table = db.getQueryInterface().quoteIdentifier(Item.tableName);
+
   async function take(model, where, options = {}) {
     const item = await model.findOne({ where, ...options });
     await pause();
@@ -40,6 +42,14 @@ module.exports = async function sqlForms(url, pause) {
   const forms = {
     'read-then-write': (id) => take(Item, { id }),
     'found-by-sku': (id) => take(Item, { sku: `sku-${id}` }),
+    async 'bound-values'(id) {
+      const [{ quantity }] = await db.query(`SELECT quantity FROM ${table} WHERE id = $1`, {
+        bind: [id],
+        type: 'SELECT',
+      });
+      await pause();
+      return Boolean(await db.query(`UPDATE ${table} SET quantity = $1 WHERE id = $2`, { bind: [quantity - 1, id] }));
+    },
     'read-committed': isolated('READ_COMMITTED'),
     'repeatable-read': isolated('REPEATABLE_READ'),
     serializable: isolated('SERIALIZABLE'),
