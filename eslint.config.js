@@ -9,7 +9,7 @@ const BASE = ['errors', 'multimap', 'terminal', 'text', 'version'];
 const PURE = ['multimap', 'otlp', 'causality', 'races', 'raceway'];
 const COMPONENT = [...BASE, ...PURE, 'config', 'telemetry', 'net', 'pipeline'];
 const MAY_IMPORT = {
-  otlp: ['multimap'],
+  otlp: ['multimap', 'causality/process'],
   causality: ['multimap'],
   races: ['multimap', 'otlp', 'causality'],
   raceway: ['multimap', 'otlp', 'causality', 'races'],
@@ -28,6 +28,7 @@ const MAY_IMPORT = {
   report: [...BASE, ...PURE, 'input'],
   bridge: [...COMPONENT, 'store', 'receivers', 'processors', 'extensions', 'exporters', 'api'],
   cli: [...COMPONENT, 'bridge', 'input', 'report', 'exporters/sending'],
+  sdk: ['causality'],
   demo: [],
 };
 

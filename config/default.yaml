@@ -6,6 +6,8 @@ receivers:
         endpoint: ${env:RACEWAY_BRIDGE_HOST:-localhost}:${env:RACEWAY_BRIDGE_GRPC_PORT:-4317}
       http:
         endpoint: ${env:RACEWAY_BRIDGE_HOST:-localhost}:${env:RACEWAY_BRIDGE_HTTP_PORT:-4318}
+  raceway: # POST /events from Raceway's own SDKs.
+    endpoint: ${env:RACEWAY_BRIDGE_HOST:-localhost}:${env:RACEWAY_BRIDGE_API_PORT:-4380}
 
 processors:
   raceway:
@@ -26,6 +28,6 @@ service:
   extensions: [api]
   pipelines:
     traces:
-      receivers: [otlp]
+      receivers: [otlp, raceway]
       processors: [raceway]
       exporters: [store]

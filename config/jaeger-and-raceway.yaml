@@ -4,6 +4,7 @@ receivers:
     protocols:
       grpc:
       http:
+  raceway:
 
 processors:
   raceway:
@@ -26,6 +27,6 @@ service:
   extensions: [api]
   pipelines:
     traces:
-      receivers: [otlp]
+      receivers: [otlp, raceway]
       processors: [raceway]
       exporters: [store, otlp_grpc/jaeger, raceway]

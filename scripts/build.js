@@ -40,7 +40,11 @@ function isBuilt() {
 
 function build() {
   fs.rmSync('dist', { recursive: true, force: true });
-  run(process.execPath, [createRequire(import.meta.url).resolve('typescript/bin/tsc')]);
+  const tsc = createRequire(import.meta.url).resolve('typescript/bin/tsc');
+  // The SDK comes first, since the demo is checked against its declarations.
+  run(process.execPath, [tsc, '--project', 'src/sdk']);
+  fs.writeFileSync('dist/cjs/package.json', '{ "type": "commonjs" }\n');
+  run(process.execPath, [tsc]);
   fs.chmodSync('dist/cli/main.js', 0o755);
   fs.mkdirSync('.cache', { recursive: true });
   fs.writeFileSync(STAMP, '');

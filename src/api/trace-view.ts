@@ -67,8 +67,8 @@ export class TraceView {
     const layout = layOut(this.trace);
     const onPath = new Map<RacewayEvent, number>();
     for (const { node, start, end } of criticalPath(this.trace, layout)) {
-      const event = this.converted.openings.get(node)!;
-      onPath.set(event, (onPath.get(event) ?? 0) + end - start);
+      const event = this.converted.openings.get(node);
+      if (event) onPath.set(event, (onPath.get(event) ?? 0) + end - start);
     }
     const total = [...onPath.values()].reduce((sum, ms) => sum + ms, 0);
     const whole = layout.reduce((latest, { end }) => Math.max(latest, end), 0);

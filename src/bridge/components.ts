@@ -13,6 +13,7 @@ import type { ExporterType, ExtensionType, ProcessorType, ReceiverType } from '.
 import { racewayProcessor } from '../processors/raceway/index.js';
 import { batchProcessor, memoryLimiter } from '../processors/tuning.js';
 import { otlpReceiver } from '../receivers/otlp/index.js';
+import { racewayReceiver } from '../receivers/raceway.js';
 
 export interface Types {
   receivers: ReceiverType;
@@ -25,7 +26,7 @@ const goOnly: ExtensionType = { schema: ignored("it only inspects or tunes Go's 
 
 /** Every component, by the type that names it in a config. */
 export const COMPONENTS: { [Kind in keyof Types]: Record<string, Types[Kind]> } = {
-  receivers: { otlp: otlpReceiver },
+  receivers: { otlp: otlpReceiver, raceway: racewayReceiver },
   processors: { raceway: racewayProcessor, batch: batchProcessor, memory_limiter: memoryLimiter },
   exporters: {
     store: storeExporter,

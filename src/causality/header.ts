@@ -50,3 +50,14 @@ function isEntry(entry: unknown): entry is [string, number] {
   const isName = typeof component === 'string' && component.length > 0 && component.length <= MAX_COMPONENT;
   return isName && Number.isSafeInteger(count) && (count as number) >= 0;
 }
+
+/** The header's text, with its keys in the order that Raceway's TypeScript and Python SDKs write them. */
+export function formatHeader({ traceId, spanId, parentSpanId, service, instance, clock }: CarriedClock): string {
+  const fields = { trace_id: traceId, span_id: spanId, parent_span_id: parentSpanId, service, instance, clock };
+  return PREFIX + Buffer.from(JSON.stringify(fields)).toString('base64url');
+}
+
+/** Raceway writes a W3C trace id as a UUID. */
+export function toUuid(hex: string): string {
+  return `${hex.slice(0, 8)}-${hex.slice(8, 12)}-${hex.slice(12, 16)}-${hex.slice(16, 20)}-${hex.slice(20, 32)}`;
+}

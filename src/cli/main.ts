@@ -3,6 +3,7 @@ import { Command, CommanderError, Option } from 'commander';
 import { codeOf, UserError } from '../errors.js';
 import { VERSION } from '../version.js';
 import type { DemoOptions } from './demo.js';
+import type { ImportOptions } from './import.js';
 import { note } from './output.js';
 import type { RunOptions } from './run.js';
 import type { ServeOptions } from './serve.js';
@@ -66,6 +67,16 @@ reporting('run')
   .passThroughOptions()
   .action(async (command: string[], options: RunOptions) =>
     exitWith(await (await import('./run.js')).run(command, options)),
+  );
+
+program
+  .command('import')
+  .description('send saved telemetry to a running bridge; its token, if any, goes in RACEWAY_BRIDGE_TOKEN')
+  .argument('<file...>', 'files or folders, or - for standard input')
+  .option('--endpoint <url>', "the bridge's OTLP/HTTP address", 'http://localhost:4318')
+  .option('--service <name>', "the service of FlowTracker's spans, which name none", 'flowtracker')
+  .action(async (paths: string[], options: ImportOptions) =>
+    exitWith(await (await import('./import.js')).importFiles(paths, options)),
   );
 
 program

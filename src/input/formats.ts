@@ -4,18 +4,23 @@ import { fromJson } from '../otlp/from-json.js';
 import { JsonCursor, JsonSyntaxError, OPEN_OBJECT } from '../otlp/json-cursor.js';
 import { DecodeError } from '../otlp/reader.js';
 import type { Refusals } from '../otlp/refusals.js';
+import { eventsToSpans } from '../raceway/to-spans.js';
+import { fromFlowTracker } from './flowtracker.js';
 import { fromJaeger } from './jaeger.js';
 import { countLines, type Piece } from './splitter.js';
 
-export const FORMATS = "OTLP as JSON, JSON lines or protobuf, and Jaeger's JSON";
+export const FORMATS =
+  "OTLP as JSON, JSON lines or protobuf, Jaeger's JSON, Raceway's event batches and FlowTracker's logs";
+
+const FLOW_PREFIX = 'FLOW_LOG: ';
 
 /** Tells a line of telemetry that was cut short from a line of any other log. */
 const TELEMETRY = /"(resource_?spans|scope_?spans|trace_?id|span_?id)"/i;
 
 /** A piece of a file as an OTLP request in protobuf. Nothing if it is not trace data. Throws `DecodeError`, with the line. */
-export function toRequest(piece: Piece, refusals: Refusals): Buffer | undefined {
+export function toRequest(piece: Piece, refusals: Refusals, service = 'flowtracker'): Buffer | undefined {
   try {
-    return convert(piece, refusals);
+    return convert(piece, refusals, service);
   } catch (error) {
     const line = piece.line + (error instanceof JsonSyntaxError ? countLines(piece.bytes.subarray(0, error.at)) : 0);
     if (error instanceof JsonSyntaxError) throw new DecodeError(`line ${line}: invalid JSON: ${error.fault}`);
@@ -25,10 +30,12 @@ export function toRequest(piece: Piece, refusals: Refusals): Buffer | undefined 
   }
 }
 
-function convert({ kind, bytes, keys }: Piece, refusals: Refusals): Buffer | undefined {
+function convert({ kind, bytes, keys }: Piece, refusals: Refusals, service: string): Buffer | undefined {
   const has = (...names: string[]) => names.some((name) => keys.includes(name));
   const mentionsSpans = () => TELEMETRY.test(bytes.toString('latin1', 0, 65_536));
   if (kind === 'text') {
+    const prefix = bytes.indexOf(FLOW_PREFIX);
+    if (prefix >= 0) return buildRequest(fromFlowTracker(parse(bytes.subarray(prefix + FLOW_PREFIX.length)), service));
     if (/^[^"]*"resource_?spans"/i.test(bytes.toString('latin1', 0, 256)))
       throw new JsonSyntaxError(0, 'text stands before the request');
     return undefined;
@@ -45,7 +52,12 @@ function convert({ kind, bytes, keys }: Piece, refusals: Refusals): Buffer | und
   // Jaeger's newer API wraps OTLP in {"result": ...}.
   if (keys.length === 1 && has('result') && mentionsSpans()) return fromJson('traces', innerObject(bytes), refusals);
   if (has('data', 'processes') && bytes.includes('"spanID"')) return buildRequest(fromJaeger(parse(bytes)));
-  return undefined;
+  if (has('spans') && bytes.includes('"span_id"')) return buildRequest(fromFlowTracker(parse(bytes), service));
+  if (!has('events') || !bytes.includes('"trace_id"') || !bytes.includes('"kind"')) return undefined;
+  const { events } = parse(bytes) as { events: unknown };
+  const { drafts, refused } = eventsToSpans(Array.isArray(events) ? events : []);
+  for (const { id, reason } of refused) refusals.add(`event ${id}: ${reason}`);
+  return buildRequest(drafts);
 }
 
 function innerObject(bytes: Buffer): Buffer {

@@ -10,20 +10,22 @@ import { isLengthPrefixed, isProtobuf, protobufRequests } from './protobuf-strea
 import { type Chunks, gunzipped, peek, type Source } from './sources.js';
 import { Splitter } from './splitter.js';
 
-export interface Observer {
+export interface ReadOptions {
+  /** For formats that name none. */
+  readonly service?: string | undefined;
   onBytes(count: number): void;
   /** Something was passed over, and the rest was read. */
   onNote(note: string): void;
 }
 
 /** The spans of saved telemetry, a few megabytes at a time. Throws `UserError`, with the file and the cause. */
-export async function* readSpans(sources: readonly Source[], observer: Observer): AsyncGenerator<Span[]> {
+export async function* readSpans(sources: readonly Source[], options: ReadOptions): AsyncGenerator<Span[]> {
   let total = 0;
   for (const source of sources) {
     const refusals = new Refusals();
     const before = total;
     try {
-      for await (const request of requestsIn(counted(source.open(), observer), refusals)) {
+      for await (const request of requestsIn(counted(source.open(), options), refusals, options.service)) {
         for (const spans of scanInParts(request, refusals)) {
           total += spans.length;
           yield spans;
@@ -39,15 +41,15 @@ export async function* readSpans(sources: readonly Source[], observer: Observer)
         `${source.name}: ${refusals.count > 0 ? refusals.message : `no spans were found. These are read: ${FORMATS}`}.`,
       );
     }
-    if (refusals.count > 0) observer.onNote(`${source.name}: ${refusals.message}.`);
-    else if (total === before) observer.onNote(`${source.name} holds no spans, and was skipped.`);
+    if (refusals.count > 0) options.onNote(`${source.name}: ${refusals.message}.`);
+    else if (total === before) options.onNote(`${source.name} holds no spans, and was skipped.`);
   }
   if (total === 0) throw new UserError(`No spans were found. These are read: ${FORMATS}.`);
 }
 
-async function* counted(chunks: Chunks, observer: Observer): Chunks {
+async function* counted(chunks: Chunks, options: ReadOptions): Chunks {
   for await (const chunk of chunks) {
-    observer.onBytes(chunk.length);
+    options.onBytes(chunk.length);
     yield chunk;
   }
 }
@@ -63,7 +65,7 @@ function* scanInParts(request: Buffer, refusals: Refusals): Generator<Span[]> {
 }
 
 /** The content decides the format, never the file's name. */
-async function* requestsIn(raw: Chunks, refusals: Refusals): AsyncGenerator<Buffer> {
+async function* requestsIn(raw: Chunks, refusals: Refusals, service?: string): AsyncGenerator<Buffer> {
   const [head, chunks] = await peek(await gunzipped(raw), 4096);
   const encoding = detectEncoding(head);
   if (isLengthPrefixed(head) || (encoding === 'utf-8' && isProtobuf(head))) {
@@ -74,9 +76,9 @@ async function* requestsIn(raw: Chunks, refusals: Refusals): AsyncGenerator<Buff
   const decoder = new TextDecoder(encoding);
   for await (const chunk of chunks) {
     const text = encoding === 'utf-8' ? chunk : Buffer.from(decoder.decode(chunk, { stream: true }));
-    for (const piece of splitter.push(text)) yield* maybe(toRequest(piece, refusals));
+    for (const piece of splitter.push(text)) yield* maybe(toRequest(piece, refusals, service));
   }
-  for (const piece of splitter.end()) yield* maybe(toRequest(piece, refusals));
+  for (const piece of splitter.end()) yield* maybe(toRequest(piece, refusals, service));
 }
 
 const maybe = (request: Buffer | undefined) => (request ? [request] : []);

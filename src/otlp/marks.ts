@@ -13,6 +13,11 @@ export const Mark = {
   Database: 32,
   Links: 64,
   Exception: 128,
+  /** It has the exact times of RacewaySpanProcessor. */
+  Exact: 256,
+  /** It was made from an event of Raceway's own SDKs. */
+  Thread: 512,
+  DroppedEvents: 1024,
 } as const;
 
 export const CLOCK_KEYS = [
@@ -41,6 +46,9 @@ export function markOfKey(key: Reader): number {
 
 function markOfOwnKey(key: Reader): number {
   if (key.is('raceway.vector_clock') || key.is('raceway.warning')) return Mark.Enriched;
+  if (key.is('raceway.order.start')) return Mark.Exact;
+  if (key.is('raceway.thread.id')) return Mark.Thread | Mark.Raceway;
+  if (key.is('raceway.dropped_events')) return Mark.DroppedEvents;
   if (key.startsWith('raceway.race')) return Mark.Enriched | Mark.Raceway;
   if (key.is(CLOCK_KEYS[0]!) || key.is(CLOCK_KEYS[1]!)) return Mark.CarriedClock;
   if (key.is('raceway.variable') || key.is('raceway.access') || key.startsWith('raceway.lock.')) return Mark.Declared;

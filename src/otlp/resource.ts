@@ -1,4 +1,5 @@
 import { LRUCache } from 'lru-cache';
+import { processNames } from '../causality/process.js';
 import { Reader } from './reader.js';
 import { type Attributes, firstText, readAttributes } from './values.js';
 
@@ -65,14 +66,7 @@ function attributesIn(header: Buffer): Attributes {
 }
 
 function identify(attributes: Attributes): Process {
-  const service = firstText(attributes, 'service.name') ?? 'unknown_service';
-  const host = firstText(attributes, 'host.name');
-  const pid = firstText(attributes, 'process.pid');
-  const instance =
-    firstText(attributes, 'service.instance.id') ??
-    (host && pid ? `${host}-${pid}` : undefined) ??
-    firstText(attributes, 'k8s.pod.name', 'container.name', 'container.id', 'host.name', 'process.pid') ??
-    'default';
+  const { service, instance } = processNames((...keys) => firstText(attributes, ...keys));
   const name = `${service}#${instance}`;
-  return { name, service, instance, host: host ?? firstText(attributes, 'host.id') ?? name, attributes };
+  return { name, service, instance, host: firstText(attributes, 'host.name', 'host.id') ?? name, attributes };
 }

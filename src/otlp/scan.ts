@@ -128,7 +128,7 @@ class Scanner extends Reader {
           span.marks |= this.marked(shapes.EVENT, 2, markOfEvent);
           break;
         case 12:
-          span.droppedEvents = this.value;
+          span.droppedEventsCount = this.value;
           break;
         case 15:
           span.status = this.marked(shapes.STATUS, 3, valueOf);

@@ -1,3 +1,4 @@
+import { Mark } from './marks.js';
 import { Reader } from './reader.js';
 import type { Process, Scope } from './resource.js';
 import { type Attributes, findAttribute, readAttributes, type Value } from './values.js';
@@ -35,7 +36,7 @@ export class Span {
   /** Bits of `Mark`. */
   marks = 0;
   eventCount = 0;
-  droppedEvents = 0;
+  droppedEventsCount = 0;
   /** Attributes to write when the span is encoded, keys and values in turn. Each replaces those of its key. */
   added: string[] | undefined = undefined;
   private traceIdHex: string | undefined = undefined;
@@ -62,6 +63,12 @@ export class Span {
 
   get parentId(): string | undefined {
     return this.parentIdAt === ABSENT ? undefined : this.bytes.toString('hex', this.parentIdAt, this.parentIdAt + 8);
+  }
+
+  /** By OpenTelemetry's SDK, or by our own. */
+  get droppedEvents(): number {
+    const own = this.marks & Mark.DroppedEvents ? Number(this.attribute('raceway.dropped_events')) || 0 : 0;
+    return this.droppedEventsCount + own;
   }
 
   get hasRemoteParent(): boolean {

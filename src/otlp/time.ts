@@ -47,6 +47,17 @@ export function formatNanos(nanos: number, era: number): string {
   return `${seconds}.${String(total % 1_000_000_000n).padStart(9, '0')}Z`;
 }
 
+const RFC_3339 = /^(\d{4}-\d\d-\d\d)[T ](\d\d:\d\d:\d\d)(?:\.(\d+))?(Z|[+-]\d\d:\d\d)?$/i;
+
+/** Nanoseconds since 1970. A time without a zone is UTC. Nothing for other text, or a time that OTLP cannot hold. */
+export function parseTime(text: string): bigint | undefined {
+  const [, day, clock, fraction = '', zone = 'Z'] = RFC_3339.exec(text) ?? [];
+  const millis = Date.parse(`${day}T${clock}${zone.toUpperCase()}`);
+  return millis >= 0 && millis < 1.8e13
+    ? BigInt(millis) * 1_000_000n + BigInt(fraction.slice(0, 9).padEnd(9, '0'))
+    : undefined;
+}
+
 function high(span: Span, at: number): number {
   return at === ABSENT ? 0 : span.bytes.readUInt32LE(at + 4);
 }

@@ -6,6 +6,8 @@ import { CLOCK_KEYS, Mark } from '../otlp/marks.js';
 import { Kind, type Span, Status } from '../otlp/span.js';
 import { eraOf, nanosAt, startsOnWholeMillisecond, toMillis } from '../otlp/time.js';
 import { firstText } from '../otlp/values.js';
+import { exactTimes } from './exact-order.js';
+import { orderThreads } from './threads.js';
 
 export const VECTOR_CLOCK = 'raceway.vector_clock';
 export const WARNING = 'raceway.warning';
@@ -32,6 +34,7 @@ export class Trace {
     this.era = eraOf(spans);
     const warnings: [number, string][] = [];
     const facts = spans.map((span, index) => this.factsOf(span, (warning) => warnings.push([index, warning])));
+    if (spans.some((span) => span.marks & Mark.Thread)) orderThreads(spans, facts);
     this.graph = new Graph(facts, earlier && lanesTaken(earlier));
     for (const [index, warning] of warnings) this.graph.nodeOf[index]!.warn(warning);
   }
@@ -67,7 +70,7 @@ export class Trace {
     if (inherited) carried = [...(carried ?? []), ...(JSON.parse(inherited) as ClockEntries)];
     if (span.droppedEvents > 0) warn(`its SDK dropped ${span.droppedEvents} events, so the verdict is incomplete`);
     const isServed = span.kind === Kind.Server || span.hasRemoteParent;
-    return {
+    const facts: SpanFacts = {
       id: span.spanId,
       parentId,
       process: span.process.name,
@@ -80,6 +83,7 @@ export class Trace {
       outcome: span.status === Status.Error ? failureOf(span) : 'ok',
       carried,
     };
+    return span.marks & Mark.Exact ? { ...facts, ...exactTimes(span, this.era) } : facts;
   }
 }
 

@@ -1,5 +1,5 @@
 import { hash } from 'node:crypto';
-import type { ClockEntries } from '../causality/header.js';
+import { type ClockEntries, toUuid } from '../causality/header.js';
 import type { Value } from '../otlp/values.js';
 import type { AccessKind } from '../races/access.js';
 
@@ -48,9 +48,7 @@ export interface RacewayEvent {
   lock_set: string[];
 }
 
-export function toUuid(hex: string): string {
-  return `${hex.slice(0, 8)}-${hex.slice(8, 12)}-${hex.slice(12, 16)}-${hex.slice(16, 20)}-${hex.slice(20, 32)}`;
-}
+export { toUuid };
 
 /** 32 lower-case hex digits from a trace id written either way. Nothing for any other text. */
 export function parseTraceId(text: string): string | undefined {
@@ -62,6 +60,10 @@ export function parseTraceId(text: string): string | undefined {
 export function derivedUuid(...parts: string[]): string {
   const hex = hash('sha256', parts.join('/'));
   return toUuid(`${hex.slice(0, 12)}8${hex.slice(13, 16)}a${hex.slice(17)}`);
+}
+
+export function derivedSpanId(text: string): string {
+  return hash('sha256', text).slice(0, 16);
 }
 
 /** A whole number from 0 to `max`, which is all that the server's unsigned fields take. */

@@ -1,5 +1,6 @@
 import type { Point, SpanNode } from '../causality/model.js';
 import { append } from '../multimap.js';
+import { Mark } from '../otlp/marks.js';
 import type { Span, SpanEvent } from '../otlp/span.js';
 import { formatNanos } from '../otlp/time.js';
 import { asText, type Attributes, firstText } from '../otlp/values.js';
@@ -17,6 +18,7 @@ import {
   plainEventCount,
   spanEventKind,
 } from './kinds.js';
+import { originalEvent } from './to-spans.js';
 
 const MAX_TAGS = 64;
 
@@ -50,7 +52,7 @@ export function convert(trace: Trace, rules: Rules): Converted {
 export function countEvents(traceId: string, spans: readonly Span[], rules = DEFAULT_RULES): Map<string, number> {
   const counts = new Map<string, number>();
   const add = (service: string, count: number) => counts.set(service, (counts.get(service) ?? 0) + count);
-  if (mayTouchState(spans, rules))
+  if (mayTouchState(spans, rules) || spans.some((span) => span.marks & Mark.Thread))
     for (const event of toEvents(new Trace(traceId, spans), rules)) add(event.metadata.service_name, 1);
   else for (const span of spans) add(span.process.service, plainEventCount(span));
   return counts;
@@ -82,7 +84,7 @@ class Conversion implements Converted {
   constructor(
     private readonly trace: Trace,
     rules: Rules,
-    wasSent: (id: string) => boolean,
+    private readonly wasSent: (id: string) => boolean,
   ) {
     const { accesses, holds } = observe(trace, rules);
     // A row that the span does not name would race with every other such row.
@@ -105,6 +107,7 @@ class Conversion implements Converted {
 
   private convert(point: Point): void {
     const span = this.trace.spanOf(point.node);
+    if (span.marks & Mark.Thread) return point.kind === 'start' ? this.passOn(point, span) : undefined;
     const { attributes, events } = this.decode(point.node);
     const lane = point.lane >= 0 ? point.lane : point.node.start.lane;
     const place = point.kind === 'event' ? `event ${point.index}` : point.kind;
@@ -123,6 +126,24 @@ class Conversion implements Converted {
     if (point.kind === 'end') {
       for (const [at, kind] of closingKinds(span, attributes).entries()) this.emit(point, lane, `${place} ${at}`, kind);
     } else if (this.events.length === emitted) this.emit(point, lane, place, spanEventKind(events[point.index]!));
+  }
+
+  /** An event of Raceway's own SDKs goes on as it came, unless its parent is one that the server will not have. */
+  private passOn(point: Point, span: Span): void {
+    const original = originalEvent(span);
+    if (!original || this.ids.has(original.id)) return;
+    const { parent_id: parent } = original;
+    const hasParent = parent !== null && (this.ids.has(parent) || this.wasSent(parent));
+    const event = hasParent ? original : { ...original, parent_id: this.tail?.id ?? null };
+    if ('StateChange' in event.kind) this.variables.set(event.id, event.kind.StateChange.variable);
+    this.openings.set(point.node, event);
+    this.add(point, event, Number('StateChange' in event.kind));
+  }
+
+  private add(point: Point, event: RacewayEvent, weight: number): void {
+    this.ids.add(event.id);
+    this.points.push(point);
+    this.tail = { id: event.id, weight: (this.tail?.weight ?? 0) + weight, position: this.events.push(event) };
   }
 
   /** The server knows locks by thread, so a lane that only inherits one gets a pair of its own around the access. */
@@ -145,7 +166,6 @@ class Conversion implements Converted {
     let id = derivedUuid(trace.id, span.spanId, place);
     // Two different spans can share an id.
     if (this.ids.has(id)) id = derivedUuid(id, String(point.node.first));
-    this.ids.add(id);
 
     const held = this.believed.get(lane) ?? new Set<string>();
     const event: RacewayEvent = {
@@ -170,8 +190,7 @@ class Conversion implements Converted {
     };
     if ('LockAcquire' in kind) this.believed.set(lane, held.add(kind.LockAcquire.lock_id));
     if ('LockRelease' in kind) held.delete(kind.LockRelease.lock_id);
-    this.tail = { id, weight: (this.tail?.weight ?? 0) + weight, position: this.events.push(event) };
-    this.points.push(point);
+    this.add(point, event, weight);
     return event;
   }
 

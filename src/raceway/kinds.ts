@@ -4,6 +4,7 @@ import { durationMs } from '../otlp/time.js';
 import { asText, type Attributes, firstText } from '../otlp/values.js';
 import { type Access, type Hold, locationIn } from '../races/access.js';
 import { derivedUuid, type EventKind, type LockFields, U16, U32, U64, unsigned } from './event.js';
+import { asUuid } from './mend.js';
 
 const UNKNOWN = 'unknown';
 
@@ -70,6 +71,12 @@ export function plainEventCount(span: Span): number {
 
 /** The event for a span event that is neither an access nor a lock. */
 export function spanEventKind({ name, attributes }: SpanEvent): EventKind {
+  const [task, location] = [
+    firstText(attributes, 'raceway.task.id'),
+    firstText(attributes, 'raceway.location') ?? UNKNOWN,
+  ];
+  if (task && name === 'raceway.task.spawn') return { AsyncSpawn: { task_id: asUuid(task), spawned_by: location } };
+  if (task && name === 'raceway.task.await') return { AsyncAwait: { future_id: asUuid(task), awaited_at: location } };
   if (name !== 'exception') return { Custom: { name, data: Object.fromEntries(attributes) } };
   return {
     Error: {

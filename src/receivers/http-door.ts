@@ -1,12 +1,13 @@
 import type { Request, Response } from 'express';
 import type { z } from 'zod';
-import { delay, goTuning, whole } from '../config/fields.js';
+import { delay, goTuning, isMapping, whole } from '../config/fields.js';
 import { auth, UNAUTHENTICATED } from '../net/auth.js';
 import { DEFAULT_MAX_BODY, DEFAULT_READ_TIMEOUT_MS, readBody } from '../net/body.js';
 import { corsSettings } from '../net/cors.js';
 import { serverTls } from '../net/tls.js';
 import type { Context } from '../pipeline/component.js';
 import { Refusal, REFUSAL_CODES, RETRY_AFTER_MS } from '../pipeline/refusal.js';
+import { decodeText } from '../text.js';
 
 /** The keys that all receivers over HTTP have, besides `endpoint`. */
 export const doorKeys = {
@@ -45,4 +46,16 @@ export function refuseWith(response: Response, { reason }: Refusal): Response {
 
 export function mediaType(request: Request): string {
   return (request.headers['content-type'] ?? '').split(';', 1)[0]!.trim().toLowerCase();
+}
+
+/** Throws `Refusal` unless the body is a JSON object. */
+export function readJson(body: Buffer): Record<string, unknown> {
+  let value: unknown;
+  try {
+    value = JSON.parse(decodeText(body));
+  } catch {
+    throw new Refusal('invalid', 'the body is not valid JSON');
+  }
+  if (!isMapping(value)) throw new Refusal('invalid', 'the body must be a JSON object');
+  return value;
 }

@@ -103,6 +103,7 @@ it.each([
 it.each([
   ['pg', () => node('PostgreSQL', 'bound-values'), /enhancedDatabaseReporting/],
   ['mysql2', () => node('MariaDB', 'read-then-write'), /maskStatement/],
+  ['ioredis', () => node('Redis', 'hash-field'), /dbStatementSerializer/],
   ['psycopg', () => flask('read-then-write'), /capture_parameters/],
 ])('where %s hides values the race is possible, fails no build, and names the setting', async (_, command, setting) => {
   const { code, report } = await gate(command(), { env: { HIDE_VALUES: '1' } });
@@ -131,7 +132,10 @@ it('6,000 overlapping, correctly synchronised requests yield no confirmed or lik
     ...outcome,
     spans: report.spans,
     traces: report.traces,
-    findings: report.races.length,
+    findings: report.races.map(
+      ({ explanation, accesses }) =>
+        explanation + JSON.stringify(accesses.map((a) => [a.side, a.offset_ms, a.duration_ms, a.statement])),
+    ),
     skipped: report.skipped_statements,
   });
   expect([outcome.lost, outcome.duplicates, outcome.believed > 3000, report.traces >= 6000]).toEqual([

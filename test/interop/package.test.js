@@ -33,3 +33,39 @@ it('the packed command runs outside the checkout, with only its declared depende
   expect(await mustRun(command, ['demo', '--exit'], { cwd: consumer })).toMatch(/CRITICAL lost-update/);
   expect(existsSync(join(consumer, 'node_modules/typescript'))).toBe(false);
 });
+
+const APPLICATION = `
+let balance = 1000;
+const withdraw = (amount) =>
+  sdk.withRequest('withdraw', async () => {
+    const seen = sdk.trackRead('balance', balance);
+    await new Promise((resolve) => setTimeout(resolve, 20));
+    balance = sdk.trackWrite('balance', balance, seen - amount);
+  });
+Promise.all([withdraw(100), withdraw(200)]);`;
+
+it.each([
+  ['app.mjs', "import * as sdk from 'raceway-bridge/sdk';", ['--import', 'raceway-bridge/register']],
+  ['app.cjs', "const sdk = require('raceway-bridge/sdk'); sdk.setup();", ['--no-experimental-require-module']],
+])('the packed SDK shows the lost update of %s, at its own lines', async (file, head, flags) => {
+  writeFileSync(join(consumer, file), head + APPLICATION);
+  const args = ['run', '--format', 'json', '--fail-on', 'never', '--', process.execPath, ...flags, file];
+  const [race] = JSON.parse(
+    await mustRun(join(consumer, 'node_modules/.bin/raceway-bridge'), args, { cwd: consumer }),
+  ).races;
+  expect([race.type, ...race.accesses.map(({ location }) => location)]).toEqual([
+    'lost-update',
+    ...[5, 5, 7, 7].map((line) => `${file}:${line}`),
+  ]);
+});
+
+it.each(['mts', 'cts'])('the packed SDK has types for a .%s file', async (ending) => {
+  const lines = [
+    "import { trackRead } from 'raceway-bridge/sdk';",
+    '// @ts-expect-error',
+    "export const text: string = trackRead('a', 1);",
+  ];
+  writeFileSync(join(consumer, `typed.${ending}`), lines.join('\n'));
+  const args = ['--noEmit', '--strict', '--skipLibCheck', '--module', 'node16', `typed.${ending}`];
+  expect(await mustRun(join(ROOT, 'node_modules/.bin/tsc'), args, { cwd: consumer })).toBe('');
+});

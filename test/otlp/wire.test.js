@@ -116,7 +116,7 @@ describe('the scanner and the writer, against protobufjs', () => {
     const property = fc.property(disturbed, (bytes) => {
       const ours = scanRequest(bytes).spans.map((view) => ({
         ids: [view.traceId, view.spanId, view.parentId ?? ''],
-        head: [view.name, view.kind, view.status, view.statusMessage, view.flags, view.droppedEvents],
+        head: [view.name, view.kind, view.status, view.statusMessage, view.flags, view.droppedEventsCount],
         keys: [...view.attributes().keys()],
         events: view.events().map(({ name }) => name),
         links: view.links().map(({ spanId }) => spanId),

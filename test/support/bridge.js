@@ -75,6 +75,14 @@ export function clientOf(endpoints) {
       const text = await reply.text();
       if (reply.status !== 200 || text.length > 2) throw new Error(`The bridge answered ${reply.status} ${text}`);
     },
+    async sendEvents(events) {
+      const reply = await fetch(`${endpoints.raceway}/events`, {
+        method: 'POST',
+        headers: { 'content-type': 'application/json' },
+        body: JSON.stringify({ events }),
+      });
+      return { status: reply.status, ...(await reply.json()) };
+    },
     races: async (query = '') => (await api(`/api/races${query}`)).races,
     /** The sum of a metric's series whose labels hold `label`. */
     async metric(name, label = '') {

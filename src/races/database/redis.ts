@@ -97,7 +97,7 @@ export function inferRedis(ledger: Ledger, request: Request, queries: readonly Q
     for (const key of keysOf(command)) {
       const subject = subjectOf(key);
       const [site, fields] = [`${name} ${subject.pattern}`, fieldsOf(command)];
-      // The instrumentation hides the key of HGETALL, and shows that of the HSET after it.
+      // The instrumentation hides the key of HGET and HGETALL, and shows that of the HSET after it.
       const reading =
         readings.get(subject.name) ?? (name.startsWith('h') && WRITES.test(name) ? readings.get('?') : undefined);
       if (isConditional(command)) {
@@ -118,7 +118,7 @@ export function inferRedis(ledger: Ledger, request: Request, queries: readonly Q
         ledger.keep(query, ledger.access(query, 'AtomicRMW', subject, site, { changes: fields, doubt }));
         readings.delete(subject.name);
       } else if (WRITES.test(name)) {
-        const overwrites = fields.filter((field) => reading?.fields.includes(field) || reading?.fields.includes('*'));
+        const overwrites = fields.filter((field) => [field, '*', '?'].some((name) => reading?.fields.includes(name)));
         const isUpdate =
           reading && overwrites.length > 0 && !fillsCache(ledger, request, subject, reading.query, query);
         const doubt =

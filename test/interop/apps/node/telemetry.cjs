@@ -5,6 +5,7 @@ const { HttpInstrumentation } = require('@opentelemetry/instrumentation-http');
 const { IORedisInstrumentation } = require('@opentelemetry/instrumentation-ioredis');
 const { MySQL2Instrumentation } = require('@opentelemetry/instrumentation-mysql2');
 const { PgInstrumentation } = require('@opentelemetry/instrumentation-pg');
+const { defaultDbStatementSerializer } = require('@opentelemetry/redis-common');
 const { defaultResource, resourceFromAttributes } = require('@opentelemetry/resources');
 const { BatchSpanProcessor, NodeTracerProvider } = require('@opentelemetry/sdk-trace-node');
 
@@ -17,12 +18,15 @@ const provider = new NodeTracerProvider({
 provider.register();
 
 const showsValues = !process.env.HIDE_VALUES;
+// By default the key of HGET is hidden, though that of HSET is not.
+const dbStatementSerializer = (name, args) =>
+  showsValues && name === 'hget' ? [name, ...args].join(' ') : defaultDbStatementSerializer(name, args);
 registerInstrumentations({
   instrumentations: [
     new HttpInstrumentation(),
     new PgInstrumentation({ enhancedDatabaseReporting: showsValues }),
     new MySQL2Instrumentation({ maskStatement: !showsValues }),
-    new IORedisInstrumentation(),
+    new IORedisInstrumentation({ dbStatementSerializer }),
   ],
 });
 

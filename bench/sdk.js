@@ -1,0 +1,45 @@
+// What the SDK adds to a span and to an access, in microseconds: the median of seven runs, without an exporter.
+import { context, trace } from '@opentelemetry/api';
+import { AsyncLocalStorageContextManager } from '@opentelemetry/context-async-hooks';
+import { BasicTracerProvider } from '@opentelemetry/sdk-trace-base';
+import { RacewaySpanProcessor, trackRead, withRequest } from 'raceway-bridge/sdk';
+import { quantile } from './lib/subject.js';
+
+const [REQUESTS, STEPS] = [10_000, 10];
+
+function microseconds(work, count = REQUESTS * STEPS) {
+  const runs = Array.from({ length: 7 }, () => {
+    const began = performance.now();
+    for (let request = 0; request < REQUESTS; request++) work();
+    return (1000 * (performance.now() - began)) / count;
+  });
+  return quantile(runs, 0.5);
+}
+
+function repeat(step) {
+  for (let at = 0; at < STEPS; at++) step(at);
+}
+
+function perSpan(spanProcessors) {
+  const tracer = new BasicTracerProvider({ spanProcessors }).getTracer('bench');
+  const request = () =>
+    tracer.startActiveSpan('request', (span) => (repeat(() => tracer.startSpan('step').end()), span.end()));
+  return microseconds(request, REQUESTS * (STEPS + 1));
+}
+
+context.setGlobalContextManager(new AsyncLocalStorageContextManager().enable());
+const [plain, clocked] = [perSpan([]), perSpan([new RacewaySpanProcessor()])];
+trace.setGlobalTracerProvider(new BasicTracerProvider({ spanProcessors: [new RacewaySpanProcessor()] }));
+const inRequest = (step) => microseconds(() => withRequest('request', () => repeat(step)));
+const empty = inRequest(() => undefined);
+
+const rows = {
+  'a span, OpenTelemetry alone': plain,
+  'added to a span by the processor': clocked - plain,
+  'an access': inRequest((at) => trackRead('balance', at)) - empty,
+  'an access with its location given': inRequest((at) => trackRead('balance', at, { location: 'a.js:1' })) - empty,
+  'an access outside a span': microseconds(() => repeat((at) => trackRead('balance', at))),
+};
+console.table(
+  Object.fromEntries(Object.entries(rows).map(([name, value]) => [name, { µs: Number(value.toFixed(2)) }])),
+);

@@ -1,0 +1,14 @@
+export { type AccessOptions, type AtomicOptions, trackAtomic, trackObject, trackRead, trackWrite } from './accesses.js';
+export { flush, shutdown } from './lifecycle.js';
+export {
+  type Lock,
+  type LockOptions,
+  trackLockAcquire,
+  trackLockRelease,
+  withLock,
+  type WithLockOptions,
+} from './locks.js';
+export { RacewaySpanProcessor } from './processor.js';
+export { type PropagatorOptions, RacewayPropagator } from './propagator.js';
+export { setup, type SetupOptions } from './setup.js';
+export { awaitTask, propagationHeaders, spawn, trackError, trackFunction, withRequest } from './work.js';

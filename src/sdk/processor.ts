@@ -1,0 +1,110 @@
+import { type Context, type HrTime, trace } from '@opentelemetry/api';
+import type { ReadableSpan, Span, SpanProcessor } from '@opentelemetry/sdk-trace-base';
+import type { ClockEntries } from '../causality/header.js';
+import { processNames } from '../causality/process.js';
+import {
+  CARRIED,
+  clocks,
+  componentOf,
+  entriesWithLanes,
+  join,
+  type SpanClock,
+  tick,
+  type TraceClock,
+} from './clocks.js';
+import { exactNow } from './exact-time.js';
+import { guarded } from './guard.js';
+
+/** Spans that are never ended must not hold memory for ever. */
+const MAX_OPEN_TRACES = 10_000;
+
+/** A span that was given a time of its own did not start or end when we were told. */
+const isNow = ([seconds, nanos]: HrTime, micros: number) => Math.abs(seconds * 1e6 + nanos / 1e3 - micros) < 20_000;
+
+/**
+ * Keeps a vector clock in the process and stamps it on every span as `raceway.clock`. It also records the exact order
+ * of starts, ends and accesses, which OpenTelemetry's whole-millisecond starts lose.
+ */
+export class RacewaySpanProcessor implements SpanProcessor {
+  private readonly traces = new Map<string, TraceClock>();
+  private readonly names = new WeakMap<object, ReturnType<typeof processNames>>();
+
+  /** How many traces it holds state for. */
+  get openTraces(): number {
+    return this.traces.size;
+  }
+
+  onStart(span: Span, parentContext: Context): void {
+    guarded(() => {
+      const parentSpan = trace.getSpan(parentContext);
+      const { traceId } = span.spanContext();
+      const isOwn = parentSpan?.spanContext().traceId === traceId;
+      const parent = isOwn ? clocks.get(parentSpan) : undefined;
+      const state = parent?.trace ??
+        this.traces.get(traceId) ?? { ...this.namesOf(span), lanes: [], count: 0, open: 0 };
+      if (state.open++ === 0) this.traces.set(traceId, state);
+      if (this.traces.size > MAX_OPEN_TRACES) this.traces.delete(this.traces.keys().next().value!);
+
+      const incoming =
+        (isOwn && !parent ? (parentContext.getValue(CARRIED) as ClockEntries | undefined) : undefined) ?? [];
+      for (const [component, count] of incoming)
+        if (component === componentOf(state)) state.count = Math.max(state.count, count);
+      const clock: SpanClock = {
+        trace: state,
+        parent,
+        carried: parent?.carried ?? incoming.filter(([component]) => component !== componentOf(state)),
+        seen: parent?.seen.slice() ?? [],
+        events: undefined,
+        dropped: 0,
+        startedAt: exactNow(),
+      };
+      tick(clock);
+      clocks.set(span, clock);
+      // Written past setAttribute, whose limits would cut the JSON short or leave it out.
+      span.attributes['raceway.clock'] = JSON.stringify(entriesWithLanes(clock));
+    });
+  }
+
+  /** Runs before any processor's `onEnd`, so the order of processors does not matter. */
+  onEnding(span: ReadableSpan): void {
+    guarded(() => {
+      const clock = clocks.get(span as Span);
+      if (!clock || clock.ended) return;
+      clock.ended = true;
+      const endedAt = exactNow();
+      if (isNow(span.startTime, clock.startedAt) && isNow(span.endTime, endedAt)) {
+        span.attributes['raceway.order.start'] = clock.startedAt;
+        span.attributes['raceway.order.end'] = endedAt;
+      }
+      for (const event of clock.events ?? []) span.events.push(event);
+      if (clock.dropped > 0) span.attributes['raceway.dropped_events'] = clock.dropped;
+      clock.events = undefined;
+      join(clock);
+      // Or each span of an endless chain of timers would keep all those before it alive.
+      clock.parent = undefined;
+      const { traceId } = span.spanContext();
+      if (--clock.trace.open === 0 && this.traces.get(traceId) === clock.trace) this.traces.delete(traceId);
+    });
+  }
+
+  /** For SDKs older than `onEnding`. */
+  onEnd(span: ReadableSpan): void {
+    this.onEnding(span);
+  }
+
+  forceFlush(): Promise<void> {
+    return Promise.resolve();
+  }
+
+  shutdown(): Promise<void> {
+    this.traces.clear();
+    return Promise.resolve();
+  }
+
+  private namesOf({ resource }: Span) {
+    let names = this.names.get(resource);
+    const first = (...keys: string[]) => keys.map((key) => resource.attributes[key]?.toString()).find(Boolean);
+    if (!names) this.names.set(resource, (names = processNames(first)));
+    return names;
+  }
+}
