@@ -27,9 +27,10 @@ const MAY_IMPORT = {
   input: [...BASE, ...PURE],
   report: [...BASE, ...PURE, 'input'],
   bridge: [...COMPONENT, 'store', 'receivers', 'processors', 'extensions', 'exporters', 'api'],
-  cli: [...COMPONENT, 'bridge', 'input', 'report', 'exporters/sending'],
+  cli: [...COMPONENT, 'bridge', 'input', 'report', 'exporters/sending', 'demo/customers'],
   sdk: ['causality'],
   demo: [],
+  web: [],
 };
 
 export default defineConfig(
@@ -40,7 +41,7 @@ export default defineConfig(
     rules: { eqeqeq: 'error', 'prefer-const': ['error', { destructuring: 'all' }] },
   },
   {
-    files: ['src/**/*.ts'],
+    files: ['src/**/*.{ts,tsx}'],
     extends: [typescript.configs.recommendedTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
     plugins: { project: { rules: { layers } } },

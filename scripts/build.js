@@ -45,6 +45,11 @@ function build() {
   run(process.execPath, [tsc, '--project', 'src/sdk']);
   fs.writeFileSync('dist/cjs/package.json', '{ "type": "commonjs" }\n');
   run(process.execPath, [tsc]);
+  createRequire(import.meta.url)('esbuild').buildSync({
+    entryPoints: ['main.tsx', 'style.css', 'index.html', 'icon.svg'].map((file) => `src/web/${file}`),
+    loader: { '.html': 'copy', '.svg': 'copy' },
+    ...{ outdir: 'dist/web', bundle: true, minify: true, format: 'esm', target: 'es2023' },
+  });
   fs.chmodSync('dist/cli/main.js', 0o755);
   fs.mkdirSync('.cache', { recursive: true });
   fs.writeFileSync(STAMP, '');

@@ -15,7 +15,9 @@ export const layers = {
   create(context) {
     const [folder, ...below] = nameOf(context.filename).split('/');
     const allowed = below.length > 0 ? [folder, ...(context.options[0][folder] ?? [])] : [];
-    const check = ({ source }) => {
+    const check = ({ source, importKind }) => {
+      // The page shares the types of the API's replies, and none of its code.
+      if (folder === 'web' && importKind === 'type') return;
       if (!source?.value?.startsWith('.')) return;
       const target = nameOf(resolve(dirname(context.filename), source.value));
       if (allowed.some((name) => target === name || target.startsWith(`${name}/`))) return;

@@ -7,15 +7,25 @@ import { auth } from '../net/auth.js';
 import { allowOrigins, corsSettings } from '../net/cors.js';
 import { serverTls } from '../net/tls.js';
 import type { ExtensionType } from '../pipeline/component.js';
+import { VERSION } from '../version.js';
 import { ownHostsOnly, requireToken, safeHeaders, sameSiteChangesOnly } from './guards.js';
 import { operationRoutes, probeRoutes, withoutStore } from './operations.js';
-import { raceRoutes } from './races.js';
-import { serviceRoutes } from './services.js';
-import { traceRoutes } from './traces.js';
+import { pageRoutes } from './page.js';
+import { QueryThread } from './query-thread.js';
+import { reply } from './reply.js';
+
+const traceLink = section({
+  name: text,
+  url: text.refine(
+    (url) => /^https?:\/\/.*\{trace_id\}/.test(url),
+    'must start with http:// or https://, and hold {trace_id}',
+  ),
+});
 
 const schema = section({
   endpoint: address.prefault('localhost:4380'),
   store: text.optional(),
+  trace_links: z.array(traceLink).default([]),
   allowed_hosts: z.array(text).default([]),
   cors: corsSettings.optional(),
   tls: serverTls.optional(),
@@ -40,17 +50,16 @@ export const apiExtension: ExtensionType<z.output<typeof schema>> = {
       );
     }
 
-    const router = Router().use(probeRoutes(context));
-    if (isLocal) router.use(GUARDED, ownHostsOnly(config.allowed_hosts));
-    router.use(GUARDED, safeHeaders, allowOrigins(config.cors), sameSiteChangesOnly, requireToken(authenticator));
-    router.use(operationRoutes(context, store));
-    router.use(
-      '/api',
-      store
-        ? [raceRoutes(store, context.detection), traceRoutes(store, context.detection), serviceRoutes(store)]
-        : withoutStore,
-    );
+    const queries = store && new QueryThread({ location: store.location, detection: context.detection });
+    const guards = [...(isLocal ? [ownHostsOnly(config.allowed_hosts)] : []), safeHeaders];
+    const settings = () => ({ version: VERSION, trace_links: config.trace_links, endpoints: context.endpoints() });
+    const router = Router()
+      .use(probeRoutes(context), pageRoutes(...guards))
+      .use(GUARDED, guards, allowOrigins(config.cors), sameSiteChangesOnly, requireToken(authenticator))
+      .use(operationRoutes(context, store))
+      .get('/api/settings', reply(settings))
+      .use('/api', queries?.routes() ?? withoutStore);
     context.announce('api', context.listeners.mount(endpoint, tls, `${key}.endpoint`, router));
-    return {};
+    return { stop: async () => queries?.stop() };
   },
 };

@@ -1,7 +1,7 @@
 import type { RequestHandler } from 'express';
 import { isLoopback } from '../net/address.js';
 import { type Authenticator, UNAUTHENTICATED } from '../net/auth.js';
-import { ApiError } from './reply.js';
+import { ApiError } from './query.js';
 
 const hostOf = (authority: string) =>
   URL.canParse(`http://${authority}`) ? new URL(`http://${authority}`) : undefined;

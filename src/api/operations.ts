@@ -3,7 +3,9 @@ import type { Context } from '../pipeline/component.js';
 import type { Store } from '../store/store.js';
 import type { Metrics } from '../telemetry/metrics.js';
 import { VERSION } from '../version.js';
-import { ApiError, reply } from './reply.js';
+import { pipelineView } from './pipeline.js';
+import { ApiError } from './query.js';
+import { reply } from './reply.js';
 
 export function serveMetrics({ registry }: Metrics): RequestHandler {
   return async (_request, response) =>
@@ -41,7 +43,13 @@ export function operationRoutes(context: Context, store: Store | undefined): Rou
       warmup: healthOf(context),
     };
   };
-  return Router().get('/metrics', serveMetrics(context.metrics)).get('/status', reply(status));
+  return Router()
+    .get('/metrics', serveMetrics(context.metrics))
+    .get('/status', reply(status))
+    .get(
+      '/api/pipeline',
+      reply(() => pipelineView(context)),
+    );
 }
 
 export const withoutStore: RequestHandler = () => {

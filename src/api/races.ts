@@ -1,42 +1,76 @@
-import { Router } from 'express';
-import type { Detection } from '../races/accepted.js';
 import { byImportance, type Finding, findingOf } from '../races/finding.js';
 import { CONFIDENCES, RACE_TYPES } from '../races/race.js';
-import type { Store } from '../store/store.js';
-import { ApiError, choiceParameter, pageOf, parameter, reply, traceIdOf } from './reply.js';
+import { toUuid } from '../raceway/event.js';
+import { ApiError, type Queries, type Sources, traceIdOf } from './query.js';
 
-export async function findingsIn(store: Store, { accepted }: Detection, traceId?: string): Promise<Finding[]> {
-  return (await store.tallies(traceId)).flatMap((tally) => findingOf(tally, accepted) ?? []).sort(byImportance);
+async function allFindings({ store, detection }: Sources, traceId?: string): Promise<Finding[]> {
+  return (await store.tallies(traceId))
+    .flatMap((tally) => findingOf(tally, detection.accepted) ?? [])
+    .sort(byImportance);
 }
 
-export function raceRoutes(store: Store, detection: Detection): Router {
-  const list = reply(async (request) => {
-    const { offset, limit, describe } = pageOf(request);
-    const [service, traceId] = [parameter(request, 'service'), parameter(request, 'trace_id')];
-    const severity = choiceParameter(request, 'severity', ['critical', 'warning']);
-    const type = choiceParameter(request, 'type', RACE_TYPES);
-    const confidence = choiceParameter(request, 'confidence', CONFIDENCES);
-    const silenced = choiceParameter(request, 'silenced', ['include', 'only']);
-    const matching = (await findingsIn(store, detection, traceId && traceIdOf(traceId))).filter(
+const isOpen = ({ silenced }: Finding) => silenced === undefined;
+
+/** The findings that the config does not accept: all of them, or those of one trace. */
+export async function openFindings(sources: Sources, traceId?: string): Promise<Finding[]> {
+  return (await allFindings(sources, traceId)).filter(isOpen);
+}
+
+export const withoutExamples = (finding: Finding) => ({ ...finding, examples: undefined });
+
+/** A finding as one of Raceway's `race_details`. */
+export function raceDetail(finding: Finding, example = finding.examples[0]!) {
+  const last = (side: string) => example.accesses.findLast((access) => access.side === side)!;
+  const [a, b] = [last('A'), last('B')];
+  return {
+    race_id: finding.id,
+    severity: finding.severity.toUpperCase(),
+    variable: example.variable,
+    trace1_id: toUuid(a.trace_id),
+    trace2_id: toUuid(b.trace_id),
+    event1_thread: `${a.service}#${a.instance}@${a.span_id}`,
+    event2_thread: `${b.service}#${b.instance}@${b.span_id}`,
+    event1_location: a.location ?? 'unknown',
+    event2_location: b.location ?? 'unknown',
+    event1_timestamp: a.time,
+    event2_timestamp: b.time,
+    description: example.explanation,
+  };
+}
+
+/** Raceway's `analysis` of these race details. */
+export function analysisOf(details: ReturnType<typeof raceDetail>[], pairs = details.length) {
+  const anomalies = details.map(({ severity, variable }) => `${severity} race on ${variable}`);
+  return { concurrent_events: pairs, potential_races: pairs, anomalies, race_details: details };
+}
+
+export const raceQueries: Queries = {
+  async '/races'(query, sources) {
+    const { offset, limit, describe } = query.page();
+    const [service, traceId, text] = [query.text('service'), query.text('trace_id'), query.text('q')?.toLowerCase()];
+    const severity = query.choice('severity', ['critical', 'warning']);
+    const [type, confidence] = [query.choice('type', RACE_TYPES), query.choice('confidence', CONFIDENCES)];
+    const silenced = query.choice('silenced', ['include', 'only']);
+    const matching = (await allFindings(sources, traceId && traceIdOf(traceId))).filter(
       (race) =>
         (!service || race.services.includes(service)) &&
         (!severity || race.severity === severity) &&
         (!type || race.type === type) &&
-        (!confidence || race.confidence === confidence),
+        (!confidence || race.confidence === confidence) &&
+        (!text ||
+          [race.variable, race.pattern, race.explanation, ...race.routes].some((part) =>
+            part.toLowerCase().includes(text),
+          )),
     );
-    const hidden = matching.filter((race) => race.silenced !== undefined);
-    const races =
-      silenced === 'include' ? matching : silenced ? hidden : matching.filter((race) => race.silenced === undefined);
-    const page = races.slice(offset, offset + limit).map((race) => ({ ...race, examples: undefined }));
-    return { races: page, total: races.length, silenced: hidden.length, ...describe(races.length) };
-  });
+    const races = matching.filter((race) => silenced === 'include' || isOpen(race) === (silenced === undefined));
+    const counts = { total: races.length, silenced: matching.filter((race) => !isOpen(race)).length };
+    return { races: races.slice(offset, offset + limit).map(withoutExamples), ...counts, ...describe(races.length) };
+  },
 
-  const one = reply(async ({ params }) => {
-    const tally = await store.tally(String(params.id));
+  async '/races/:id'({ params }, { store, detection }) {
+    const tally = await store.tally(params.id!);
     const finding = tally && findingOf(tally, detection.accepted);
     if (!finding) throw new ApiError(404, 'no finding has this id');
     return finding;
-  });
-
-  return Router().get('/races', list).get('/races/:id', one);
-}
+  },
+};

@@ -1,9 +1,24 @@
-import { Router } from 'express';
-import type { Store } from '../store/store.js';
-import { reply } from './reply.js';
+import { Latency } from '../insight/latency.js';
+import { isoTime } from '../races/occurrence.js';
+import { periodOf } from '../store/rollups.js';
+import type { StoreReader } from '../store/store.js';
+import { byOperation } from './anomalies.js';
+import { type Queries, rounded } from './query.js';
+import { listTraces } from './traces.js';
 
-export function serviceRoutes(store: Store): Router {
-  const list = reply(async () => {
+/** A service that has sent nothing for so long has gone silent. */
+export const SILENT_MINUTES = 5;
+
+export const minutesSince = (time: number): number => Math.floor((Date.now() - time) / 60_000);
+
+/** The seconds that counts since `since` stand for: from the start of their first period, or of the data. */
+export async function secondsCovered(store: StoreReader, since: number): Promise<number> {
+  const from = Math.max(periodOf(since), await store.firstStoredAt());
+  return Math.max(1, (Date.now() - from) / 1000);
+}
+
+export const serviceQueries: Queries = {
+  async '/services'(_, { store }) {
     const services = (await store.services()).map(({ name, events, traces, spans }) => ({
       name,
       event_count: events,
@@ -11,6 +26,60 @@ export function serviceRoutes(store: Store): Router {
       span_count: spans,
     }));
     return { total_services: services.length, services };
-  });
-  return Router().get('/services', list);
-}
+  },
+
+  async '/services/health'(query, { store }) {
+    const since = query.since();
+    return (await store.services())
+      .filter(({ last_seen }) => last_seen >= since)
+      .map(({ name, traces, events, last_seen }) => ({
+        name,
+        status:
+          minutesSince(last_seen) < SILENT_MINUTES ? 'healthy' : minutesSince(last_seen) < 30 ? 'warning' : 'critical',
+        trace_count: traces,
+        last_activity: isoTime(last_seen),
+        avg_events_per_trace: rounded(events / traces),
+        minutes_since_last_activity: minutesSince(last_seen),
+      }));
+  },
+
+  '/services/:name/traces': async (query, sources) => ({
+    service_name: query.params.name,
+    ...(await listTraces(query, sources, 100)),
+  }),
+
+  async '/services/:name/dependencies'({ params: { name } }, { store }) {
+    const calls = (await store.rollups('call')).filter(({ counts }) => counts.count! > 0);
+    const from = (own: number) =>
+      calls
+        .filter(({ key }) => key[own] === name)
+        .map(({ key, counts }) => ({ to: key[1 - own], total_calls: counts.count, trace_count: counts.traces }));
+    return { service_name: name, calls_to: from(0), called_by: from(1) };
+  },
+
+  async '/operations'(query, { store }) {
+    const [since, wanted] = [query.since(), query.text('service')];
+    const seconds = await secondsCovered(store, since);
+    const operations = [...byOperation(await store.rollups('operation', since))].flatMap(([id, counts]) => {
+      const [[service, name], latency] = [JSON.parse(id) as string[], new Latency(counts)];
+      if (latency.count <= 0 || (wanted && service !== wanted)) return [];
+      const [p50_ms, p95_ms, p99_ms] = [0.5, 0.95, 0.99].map((share) => rounded(latency.percentile(share)));
+      const anomalies = {
+        anomalies: latency.anomalies,
+        anomaly_threshold_ms: latency.threshold === undefined ? null : rounded(latency.threshold),
+      };
+      return {
+        service,
+        name,
+        count: latency.count,
+        per_second: rounded(latency.count / seconds),
+        errors: counts.errors,
+        p50_ms,
+        p95_ms,
+        p99_ms,
+        ...anomalies,
+      };
+    });
+    return { operations: operations.sort((a, b) => b.count - a.count), seconds: Math.round(seconds) };
+  },
+};

@@ -1,63 +1,67 @@
+import type { SpanNode } from '../causality/model.js';
 import { callsIn } from '../insight/calls.js';
 import { criticalPath } from '../insight/critical-path.js';
 import { layOut } from '../insight/layout.js';
 import { append } from '../multimap.js';
 import type { Finding } from '../races/finding.js';
+import { variablePattern } from '../races/pattern.js';
 import type { Rules } from '../races/race.js';
 import type { Trace } from '../races/trace.js';
 import { type RacewayEvent, toUuid } from '../raceway/event.js';
 import { type Converted, convert } from '../raceway/from-spans.js';
+import type { Anomaly } from './anomalies.js';
+import { rounded } from './query.js';
+import { analysisOf, raceDetail, withoutExamples } from './races.js';
+import { racingSpans } from './span-view.js';
 
 /** A stored trace in the shapes of Raceway's read routes. */
 export class TraceView {
+  readonly uuid: string;
+  readonly events: readonly RacewayEvent[];
   private readonly converted: Converted;
-  private readonly uuid: string;
 
   constructor(
-    readonly trace: Trace,
+    private readonly trace: Trace,
     private readonly findings: readonly Finding[],
+    private readonly slow: ReadonlyMap<SpanNode, Anomaly>,
     rules: Rules,
   ) {
     this.converted = convert(trace, rules);
+    this.events = this.converted.events;
     this.uuid = toUuid(trace.id);
   }
 
   whole() {
+    const ownExample = ({ examples }: Finding) => examples.find((example) => example.trace_ids.includes(this.trace.id));
     return {
       trace_id: this.uuid,
       otel_trace_id: this.trace.id,
-      events: this.converted.events,
+      events: this.events,
       audit_trails: Object.fromEntries(this.auditTrails()),
       critical_path: this.criticalPath(),
-      anomalies: [],
+      anomalies: this.anomalies(),
       dependencies: this.dependencies(),
-      analysis: this.analysis(),
-      races: this.findings.map((finding) => ({ ...finding, examples: undefined })),
+      analysis: analysisOf(this.findings.map((finding) => raceDetail(finding, ownExample(finding)))),
+      races: this.findings.map(withoutExamples),
     };
   }
 
   auditTrails(): Map<string, object[]> {
-    const trails = new Map<string, object[]>();
-    const latest = new Map<string, number>();
-    const { events, points } = this.converted;
-    const racing = new Set(
-      this.ownExamples().flatMap(({ example }) => example.accesses.map((access) => access.span_id + access.variable)),
-    );
-    for (const [index, { id, timestamp, kind, metadata }] of events.entries()) {
+    const [trails, latest] = [new Map<string, object[]>(), new Map<string, number>()];
+    const { points, variables } = this.converted;
+    const racing = racingSpans(this.trace, this.findings);
+    const patterns = new Set(this.findings.map(({ variable }) => variablePattern(variable)));
+    for (const [index, { id, timestamp, kind, metadata }] of this.events.entries()) {
       if (!('StateChange' in kind)) continue;
-      const { variable, ...change } = kind.StateChange;
+      const [variable, point] = [variables.get(id)!, points[index]!];
+      const { access_type, old_value, new_value, location } = kind.StateChange;
       const previous = latest.get(variable);
       latest.set(variable, index);
       append(trails, variable, {
-        event_id: id,
-        span_id: metadata.distributed_span_id,
-        timestamp,
-        thread_id: metadata.thread_id,
-        service_name: metadata.service_name,
-        ...change,
-        has_causal_link_to_previous:
-          previous === undefined || this.trace.graph.happensBefore(points[previous]!, points[index]!),
-        is_race: racing.has(metadata.distributed_span_id + this.converted.variables.get(id)!),
+        ...{ event_id: id, timestamp, thread_id: metadata.thread_id, service_name: metadata.service_name },
+        ...{ access_type, old_value, new_value, location },
+        has_causal_link_to_previous: previous === undefined || this.trace.graph.happensBefore(points[previous]!, point),
+        is_race: racing.has(point.node.facts.id) && patterns.has(variablePattern(variable)),
       });
     }
     return trails;
@@ -75,74 +79,44 @@ export class TraceView {
     return {
       trace_id: this.uuid,
       path_events: onPath.size,
-      total_duration_ms: total,
-      trace_total_duration_ms: whole,
-      percentage_of_total: whole > 0 ? Math.min(100, (100 * total) / whole) : 100,
+      total_duration_ms: rounded(total),
+      trace_total_duration_ms: rounded(whole),
+      percentage_of_total: whole > 0 ? rounded(Math.min(100, (100 * total) / whole)) : 100,
       path: [...onPath].map(([event, ms]) => ({
         id: event.id,
-        span_id: event.metadata.distributed_span_id,
         ...describe(event),
         timestamp: event.timestamp,
-        duration_ms: ms,
+        duration_ms: rounded(ms),
       })),
     };
   }
 
+  anomalies() {
+    return [...this.slow].flatMap(([node, anomaly]) => {
+      const event = this.converted.openings.get(node);
+      if (!event) return [];
+      const { kind, location } = describe(event);
+      return { event_id: event.id, event_kind: kind, location, timestamp: event.timestamp, ...anomaly };
+    });
+  }
+
   dependencies() {
     const counts = new Map<string, number>();
-    for (const { metadata } of this.converted.events)
+    for (const { metadata } of this.events)
       counts.set(metadata.service_name, (counts.get(metadata.service_name) ?? 0) + 1);
     return {
       trace_id: this.uuid,
       services: [...counts].map(([name, count]) => ({ name, event_count: count })),
-      dependencies: callsIn(this.trace).map(({ from, to, count }) => ({ from, to, call_count: count })),
+      dependencies: callsIn(this.trace.spans).calls.map(({ from, to, count }) => ({ from, to, call_count: count })),
     };
-  }
-
-  private analysis() {
-    const details = this.findings.map((finding) => {
-      const own = this.ownExamples().find((entry) => entry.finding === finding)?.example;
-      return raceDetail(finding, own);
-    });
-    return {
-      concurrent_events: details.length,
-      potential_races: details.length,
-      anomalies: details.map(({ severity, variable }) => `${severity} race on ${variable}`),
-      race_details: details,
-    };
-  }
-
-  private ownExamples() {
-    const all = this.findings.flatMap((finding) => finding.examples.map((example) => ({ finding, example })));
-    return all.filter(({ example }) => example.trace_ids.includes(this.trace.id));
   }
 }
 
-/** A finding as one of Raceway's `race_details`. */
-export function raceDetail(finding: Finding, example = finding.examples[0]!) {
-  const [a, b] = (['A', 'B'] as const).map((side) => example.accesses.findLast((access) => access.side === side)!);
-  return {
-    race_id: finding.id,
-    severity: finding.severity.toUpperCase(),
-    variable: example.variable,
-    trace1_id: toUuid(a!.trace_id),
-    trace2_id: toUuid(b!.trace_id),
-    event1_thread: `${a!.service}#${a!.instance}@${a!.span_id}`,
-    event2_thread: `${b!.service}#${b!.instance}@${b!.span_id}`,
-    event1_location: a!.location ?? 'unknown',
-    event2_location: b!.location ?? 'unknown',
-    event1_timestamp: a!.time,
-    event2_timestamp: b!.time,
-    description: example.explanation,
-  };
-}
-
-export function describe({ kind }: RacewayEvent): { kind: string; location: string } {
+function describe({ kind }: RacewayEvent): { kind: string; location: string } {
   if ('FunctionCall' in kind) {
     const { function_name: name, file, line } = kind.FunctionCall;
     return { kind: `FunctionCall(${name})`, location: `${file}:${line}` };
   }
-  if ('HttpRequest' in kind)
-    return { kind: `HttpRequest(${kind.HttpRequest.method} ${kind.HttpRequest.url})`, location: kind.HttpRequest.url };
-  return { kind: Object.keys(kind)[0]!, location: 'unknown' };
+  if (!('HttpRequest' in kind)) return { kind: Object.keys(kind)[0]!, location: 'unknown' };
+  return { kind: `HttpRequest(${kind.HttpRequest.method} ${kind.HttpRequest.url})`, location: kind.HttpRequest.url };
 }

@@ -1,39 +1,22 @@
-import { type Request, Router } from 'express';
-import type { Detection } from '../races/accepted.js';
+import { flowOf, mermaidText, sankeyText } from '../insight/flow.js';
+import { encodeRequest } from '../otlp/encode.js';
+import { toJson } from '../otlp/to-json.js';
 import { isoTime } from '../races/occurrence.js';
 import { Trace } from '../races/trace.js';
 import { toUuid } from '../raceway/event.js';
-import type { Store } from '../store/store.js';
-import { spanCount, type TraceSummary } from '../store/summary.js';
-import { findingsIn } from './races.js';
-import { ApiError, pageOf, reply, traceIdOf } from './reply.js';
+import { serialise } from '../raceway/serialise.js';
+import { PERIOD_MS } from '../store/rollups.js';
+import type { StoredTrace, TraceFilter } from '../store/store.js';
+import { spanCount } from '../store/summary.js';
+import { anomaliesIn } from './anomalies.js';
+import { ApiError, Download, type Queries, type Query, rounded, type Sources, traceIdOf } from './query.js';
+import { openFindings } from './races.js';
+import { orderAround, spanViews } from './span-view.js';
 import { TraceView } from './trace-view.js';
 
-export function traceRoutes(store: Store, detection: Detection): Router {
-  const list = reply(async (request) => {
-    const page = pageOf(request);
-    const { total, traces } = await store.traces(page);
-    return { total_traces: total, ...page.describe(total), traces: traces.map(listed) };
-  });
+const BASELINE_MS = 3_600_000;
 
-  async function viewOf({ params }: Request): Promise<TraceView> {
-    const id = traceIdOf(params.id);
-    const spans = await store.spansOf(id);
-    if (spans.length === 0)
-      throw new ApiError(404, 'no stored trace has this id. A trace is stored once it has been quiet for a while');
-    const open = (await findingsIn(store, detection, id)).filter(({ silenced }) => silenced === undefined);
-    return new TraceView(new Trace(id, spans), open, detection.rules);
-  }
-
-  return Router()
-    .get('/traces', list)
-    .get(
-      '/traces/:id',
-      reply(async (request) => (await viewOf(request)).whole()),
-    );
-}
-
-function listed(trace: TraceSummary & { hasRace: boolean }) {
+function listed(trace: StoredTrace) {
   return {
     trace_id: toUuid(trace.traceId),
     otel_trace_id: trace.traceId,
@@ -45,8 +28,110 @@ function listed(trace: TraceSummary & { hasRace: boolean }) {
     name: trace.name,
     service: trace.service,
     span_count: spanCount(trace),
-    duration_ms: Math.round((trace.endMs - trace.startMs) * 1000) / 1000,
+    duration_ms: rounded(trace.endMs - trace.startMs),
     has_error: trace.failed,
     has_race: trace.hasRace,
   };
 }
+
+export type ListedTrace = ReturnType<typeof listed>;
+
+function filterOf(query: Query): TraceFilter {
+  const attributes = query.all('attribute').map((pair) => {
+    const at = pair.indexOf('=');
+    if (at < 1) throw new ApiError(400, 'attribute must be key=value');
+    return [pair.slice(0, at), pair.slice(at + 1)] as const;
+  });
+  if (attributes.length > 8) throw new ApiError(400, 'attribute is given more than 8 times');
+  return {
+    service: query.params.name ?? query.text('service'),
+    name: query.text('name'),
+    attributes,
+    minDurationMs: query.number('min_duration_ms'),
+    maxDurationMs: query.number('max_duration_ms'),
+    failed: query.flag('error'),
+    hasRace: query.flag('race'),
+    fromMs: query.time('from'),
+    toMs: query.time('to'),
+    slowestFirst: query.choice('sort', ['newest', 'slowest']) === 'slowest',
+  };
+}
+
+export async function listTraces(query: Query, { store }: Sources, pageSize?: number) {
+  const page = query.page(pageSize);
+  const { total, traces, isEstimate } = await store.traces(page, filterOf(query));
+  return { total_traces: total, total_is_estimate: isEstimate, ...page.describe(total), traces: traces.map(listed) };
+}
+
+/** A page asks about one trace several times in a row, and ordering a large one takes a while. */
+let last: { trace: Trace; spans: number } | undefined;
+
+async function load({ params }: Query, { store }: Sources) {
+  const id = traceIdOf(params.id);
+  const stored = await store.trace(id);
+  const cached = stored && last?.trace.id === id && last.spans === spanCount(stored) ? last.trace : undefined;
+  const spans = cached?.spans ?? (await store.spansOf(id));
+  if (!stored || spans.length === 0)
+    throw new ApiError(404, 'no stored trace has this id. It may not be due yet, or may have been evicted');
+  const trace = cached ?? new Trace(id, spans);
+  last = { trace, spans: spanCount(stored) };
+  const anomalies = async () =>
+    anomaliesIn(trace, await store.rollups('operation', stored.storedAt - BASELINE_MS, stored.storedAt + PERIOD_MS));
+  return { stored, trace, anomalies };
+}
+
+async function viewOf(query: Query, sources: Sources): Promise<TraceView> {
+  const { trace, anomalies } = await load(query, sources);
+  return new TraceView(trace, await openFindings(sources, trace.id), await anomalies(), sources.detection.rules);
+}
+
+export const traceQueries: Queries = {
+  '/traces': (query, sources) => listTraces(query, sources),
+  '/traces/:id': async (query, sources) => (await viewOf(query, sources)).whole(),
+  '/traces/:id/critical-path': async (query, sources) => (await viewOf(query, sources)).criticalPath(),
+  '/traces/:id/dependencies': async (query, sources) => (await viewOf(query, sources)).dependencies(),
+
+  async '/traces/:id/anomalies'(query, sources) {
+    const view = await viewOf(query, sources);
+    const anomalies = view.anomalies();
+    return { trace_id: view.uuid, anomaly_count: anomalies.length, anomalies };
+  },
+
+  async '/traces/:id/audit-trail/*variable'(query, sources) {
+    const [view, variable] = [await viewOf(query, sources), query.params.variable!];
+    return { trace_id: view.uuid, variable, accesses: view.auditTrails().get(variable) ?? [] };
+  },
+
+  async '/traces/:id/spans'(query, sources) {
+    const { stored, trace, anomalies } = await load(query, sources);
+    const findings = await openFindings(sources, trace.id);
+    const races = findings.map(({ id, type, severity, variable }) => ({ id, type, severity, variable }));
+    return {
+      trace: listed(stored),
+      races,
+      ...spanViews(trace, findings, await anomalies(), sources.detection.rules),
+      flow: flowOf(trace),
+    };
+  },
+
+  async '/traces/:id/spans/:span'(query, sources) {
+    const found = orderAround((await load(query, sources)).trace, query.params.span!.toLowerCase());
+    if (!found) throw new ApiError(404, 'this trace has no span with this id');
+    return found;
+  },
+
+  async '/traces/:id/download'(query, sources) {
+    const format = query.choice('format', ['otlp', 'events', 'mermaid', 'sankey']) ?? 'otlp';
+    const { trace } = await load(query, sources);
+    if (format === 'mermaid') return new Download(`${trace.id}.mmd`, 'text/plain', mermaidText(trace));
+    if (format === 'sankey') return new Download(`${trace.id}.sankey.txt`, 'text/plain', sankeyText(flowOf(trace)));
+    if (format === 'otlp')
+      return new Download(`${trace.id}.json`, 'application/json', toJson('traces', encodeRequest(trace.spans)));
+    const { events } = await viewOf(query, sources);
+    return new Download(
+      `${trace.id}.events.json`,
+      'application/json',
+      `{"events":[${events.map(serialise).join(',')}]}`,
+    );
+  },
+};

@@ -129,7 +129,7 @@ export class Bridge {
     await this.listeners.start();
   }
 
-  private async createPipeline({ name, signal, processors, exporters }: PipelineConfig): Promise<Pipeline> {
+  private async createPipeline({ name, signal, receivers, processors, exporters }: PipelineConfig): Promise<Pipeline> {
     const { config, log, metrics } = this.options;
     const { data } = this;
     for (const exporter of exporters) {
@@ -151,6 +151,10 @@ export class Bridge {
     return new Pipeline({
       name,
       signal,
+      components: {
+        receivers: receivers.map((entry) => entry.name),
+        processors: processors.map((entry) => entry.name),
+      },
       data,
       processor,
       exporters: exporters.map((exporter) => {
@@ -179,6 +183,7 @@ export class Bridge {
         return keys && bearerTokens(keys);
       },
       unready: () => this.unready(),
+      endpoints: () => this.endpoints,
       announce: (what, url) => this.announced.push([what, url]),
     };
   }

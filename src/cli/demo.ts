@@ -3,6 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Bridge } from '../bridge/bridge.js';
 import { parseConfig } from '../bridge/config.js';
 import { environmentFor, withScratchBridge } from '../bridge/scratch.js';
+import { balanceOf, keepBusy, post } from '../demo/customers.js';
 import { UserError } from '../errors.js';
 import type { Finding } from '../races/finding.js';
 import { findingText } from '../report/text.js';
@@ -16,7 +17,7 @@ export interface DemoOptions {
 // Free ports, so that the demo runs beside a bridge that is already there.
 const CONFIG = `
 receivers: { otlp: { protocols: { http: { endpoint: "127.0.0.1:0" } } } }
-processors: { raceway: { wait: 500ms } }
+processors: { raceway: { wait: 1s } }
 exporters: { store: }
 extensions: { api: { endpoint: "localhost:0" } }
 service:
@@ -25,42 +26,57 @@ service:
 `;
 
 export async function demo({ exit }: DemoOptions): Promise<number> {
-  const interrupted = listenForSignals()();
+  const [interrupted, ended] = [listenForSignals()(), new AbortController()];
   await withScratchBridge(parseConfig(CONFIG, 'the demo config', {}), 'error', async (bridge) => {
-    const env = environmentFor(bridge, { ...process.env, OTEL_SDK_DISABLED: undefined });
-    const bank = fork(new URL('../demo/bank.js', import.meta.url), { env, execArgv: ['--enable-source-maps'] });
+    const children: ChildProcess[] = [];
+    const start = (name: string, more = {}) => {
+      const inherited = Object.entries(process.env).filter(([variable]) => !/^(OTEL|RACEWAY)_/.test(variable));
+      const env = environmentFor(bridge, { ...Object.fromEntries(inherited), OTEL_SERVICE_NAME: name, ...more });
+      const execArgv = ['--enable-source-maps', '--import', 'raceway-bridge/register'];
+      children.push(
+        fork(new URL(`../demo/${name}.js`, import.meta.url), { env, execArgv, cwd: new URL('../..', import.meta.url) }),
+      );
+      return urlOf(children.at(-1)!, name);
+    };
     try {
-      await Promise.race([interrupted, loseAnUpdate(await urlOf(bank), bridge)]);
+      const bank = await start('bank', { FRAUD_URL: await start('fraud') });
+      await Promise.race([interrupted, loseAnUpdate(bank, bridge)]);
       if (exit) return;
-      console.log(screen().colours.dim('The link works for as long as this runs. Press Ctrl-C to stop.'));
+      console.log(
+        screen().colours.dim(
+          'The page works for as long as this runs, and more customers keep coming. Press Ctrl-C to stop.',
+        ),
+      );
+      // Ctrl-C reaches the bank too, and cuts off the request that is under way.
+      keepBusy(bank, ended.signal).catch(() => undefined);
       await interrupted;
     } finally {
-      bank.kill();
+      ended.abort();
+      for (const child of children) child.kill('SIGKILL');
     }
   });
   return 0;
 }
 
-function urlOf(service: ChildProcess): Promise<string> {
+function urlOf(service: ChildProcess, name: string): Promise<string> {
   return new Promise((resolve, reject) => {
     service.once('message', (port: number) => resolve(`http://127.0.0.1:${port}`));
-    service.once('exit', () => reject(new UserError("The demo's bank did not start.")));
+    service.once('exit', () => reject(new UserError(`The demo's ${name} service did not start.`)));
   });
 }
 
 async function loseAnUpdate(bank: string, { endpoints }: Bridge): Promise<void> {
   const { bold } = screen().colours;
-  const balance = async () => ((await (await fetch(`${bank}/balance`)).json()) as { balance: number }).balance;
-  const withdraw = async (amount: number, delayMs: number) => {
-    await sleep(delayMs);
-    const body = JSON.stringify({ account: 'alice', amount });
-    await fetch(`${bank}/withdraw`, { method: 'POST', headers: { 'content-type': 'application/json' }, body });
-  };
+  const balance = () => balanceOf(bank, 'alice');
+  const withdraw = (amount: number, delayMs: number) =>
+    sleep(delayMs).then(() => post(`${bank}/withdraw`, { account: 'alice', amount }));
 
+  // The first request of a process is slow, and would blur the picture.
+  await post(`${bank}/withdraw`, { account: 'bob', amount: 1 });
   const before = await balance();
   console.log(`A small Express bank is running at ${bank}, and sends its spans to a bridge.\n`);
   console.log(`Alice has ${before}. She withdraws 100 and 200 at almost the same moment.`);
-  await Promise.all([withdraw(100, 0), withdraw(200, 40)]);
+  await Promise.all([withdraw(100, 0), withdraw(200, 70)]);
   console.log(`Both are paid, so she should have ${before - 300}. She has ${bold(String(await balance()))}.\n`);
 
   for (let attempt = 0; attempt < 300; attempt++) {
@@ -68,7 +84,7 @@ async function loseAnUpdate(bank: string, { endpoints }: Bridge): Promise<void> 
       data: { races: Finding[] };
     };
     const [finding] = reply.data.races;
-    if (finding) return console.log(findingText(finding, screen(), `${endpoints.api}/api/races/${finding.id}`));
+    if (finding) return console.log(findingText(finding, screen(), `${endpoints.api}/races/${finding.id}`));
     await sleep(100);
   }
   throw new UserError("The bank's spans showed no lost update within 30 s.");

@@ -83,7 +83,7 @@ export function listenForSignals(): () => Promise<NodeJS.Signals> {
 function greet({ endpoints, data }: Bridge, log: Log, config: Config): void {
   const places = Object.entries(LABELS).flatMap(([kind, label]) => {
     const url = endpoints[kind as EndpointKind];
-    return url ? [[label, kind === 'api' ? `${url}/api/races` : url] as const] : [];
+    return url ? [[label, url] as const] : [];
   });
   if (!process.stderr.isTTY || config.telemetry.logs.encoding === 'json') {
     return log.info(

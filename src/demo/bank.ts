@@ -1,50 +1,55 @@
 // A bank with a real bug: a withdrawal reads the balance, waits for a fraud check, and writes what it worked out before.
-import type { AddressInfo } from 'node:net';
-import { setTimeout as sleep } from 'node:timers/promises';
-import { context, SpanKind, trace } from '@opentelemetry/api';
-import { AsyncLocalStorageContextManager } from '@opentelemetry/context-async-hooks';
-import { OTLPTraceExporter } from '@opentelemetry/exporter-trace-otlp-http';
-import { resourceFromAttributes } from '@opentelemetry/resources';
-import { BasicTracerProvider, BatchSpanProcessor } from '@opentelemetry/sdk-trace-base';
+import { trace } from '@opentelemetry/api';
 import express from 'express';
+import { trackFunction, trackRead, trackWrite, withLock } from 'raceway-bridge/sdk';
+import { listen, pause } from './service.js';
 
-context.setGlobalContextManager(new AsyncLocalStorageContextManager().enable());
-const tracer = new BasicTracerProvider({
-  resource: resourceFromAttributes({ 'service.name': 'bank' }),
-  spanProcessors: [new BatchSpanProcessor(new OTLPTraceExporter(), { scheduledDelayMillis: 100 })],
-}).getTracer('bank');
-
-function track(access: 'Read' | 'Write', variable: string, value: number, oldValue?: number): void {
-  const location = /src[\\/]demo[\\/]\w+\.ts:\d+/.exec(new Error().stack!.split('\n')[2]!)?.[0];
-  trace.getActiveSpan()?.addEvent('raceway.state', {
-    'raceway.variable': variable,
-    'raceway.access': access,
-    'raceway.old_value': oldValue,
-    'raceway.new_value': value,
-    'raceway.location': location,
-  });
+interface Order {
+  readonly account: string;
+  readonly to: string;
+  readonly amount: number;
 }
 
-const balances = new Map([['alice', 1000]]);
-const app = express().use(express.json(), (request, response, next) => {
-  const attributes = { 'http.request.method': request.method, 'url.path': request.path };
-  tracer.startActiveSpan(`${request.method} ${request.path}`, { kind: SpanKind.SERVER, attributes }, (span) => {
-    response.on('finish', () => span.setAttribute('http.response.status_code', response.statusCode).end());
-    next();
-  });
-});
+const balances = new Map<string, number>();
+const balanceOf = (account: string) => balances.get(account) ?? 1000;
+
+async function checkForFraud(order: Order): Promise<void> {
+  const options = { method: 'POST', headers: { 'content-type': 'application/json' }, body: JSON.stringify(order) };
+  const reply = await fetch(`${process.env.FRAUD_URL}/checks`, options);
+  await reply.text();
+  if (!reply.ok) throw new Error('The fraud check is unavailable');
+}
+
+const app = express().use(express.json());
 
 app.post('/withdraw', async (request, response) => {
-  const { account, amount } = request.body as { account: string; amount: number };
-  const balance = balances.get(account)!;
-  track('Read', `accounts.${account}.balance`, balance);
-  await tracer.startActiveSpan('fraud check', (span) => sleep(150).finally(() => span.end()));
-  track('Write', `accounts.${account}.balance`, balance - amount, balances.get(account));
-  balances.set(account, balance - amount);
+  const order = request.body as Order;
+  const { account, amount } = order;
+  trace.getActiveSpan()?.setAttribute('user.id', account);
+  const balance = trackRead(`accounts.${account}.balance`, balanceOf(account));
+  await checkForFraud(order);
+  balances.set(account, trackWrite(`accounts.${account}.balance`, balanceOf(account), balance - amount));
   response.json({ paid: amount });
 });
 
-app.get('/balance', (_request, response) => void response.json({ balance: balances.get('alice') }));
+// A second bug: transfers in opposite directions take the two locks in opposite orders.
+app.post('/transfer', async (request, response) => {
+  const order = request.body as Order;
+  trace.getActiveSpan()?.setAttribute('user.id', order.account);
+  await Promise.all([checkForFraud(order), trackFunction('load limits', () => pause(12))()]);
+  await withLock(`account:${order.account}`, () =>
+    withLock(
+      `account:${order.to}`,
+      trackFunction('post to ledger', () => pause(6)),
+    ),
+  );
+  response.json({ moved: order.amount });
+});
 
-const server = app.listen(0, '127.0.0.1', () => process.send!((server.address() as AddressInfo).port));
-process.on('disconnect', () => process.exit(0));
+app.get('/accounts/:account', async (request, response) => {
+  const { account } = request.params;
+  await trackFunction(`render statement #${1000 + balances.size + account.length}`, () => pause(4))();
+  response.json({ balance: balanceOf(account) });
+});
+
+listen(app);

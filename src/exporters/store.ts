@@ -5,7 +5,7 @@ import { messageOf } from '../errors.js';
 import { type ExporterType, tracesOnly } from '../pipeline/component.js';
 import { Retryable } from '../pipeline/contracts.js';
 import { DataFolder } from '../pipeline/data-folder.js';
-import { SqliteStore } from '../store/sqlite/store.js';
+import { openStore } from '../store/open.js';
 import { StoreUnavailable } from '../store/store.js';
 import { throttled } from '../telemetry/log.js';
 import { sendingKeys } from './sending.js';
@@ -21,12 +21,10 @@ const schema = section({
 export const storeExporter: ExporterType<z.output<typeof schema>> = {
   schema,
   cannotTake: tracesOnly,
-  create(config, { name, data, stores, log }) {
-    const store = new SqliteStore(join(data.path, `${DataFolder.segment(name)}.db`), {
-      retentionMs: config.retention,
-      maxBytes: config.max_size_mib * MIB,
-      fsync: data.settings.fsync,
-    });
+  async create(config, { name, data, stores, log }) {
+    const path = join(data.path, `${DataFolder.segment(name)}.db`);
+    const retention = { retentionMs: config.retention, maxBytes: config.max_size_mib * MIB };
+    const store = await openStore({ engine: 'sqlite', path, fsync: data.settings.fsync }, retention);
     stores.set(name, store);
 
     const complain = throttled(log);

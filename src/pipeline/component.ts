@@ -30,6 +30,7 @@ export interface Context {
   authenticator(auth: { authenticator: string } | undefined): Authenticator | undefined;
   /** Why the bridge takes no data now. Nothing while it does. */
   unready(): string | undefined;
+  endpoints(): Partial<Record<EndpointKind, string>>;
   /** Names a place where the bridge listens, for the first line of its log. */
   announce(what: EndpointKind, url: () => string): void;
 }

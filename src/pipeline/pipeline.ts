@@ -21,6 +21,7 @@ const TIDY_MS = 1000;
 export interface PipelineOptions {
   readonly name: string;
   readonly signal: Signal;
+  readonly components: { readonly receivers: string[]; readonly processors: string[] };
   readonly data: DataFolder;
   readonly processor: TraceProcessor | undefined;
   readonly exporters: readonly { delivery: Delivery; consumers: number }[];

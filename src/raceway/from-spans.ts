@@ -5,19 +5,11 @@ import type { Span, SpanEvent } from '../otlp/span.js';
 import { formatNanos } from '../otlp/time.js';
 import { asText, type Attributes, firstText } from '../otlp/values.js';
 import { type Access, isWrite, type PlacedHold } from '../races/access.js';
-import { mayTouchState, observe } from '../races/analyse.js';
+import { observe } from '../races/analyse.js';
 import { DEFAULT_RULES, type Rules } from '../races/race.js';
-import { Trace } from '../races/trace.js';
+import type { Trace } from '../races/trace.js';
 import { derivedUuid, type EventKind, type RacewayEvent, toUuid, U32, U64, unsigned } from './event.js';
-import {
-  accessKind,
-  closingKinds,
-  globalName,
-  lockFields,
-  openingKind,
-  plainEventCount,
-  spanEventKind,
-} from './kinds.js';
+import { accessKind, closingKinds, globalName, lockFields, openingKind, spanEventKind } from './kinds.js';
 import { originalEvent } from './to-spans.js';
 
 const MAX_TAGS = 64;
@@ -46,16 +38,6 @@ export interface Converted {
 
 export function convert(trace: Trace, rules: Rules): Converted {
   return new Conversion(trace, rules, () => false);
-}
-
-/** How many events each service contributes to a trace. */
-export function countEvents(traceId: string, spans: readonly Span[], rules = DEFAULT_RULES): Map<string, number> {
-  const counts = new Map<string, number>();
-  const add = (service: string, count: number) => counts.set(service, (counts.get(service) ?? 0) + count);
-  if (mayTouchState(spans, rules) || spans.some((span) => span.marks & Mark.Thread))
-    for (const event of toEvents(new Trace(traceId, spans), rules)) add(event.metadata.service_name, 1);
-  else for (const span of spans) add(span.process.service, plainEventCount(span));
-  return counts;
 }
 
 /** The end of a chain of parents. */

@@ -10,6 +10,13 @@ const UNKNOWN = 'unknown';
 
 const isHttp = (span: Span) => (span.marks & (Mark.Http | Mark.Database)) === Mark.Http;
 
+/** The name of the kind that `openingKind` gives. */
+export function openingName(span: Span): string {
+  if (span.marks & Mark.Database) return 'DatabaseQuery';
+  if (isHttp(span)) return 'HttpRequest';
+  return span.kind === Kind.Producer ? 'AsyncSpawn' : span.kind === Kind.Consumer ? 'AsyncAwait' : 'FunctionCall';
+}
+
 /** The event at a span's start. */
 export function openingKind(span: Span, attributes: Attributes): EventKind {
   if (span.marks & Mark.Database) {

@@ -19,7 +19,7 @@ export interface SetupOptions extends PropagatorOptions {
 
 const EXIT_FLUSH_MS = 2000;
 
-/* eslint-disable @typescript-eslint/no-require-imports, @typescript-eslint/consistent-type-imports -- An application with
+/* eslint-disable @typescript-eslint/no-require-imports -- An application with
    its own provider never calls `setup`, and should not pay for loading any of these. */
 const load = {
   core: () => require('@opentelemetry/core') as typeof import('@opentelemetry/core'),

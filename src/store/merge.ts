@@ -1,7 +1,10 @@
+import { Mark } from '../otlp/marks.js';
 import type { Span } from '../otlp/span.js';
+import { asText } from '../otlp/values.js';
 import { analyse } from '../races/analyse.js';
 import { type Occurrence, recorder } from '../races/occurrence.js';
 import type { Rules } from '../races/race.js';
+import { THREAD } from '../races/threads.js';
 import { Trace } from '../races/trace.js';
 
 /** A stored trace that grows past this is kept in parts, and no longer analysed again with each one. */
@@ -9,17 +12,34 @@ export const MAX_WHOLE = { spans: 100_000, bytes: 64 * 2 ** 20 };
 
 /** Different spans can share an id, and neither may be lost for it. */
 function identity(span: Span): string {
+  // The span of a Raceway SDK's request ends with the last event of whichever batch it came in.
+  if (span.marks & Mark.Thread) return `${span.spanId}${span.process.name}${asText(span.attribute(THREAD.id))}`;
   const time = (at: number) => (at < 0 ? '' : span.bytes.toString('latin1', at, at + 8));
   return `${span.spanId}${time(span.startAt)}${time(span.endAt)}${span.process.name}`;
 }
 
-/** The spans that are neither copies of each other nor of one in the `stored` parts. */
-export function withoutCopies(spans: readonly Span[], stored?: Iterable<readonly Span[]>): readonly Span[] {
-  if (!stored && (spans.length === 1 || new Set(spans.map((span) => span.spanId)).size === spans.length)) return spans;
-  const fresh = new Map<string, Span>();
-  for (const span of spans) if (!fresh.has(identity(span))) fresh.set(identity(span), span);
-  for (const part of stored ?? []) for (const span of part) fresh.delete(identity(span));
-  return [...fresh.values()];
+/** Spans without their copies, and without those that turn out to be stored already. */
+export class Newcomers {
+  private readonly spans = new Map<string, Span>();
+
+  static among(spans: readonly Span[]): readonly Span[] {
+    const ids = new Set<string>();
+    for (const span of spans) ids.add(span.spanId);
+    return ids.size === spans.length ? spans : new Newcomers(spans).list();
+  }
+
+  constructor(spans: readonly Span[]) {
+    for (const span of spans) if (!this.spans.has(identity(span))) this.spans.set(identity(span), span);
+  }
+
+  drop(stored: readonly Span[]): this {
+    for (const span of stored) this.spans.delete(identity(span));
+    return this;
+  }
+
+  list(): Span[] {
+    return [...this.spans.values()];
+  }
 }
 
 /** Gives a trace that has grown new clocks, and returns the races within it as it now stands. */

@@ -1,14 +1,50 @@
 import type { Span } from '../otlp/span.js';
 import type { Tally } from '../races/finding.js';
 import type { Verdicts } from '../races/occurrence.js';
+import type { Rollup, RollupKind } from './rollups.js';
 import type { TraceSummary } from './summary.js';
 
-/** The database cannot be used just now. The same write may succeed later. */
+/** The database cannot be used just now. The same call may succeed later. */
 export class StoreUnavailable extends Error {}
+
+/** Enough to open a store again from another thread. */
+export type StoreLocation = { readonly engine: 'sqlite'; readonly path: string; readonly fsync: boolean };
+
+export interface Retention {
+  readonly retentionMs: number;
+  readonly maxBytes: number;
+}
 
 export interface Page {
   readonly offset: number;
   readonly limit: number;
+}
+
+/** Every condition that is given must hold. */
+export interface TraceFilter {
+  readonly service?: string | undefined;
+  /** A part of the root's name, or the whole name of any span. */
+  readonly name?: string | undefined;
+  readonly attributes?: readonly (readonly [key: string, value: string])[];
+  readonly minDurationMs?: number | undefined;
+  readonly maxDurationMs?: number | undefined;
+  readonly failed?: boolean | undefined;
+  readonly hasRace?: boolean | undefined;
+  readonly fromMs?: number | undefined;
+  readonly toMs?: number | undefined;
+  readonly slowestFirst?: boolean;
+}
+
+export interface StoredTrace extends TraceSummary {
+  readonly hasRace: boolean;
+  readonly storedAt: number;
+}
+
+export interface TraceList {
+  readonly traces: StoredTrace[];
+  readonly total: number;
+  /** Not every candidate beyond the page was checked, so `total` may be a little high. */
+  readonly isEstimate: boolean;
 }
 
 export interface ServiceTotals {
@@ -16,29 +52,32 @@ export interface ServiceTotals {
   readonly traces: number;
   readonly spans: number;
   readonly events: number;
+  readonly last_seen: number;
 }
 
-export interface Retention {
-  readonly retentionMs: number;
-  readonly maxBytes: number;
+export interface StoreReader {
+  trace(traceId: string): Promise<StoredTrace | undefined>;
+  /** Empty for a trace that is not there. */
+  spansOf(traceId: string): Promise<Span[]>;
+  /** The newest first. */
+  traces(page: Page, filter?: TraceFilter): Promise<TraceList>;
+  traceCount(): Promise<number>;
+  /** When the oldest of what is counted here was stored. */
+  firstStoredAt(): Promise<number>;
+  services(): Promise<ServiceTotals[]>;
+  /** All findings, or those that a trace takes part in. */
+  tallies(traceId?: string): Promise<Tally[]>;
+  tally(id: string): Promise<Tally | undefined>;
+  /** Counts over what was stored between two times, summed for each key. */
+  rollups(kind: RollupKind, fromMs?: number, toMs?: number): Promise<Rollup[]>;
 }
 
 /** Keeps traces and findings. Writing the same spans or verdicts again changes nothing. */
-export interface Store {
+export interface Store extends StoreReader {
+  readonly location: StoreLocation;
   /** All or nothing. A trace that is already there is merged, and analysed again as a whole. */
   write(spans: readonly Span[], verdicts: Verdicts | undefined, now: number): Promise<void>;
   /** Evicts some of what is too old or too much, and says whether there may be more. */
   prune(now: number): Promise<boolean>;
-
-  /** Empty for a trace that is not there. */
-  spansOf(traceId: string): Promise<Span[]>;
-  /** The newest first. */
-  traces(page: Page): Promise<{ total: number; traces: (TraceSummary & { hasRace: boolean })[] }>;
-  services(): Promise<ServiceTotals[]>;
-  traceCount(): Promise<number>;
-  /** All findings, or those that a trace takes part in. */
-  tallies(traceId?: string): Promise<Tally[]>;
-  tally(id: string): Promise<Tally | undefined>;
-
   close(): Promise<void>;
 }

@@ -1,7 +1,5 @@
 import { ABSENT, type Span, Status } from '../otlp/span.js';
 import { millisAt } from '../otlp/time.js';
-import type { Rules } from '../races/race.js';
-import { countEvents } from '../raceway/from-spans.js';
 
 export type ServiceShare = [service: string, spans: number, events: number];
 
@@ -17,7 +15,14 @@ export interface TraceSummary {
   readonly shares: ServiceShare[];
 }
 
-export function summarise(traceId: string, spans: readonly Span[], rules: Rules | undefined): TraceSummary {
+/** Text that every engine takes as a key: PostgreSQL refuses U+0000, and an index entry of more than 2,700 bytes. */
+export function storable(text: string): string {
+  return text.length <= 200 && !text.includes('\0')
+    ? text
+    : text.slice(0, 200).replaceAll('\0', '\ufffd').toWellFormed();
+}
+
+export function summarise(traceId: string, spans: readonly Span[], events: ReadonlyMap<string, number>): TraceSummary {
   const counts = new Map<string, number>();
   let [startMs, endMs, failed] = [Infinity, 0, false];
   let [earliest, root]: (Span | undefined)[] = [];
@@ -30,13 +35,16 @@ export function summarise(traceId: string, spans: readonly Span[], rules: Rules 
     counts.set(span.process.service, (counts.get(span.process.service) ?? 0) + 1);
   }
   if (startMs === Infinity) startMs = endMs;
-  const events = countEvents(traceId, spans, rules);
-  const shares = [...counts].map(([service, count]): ServiceShare => [service, count, events.get(service) ?? 0]);
+  const shares = [...counts].map(([service, count]): ServiceShare => [
+    storable(service),
+    count,
+    events.get(service) ?? 0,
+  ]);
   const { name, process } = root ?? earliest ?? spans[0]!;
   return {
     traceId,
-    name: name.slice(0, 256),
-    service: process.service,
+    name: storable(name),
+    service: storable(process.service),
     startMs,
     endMs: Math.max(startMs, endMs),
     failed,

@@ -4,7 +4,7 @@ import fs from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, it, onTestFinished } from 'vitest';
-import { SqliteStore } from '../../src/store/sqlite/store.js';
+import { openStore } from '../../src/store/open.js';
 import { protobufOf } from '../support/analysis.js';
 import { grpcBackend, grpcCall, httpBackend } from '../support/backends.js';
 import { clientOf, configWith, eventually, freePort, QUICK_RETRY, scratchFolder } from '../support/bridge.js';
@@ -157,7 +157,7 @@ it(
     const races = await client.races();
     expect((await bridge.stop()).code).toBe(0);
 
-    const store = new SqliteStore(join(dataDir, 'store.db'), { fsync: false });
+    const store = await openStore({ engine: 'sqlite', path: join(dataDir, 'store.db'), fsync: false });
     const stored = [];
     for (const { traceId } of (await store.traces({ offset: 0, limit: 1e9 })).traces)
       stored.push(...(await store.spansOf(traceId)));

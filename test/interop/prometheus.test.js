@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { scratchFolder } from '../support/bridge.js';
 import { mustRun, ROOT } from '../support/command.js';
-import { need } from '../support/tools.js';
+import { need } from '../support/cache.js';
 
 const promtool = (...args) =>
   mustRun(need('promtool', "Install Debian's prometheus package."), args, { cwd: join(ROOT, 'deploy/prometheus') });

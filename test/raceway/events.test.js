@@ -1,7 +1,8 @@
 import { describe, expect, it } from 'vitest';
 import { groupByTrace } from '../../src/otlp/span.js';
 import { Trace } from '../../src/races/trace.js';
-import { countEvents, toEvents } from '../../src/raceway/from-spans.js';
+import { countEvents } from '../../src/raceway/count.js';
+import { toEvents } from '../../src/raceway/from-spans.js';
 import { serialise } from '../../src/raceway/serialise.js';
 import { scenario, scenarios, spansOf, traceOf } from '../support/analysis.js';
 import { acquire, call, event, otlp, publish, release, request, span, write } from '../support/notation.js';
@@ -135,7 +136,7 @@ it('counts the events of a plain trace without building them', () => {
       ),
     ),
   );
-  expect([...countEvents(trace.id, trace.spans).values()].reduce((a, b) => a + b)).toBe(toEvents(trace).length);
+  expect([...countEvents(trace.spans).values()].reduce((a, b) => a + b)).toBe(toEvents(trace).length);
 });
 
 it('replaces U+0000, and cuts and marks what is too large without splitting a character', () => {

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import Database from 'better-sqlite3';
 import { expect, it, onTestFinished } from 'vitest';
 import { MIGRATIONS, migrate } from '../../src/store/sqlite/migrations.js';
-import { SqliteStore } from '../../src/store/sqlite/store.js';
+import { openStore } from '../../src/store/open.js';
 import { StoreUnavailable } from '../../src/store/store.js';
 import { scratchFolder } from '../support/bridge.js';
 import { lostUpdate, otlp } from '../support/notation.js';
@@ -11,8 +11,11 @@ import { bulky, pruneAll, put, storeContract } from './contract.js';
 
 const newPath = () => join(scratchFolder(), 'store.db');
 
-function open(settings, path = newPath()) {
-  const store = new SqliteStore(path, { retentionMs: Infinity, maxBytes: Infinity, fsync: false, ...settings });
+async function open(settings, path = newPath()) {
+  const store = await openStore(
+    { engine: 'sqlite', path, fsync: false },
+    { retentionMs: Infinity, maxBytes: Infinity, ...settings },
+  );
   onTestFinished(() => store.close());
   return store;
 }
@@ -21,7 +24,7 @@ storeContract(open);
 
 it('gives the space of evicted traces back', async () => {
   const path = newPath();
-  const store = open({ retentionMs: 1 }, path);
+  const store = await open({ retentionMs: 1 }, path);
   await put(store, otlp(...Array.from({ length: 500 }, (_, at) => bulky(at))));
   await pruneAll(store, 10);
   expect(statSync(path).size + statSync(`${path}-wal`).size).toBeLessThan(2 ** 20);
@@ -29,7 +32,7 @@ it('gives the space of evicted traces back', async () => {
 
 it('applies only the missing migrations, each whole or not at all', async () => {
   const path = newPath();
-  await put(open({}, path), otlp(...lostUpdate()));
+  await put(await open({}, path), otlp(...lostUpdate()));
   const database = new Database(path);
   expect(() => migrate(database, [...MIGRATIONS, 'CREATE TABLE more (a)', 'DELETE FROM traces; nonsense'])).toThrow(
     /nonsense/,
@@ -37,18 +40,18 @@ it('applies only the missing migrations, each whole or not at all', async () => 
   expect(database.pragma('user_version', { simple: true })).toBe(MIGRATIONS.length + 1);
   expect(database.prepare('SELECT count(*) FROM traces').pluck().get()).toBe(2);
   database.close();
-  expect(() => open({}, path)).toThrow(/has store format \d+, and this raceway-bridge knows only/);
+  await expect(open({}, path)).rejects.toThrow(/has store format \d+, and this raceway-bridge knows only/);
 });
 
-it('names a file that is no database', () => {
+it('names a file that is no database', async () => {
   const path = newPath();
   writeFileSync(path, 'not a database, but long enough to be taken for one');
-  expect(() => open({}, path)).toThrow(`Cannot open the store ${path}`);
+  await expect(open({}, path)).rejects.toThrow(`Cannot open the store ${path}`);
 });
 
 it('says that it is unavailable while another program holds the file', async () => {
   const path = newPath();
-  const store = open({}, path);
+  const store = await open({}, path);
   const other = new Database(path).exec('BEGIN IMMEDIATE');
   await expect(put(store, otlp(...lostUpdate()))).rejects.toBeInstanceOf(StoreUnavailable);
   other.close();

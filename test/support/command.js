@@ -4,8 +4,9 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
 import { clientOf, configWith, eventually, scratchFolder } from './bridge.js';
+import { ROOT } from './cache.js';
 
-export const ROOT = new URL('../..', import.meta.url).pathname;
+export { ROOT };
 export const COMMAND = join(ROOT, 'dist/cli/main.js');
 
 /** Without the variables that would point a bridge or an SDK at something outside the test. */

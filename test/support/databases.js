@@ -4,7 +4,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { eventually, freePort } from './bridge.js';
 import { launch, mustRun } from './command.js';
-import { need } from './tools.js';
+import { need } from './cache.js';
 
 /** The servers refuse to run as root. */
 const UNPRIVILEGED = process.getuid() === 0 ? { uid: 65534, gid: 65534 } : {};

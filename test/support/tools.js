@@ -1,34 +1,8 @@
 // Installs and builds the peers of the slower suites into .cache/, once.
-import { spawnSync } from 'node:child_process';
-import { cpSync, existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { cpSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { mustRun, ROOT } from './command.js';
-
-export const CACHE = join(ROOT, '.cache');
-
-/** Throws unless `program` is on the PATH, saying how to get it. */
-export function need(program, how) {
-  const { stdout } = spawnSync('sh', ['-c', 'command -v "$0"', program], {
-    encoding: 'utf8',
-    env: { PATH: `${process.env.PATH}:/usr/sbin` },
-  });
-  if (!stdout.trim()) throw new Error(`This suite needs ${program}, which is not on the PATH. ${how}`);
-  return stdout.trim();
-}
-
-export const needGo = () => need('go', 'Install Go 1.26 or later.');
-
-/** Runs `make(folder)` unless it has already succeeded for this `recipe`. Returns the folder. */
-export async function cached(name, recipe, make) {
-  const [folder, stamp] = [join(CACHE, name), join(CACHE, `${name}.recipe`)];
-  if (existsSync(folder) && existsSync(stamp) && readFileSync(stamp, 'utf8') === recipe) return folder;
-  console.log(`Preparing ${name}, which takes a while the first time.`);
-  rmSync(folder, { recursive: true, force: true });
-  mkdirSync(folder, { recursive: true });
-  await make(folder);
-  writeFileSync(stamp, recipe);
-  return folder;
-}
+import { CACHE, cached, need, needGo, ROOT } from './cache.js';
+import { mustRun } from './command.js';
 
 export async function jaegerBinary() {
   const [go, program] = [needGo(), 'github.com/jaegertracing/jaeger/cmd/jaeger'];

@@ -1,0 +1,14 @@
+import { instrumentationQueries } from './instrumentation.js';
+import { overviewQueries } from './overview.js';
+import type { Queries } from './query.js';
+import { raceQueries } from './races.js';
+import { serviceQueries } from './services.js';
+import { traceQueries } from './traces.js';
+
+export const QUERIES: Queries = {
+  ...raceQueries,
+  ...traceQueries,
+  ...serviceQueries,
+  ...overviewQueries,
+  ...instrumentationQueries,
+};

@@ -1,0 +1,79 @@
+import type { Trace } from '../races/trace.js';
+import { maskIds } from '../races/pattern.js';
+
+const MAX_DEPTH = 5;
+const MAX_NODES = 40;
+
+export interface FlowNode {
+  readonly service: string;
+  readonly name: string;
+  /** The index of the node that its time comes from. */
+  readonly parent: number | null;
+  duration_ms: number;
+  count: number;
+}
+
+/** Where a trace's time went: its spans summed by the path of operations that leads to them. Parents come first. */
+export function flowOf(trace: Trace): FlowNode[] {
+  const nodes: (FlowNode & { depth: number })[] = [];
+  const byPath = new Map<string, number>();
+  const placeOf: (number | undefined)[] = [];
+  for (const node of trace.graph.nodes) {
+    const parent = node.parent ? placeOf[node.parent.first] : null;
+    const depth = typeof parent === 'number' ? nodes[parent]!.depth + 1 : 0;
+    if (parent === undefined || depth > MAX_DEPTH) continue;
+    const span = trace.spanOf(node);
+    const [service, name] = [span.process.service, maskIds(span.name).slice(0, 80)];
+    const path = JSON.stringify([parent, service, name]);
+    if (!byPath.has(path)) byPath.set(path, nodes.push({ service, name, parent, depth, duration_ms: 0, count: 0 }) - 1);
+    const flow = nodes[(placeOf[node.first] = byPath.get(path)!)]!;
+    flow.duration_ms += (node.end.time - node.start.time) / 1e6;
+    flow.count++;
+  }
+
+  const kept = new Set<number>();
+  for (const index of [...nodes.keys()].sort((a, b) => nodes[b]!.duration_ms - nodes[a]!.duration_ms)) {
+    if (kept.size >= MAX_NODES) break;
+    for (let at: number | null = index; at !== null; at = nodes[at]!.parent) kept.add(at);
+  }
+  const order = [...kept].sort((a, b) => a - b);
+  return order.map((index) => {
+    const { service, name, parent, duration_ms, count } = nodes[index]!;
+    return { service, name, parent: parent === null ? null : order.indexOf(parent), duration_ms, count };
+  });
+}
+
+/** In SankeyMATIC's notation, `from [amount] to`, which has no escapes: a name loses what would be syntax. */
+export function sankeyText(flow: readonly FlowNode[]): string {
+  const used = new Map<string, number>();
+  const labels = flow.map(({ service, name }) => {
+    const label =
+      `${service} ${name}`
+        .replace(/[[\]#\\\p{Cc}\u2028\u2029]/gu, ' ')
+        .replace(/^[^\p{L}\d]+/u, '')
+        .trim() || 'span';
+    used.set(label, (used.get(label) ?? 0) + 1);
+    return used.get(label) === 1 ? label : `${label} (${used.get(label)})`;
+  });
+  return flow
+    .flatMap(({ parent, duration_ms }, index) =>
+      parent === null ? [] : `${labels[parent]} [${duration_ms.toFixed(3)}] ${labels[index]}\n`,
+    )
+    .join('');
+}
+
+/** A Mermaid flowchart of the spans. Anything in a name but letters, digits and plain punctuation is an entity. */
+export function mermaidText(trace: Trace): string {
+  const escaped = (text: string) =>
+    text
+      .slice(0, 120)
+      .replace(/[^\p{L}\d ./_:-]/gu, (sign) => (/\p{Cc}/u.test(sign) ? ' ' : `#${sign.codePointAt(0)};`));
+  const lines = trace.graph.nodes.flatMap((node) => {
+    const { process, name } = trace.spanOf(node);
+    const box = `  s${node.first}["${escaped(`${process.service}: ${name}`)}"]`;
+    return node.parent
+      ? [box, `  s${node.parent.first} -->|${((node.end.time - node.start.time) / 1e6).toFixed(1)} ms| s${node.first}`]
+      : box;
+  });
+  return `flowchart LR\n${lines.join('\n')}\n`;
+}

@@ -1,0 +1,34 @@
+/** Statements within one transaction. Values are written `?`. */
+export interface Sql {
+  readonly dialect: Dialect;
+  all<Row>(statement: string, ...values: unknown[]): Promise<Row[]>;
+  /** Resolves with the number of rows that it changed. */
+  run(statement: string, ...values: unknown[]): Promise<number>;
+  /** Inserts many rows into `table (columns)`. With `returning: true`, resolves with their ids. */
+  insert(
+    into: string,
+    rows: readonly unknown[][],
+    options?: { onConflict?: string; returning?: boolean },
+  ): Promise<number[]>;
+  /** Keeps other writers away from the rows that all of them update, until the transaction ends. */
+  lockShared(): Promise<void>;
+  usedBytes(): Promise<number>;
+}
+
+/** The few places where the engines' SQL differs. Each takes one value. */
+export interface Dialect {
+  /** Follows a text column. The value is a JSON list. */
+  readonly inList: string;
+  readonly forUpdate: string;
+  /** Whether the text or the bytes `within` hold `part`. */
+  holds(within: string, part: string): string;
+}
+
+/** A migrated database. Its own faults come out as `StoreUnavailable`. */
+export interface Engine {
+  write<T>(work: (sql: Sql) => Promise<T>): Promise<T>;
+  read<T>(work: (sql: Sql) => Promise<T>): Promise<T>;
+  /** Gives some free space back to the disk, and says whether there may be more. */
+  reclaim(): Promise<boolean>;
+  close(): Promise<void>;
+}

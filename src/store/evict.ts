@@ -1,0 +1,55 @@
+import type { Sql } from './engine.js';
+import { PERIOD_MS } from './rollups.js';
+import { HAS_RACE, ServiceChanges, summaryOf, TRACE_COLUMNS, type TraceRow } from './rows.js';
+import type { Retention } from './store.js';
+
+/** Traces evicted in one transaction, which bounds how long ingestion waits. */
+const AT_ONCE = 1000;
+/** What a trace's row and index entries take beside its spans. */
+const ROW_BYTES = 600;
+
+/** Evicts some of what is too old, or else of what is too much, and says whether it evicted anything. */
+export async function evict(sql: Sql, { retentionMs, maxBytes }: Retention, now: number): Promise<boolean> {
+  await sql.lockShared();
+  const oldest = (where = '', limit = AT_ONCE) =>
+    sql.all<TraceRow>(`SELECT ${TRACE_COLUMNS} FROM traces ${where} ORDER BY id LIMIT ${limit}`);
+  const cutoff = Math.max(Math.ceil(now - retentionMs), -1);
+  await sql.run('DELETE FROM findings WHERE stored_at < ?', cutoff);
+  await forgetBefore(sql, cutoff);
+  if ((await oldest('', 1)).some((row) => row.stored_at < cutoff)) {
+    return remove(
+      sql,
+      (await oldest()).filter((row) => row.stored_at < cutoff),
+    );
+  }
+
+  let excess = maxBytes === Infinity ? 0 : (await sql.usedBytes()) - maxBytes;
+  if (excess <= 0) return false;
+  const enough = (rows: TraceRow[]) => rows.filter(({ bytes }) => excess > 0 && ((excess -= bytes + ROW_BYTES), true));
+  const plain = enough(await oldest(`WHERE NOT ${HAS_RACE}`));
+  const rows = plain.length > 0 ? plain : enough(await oldest());
+  if (rows.length > 0 && plain.length === 0) await forgetBefore(sql, rows.at(-1)!.stored_at);
+  if (rows.length > 0) return remove(sql, rows);
+
+  await forgetBefore(sql, now + PERIOD_MS);
+  const isStillOver = (await sql.usedBytes()) > maxBytes;
+  return (
+    isStillOver &&
+    (await sql.run('DELETE FROM findings WHERE id IN (SELECT id FROM findings ORDER BY stored_at LIMIT 20)')) > 0
+  );
+}
+
+async function forgetBefore(sql: Sql, time: number): Promise<void> {
+  await sql.run('DELETE FROM occurrences WHERE stored_at < ?', time);
+  await sql.run('DELETE FROM rollups WHERE period <= ?', time - PERIOD_MS);
+}
+
+async function remove(sql: Sql, rows: readonly TraceRow[]): Promise<boolean> {
+  const services = new ServiceChanges();
+  for (const row of rows) services.add(summaryOf(row), -1);
+  const [which, list] = [`trace_id ${sql.dialect.inList}`, JSON.stringify(rows.map((row) => row.trace_id))];
+  await sql.run(`DELETE FROM parts WHERE trace IN (SELECT id FROM traces WHERE ${which})`, list);
+  await sql.run(`DELETE FROM traces WHERE ${which}`, list);
+  await services.save(sql, 0);
+  return true;
+}

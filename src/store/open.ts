@@ -1,0 +1,41 @@
+import type { Span } from '../otlp/span.js';
+import type { Verdicts } from '../races/occurrence.js';
+import type { Engine } from './engine.js';
+import { evict } from './evict.js';
+import { SqlReader } from './reader.js';
+import { SqliteEngine } from './sqlite/engine.js';
+import type { Retention, Store, StoreLocation } from './store.js';
+import { Writer } from './writer.js';
+
+const FOR_EVER: Retention = { retentionMs: Infinity, maxBytes: Infinity };
+
+export function openStore(location: StoreLocation, retention = FOR_EVER): Promise<Store> {
+  return Promise.resolve().then(
+    () => new SqlStore(location, new SqliteEngine(location.path, location.fsync), retention),
+  );
+}
+
+/** The store on any engine. */
+class SqlStore extends SqlReader implements Store {
+  private readonly writer = new Writer();
+
+  constructor(
+    readonly location: StoreLocation,
+    engine: Engine,
+    private readonly retention: Retention,
+  ) {
+    super(engine);
+  }
+
+  write(spans: readonly Span[], verdicts: Verdicts | undefined, now: number): Promise<void> {
+    return this.engine.write((sql) => this.writer.write(sql, spans, verdicts, now));
+  }
+
+  async prune(now: number): Promise<boolean> {
+    return (await this.engine.write((sql) => evict(sql, this.retention, now))) || this.engine.reclaim();
+  }
+
+  close(): Promise<void> {
+    return this.engine.close();
+  }
+}

@@ -1,0 +1,79 @@
+import type { Span } from '../otlp/span.js';
+import type { Tally } from '../races/finding.js';
+import type { Engine, Sql } from './engine.js';
+import { loadRollups, periodOf, type Rollup, type RollupKind } from './rollups.js';
+import { racing, spansIn, summaryOf, TRACE_COLUMNS, type TraceRow } from './rows.js';
+import { search } from './search.js';
+import type { Page, ServiceTotals, StoredTrace, StoreReader, TraceFilter, TraceList } from './store.js';
+
+export class SqlReader implements StoreReader {
+  constructor(protected readonly engine: Engine) {}
+
+  trace(traceId: string): Promise<StoredTrace | undefined> {
+    return this.engine.read(async (sql) => (await described(sql, await rowOf(sql, traceId)))[0]);
+  }
+
+  spansOf(traceId: string): Promise<Span[]> {
+    return this.engine.read(async (sql) => {
+      const [row] = await rowOf(sql, traceId);
+      return row ? spansIn(sql, row.id) : [];
+    });
+  }
+
+  traces(page: Page, filter: TraceFilter = {}): Promise<TraceList> {
+    return this.engine.read(async (sql) => {
+      const { rows, ...count } = await search(sql, page, filter);
+      return { traces: await described(sql, rows), ...count };
+    });
+  }
+
+  async traceCount(): Promise<number> {
+    return (await this.all<{ count: number }>('SELECT count(*) AS count FROM traces'))[0]!.count;
+  }
+
+  async firstStoredAt(): Promise<number> {
+    const [trace] = await this.all<{ time: number }>('SELECT stored_at AS time FROM traces ORDER BY id LIMIT 1');
+    const [rollup] = await this.all<{ time: number }>('SELECT period AS time FROM rollups ORDER BY period LIMIT 1');
+    // Counts outlive the traces that were evicted for size.
+    return trace && rollup && rollup.time < periodOf(trace.time) ? rollup.time : (trace?.time ?? 0);
+  }
+
+  async services(): Promise<ServiceTotals[]> {
+    return (await this.all<ServiceTotals>('SELECT * FROM services')).sort((a, b) => a.name.localeCompare(b.name));
+  }
+
+  tallies(traceId?: string): Promise<Tally[]> {
+    const ofTrace = 'WHERE id IN (SELECT finding FROM occurrences WHERE trace_a = ? OR trace_b = ?)';
+    return traceId ? this.findings(ofTrace, traceId, traceId) : this.findings('');
+  }
+
+  async tally(id: string): Promise<Tally | undefined> {
+    return /^\w+$/.test(id) ? (await this.findings('WHERE id = ?', id))[0] : undefined;
+  }
+
+  rollups(kind: RollupKind, fromMs = 0, toMs = Number.MAX_SAFE_INTEGER): Promise<Rollup[]> {
+    return this.engine.read((sql) => loadRollups(sql, kind, fromMs, toMs));
+  }
+
+  private async findings(where: string, ...values: string[]): Promise<Tally[]> {
+    return (await this.all<{ tally: string }>(`SELECT tally FROM findings ${where}`, ...values)).map(
+      ({ tally }) => JSON.parse(tally) as Tally,
+    );
+  }
+
+  private all<Row>(statement: string, ...values: unknown[]): Promise<Row[]> {
+    return this.engine.read((sql) => sql.all<Row>(statement, ...values));
+  }
+}
+
+function rowOf(sql: Sql, traceId: string): Promise<TraceRow[]> {
+  return sql.all<TraceRow>(`SELECT ${TRACE_COLUMNS} FROM traces WHERE trace_id = ?`, traceId);
+}
+
+async function described(sql: Sql, rows: readonly TraceRow[]): Promise<StoredTrace[]> {
+  const withRace = await racing(
+    sql,
+    rows.map((row) => row.trace_id),
+  );
+  return rows.map((row) => ({ ...summaryOf(row), storedAt: row.stored_at, hasRace: withRace.has(row.trace_id) }));
+}

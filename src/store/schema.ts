@@ -1,0 +1,77 @@
+import { UserError } from '../errors.js';
+
+/** How an engine spells the types that differ. */
+export interface ColumnTypes {
+  readonly serial: string;
+  readonly integer: string;
+  readonly real: string;
+  readonly bytes: string;
+  /** Follows a table that is looked up by its primary key alone. */
+  readonly keyed: string;
+}
+
+/** Step n takes a store from version n to n + 1. A step that has been released never changes. */
+export function migrations({ serial, integer, real, bytes, keyed }: ColumnTypes): string[] {
+  return [
+    `
+    CREATE TABLE traces (
+      id ${serial},
+      trace_id TEXT NOT NULL UNIQUE,
+      stored_at ${integer} NOT NULL,
+      start_ms ${real} NOT NULL,
+      end_ms ${real} NOT NULL,
+      name TEXT NOT NULL,
+      service TEXT NOT NULL,
+      failed INTEGER NOT NULL,
+      shares TEXT NOT NULL,
+      bytes ${integer} NOT NULL,
+      sieve ${bytes} NOT NULL
+    );
+    CREATE INDEX traces_by_start ON traces (start_ms);
+
+    -- Each is an ExportTraceServiceRequest. All but huge traces have one.
+    CREATE TABLE parts (id ${serial}, trace ${integer} NOT NULL, spans ${bytes} NOT NULL);
+    CREATE INDEX parts_by_trace ON parts (trace);
+
+    CREATE TABLE services (
+      name TEXT PRIMARY KEY,
+      traces ${integer} NOT NULL,
+      spans ${integer} NOT NULL,
+      events ${integer} NOT NULL,
+      last_seen ${integer} NOT NULL
+    ) ${keyed};
+
+    CREATE TABLE findings (id TEXT PRIMARY KEY, stored_at ${integer} NOT NULL, tally TEXT NOT NULL);
+    CREATE INDEX findings_by_age ON findings (stored_at);
+
+    -- One row for each pair of requests that has been counted.
+    CREATE TABLE occurrences (
+      key TEXT PRIMARY KEY,
+      finding TEXT NOT NULL,
+      type TEXT NOT NULL,
+      confidence TEXT NOT NULL,
+      trace_a TEXT NOT NULL,
+      trace_b TEXT NOT NULL,
+      stored_at ${integer} NOT NULL
+    ) ${keyed};
+    CREATE INDEX occurrences_by_a ON occurrences (trace_a);
+    CREATE INDEX occurrences_by_b ON occurrences (trace_b);
+    CREATE INDEX occurrences_by_age ON occurrences (stored_at);
+
+    CREATE TABLE rollups (
+      period ${integer} NOT NULL,
+      kind TEXT NOT NULL,
+      key TEXT NOT NULL,
+      counts TEXT NOT NULL,
+      PRIMARY KEY (period, kind, key)
+    ) ${keyed};
+    `,
+  ];
+}
+
+export function checkVersion(store: string, version: number, known: number): void {
+  if (version <= known) return;
+  throw new UserError(
+    `${store} has store format ${version}, and this raceway-bridge knows only ${known}. Upgrade it, or use another store.`,
+  );
+}

@@ -1,0 +1,112 @@
+// A Bloom filter over a trace's attributes and span names, kept in its row, so that a search reads the spans of few
+// traces that it does not want. The hash and the size are part of the store's format.
+import { Reader } from '../otlp/reader.js';
+import type { Resource } from '../otlp/resource.js';
+import { ABSENT, type Span } from '../otlp/span.js';
+import { type Value, writeAttribute } from '../otlp/values.js';
+import { Writer } from '../otlp/writer.js';
+import type { Cardinality } from './cardinality.js';
+
+const BYTES = 256;
+const BIT_MASK = BYTES * 8 - 1;
+/** Of a longer value, so many bytes from each end are hashed. */
+const ENDS = 48;
+
+export const EVERYTHING = Buffer.alloc(BYTES, 0xff);
+
+/** The bits that a trace must have. */
+export type Probe = readonly number[];
+
+function hashOf(bytes: Buffer, from: number, to: number, seed: number): number {
+  if (to - from > 2 * ENDS) return hashOf(bytes, to - ENDS, to, hashOf(bytes, from, from + ENDS, seed));
+  let hash = seed ^ (to - from);
+  let at = from;
+  for (; at + 4 <= to; at += 4) {
+    hash = Math.imul(
+      hash ^ (bytes[at]! | (bytes[at + 1]! << 8) | (bytes[at + 2]! << 16) | (bytes[at + 3]! << 24)),
+      0x9e3779b1,
+    );
+    hash ^= hash >>> 15;
+  }
+  for (; at < to; at++) hash = Math.imul(hash ^ bytes[at]!, 0x01000193);
+  hash = Math.imul(hash ^ (hash >>> 16), 0x85ebca6b);
+  hash = Math.imul(hash ^ (hash >>> 13), 0xc2b2ae35);
+  return hash ^ (hash >>> 16);
+}
+
+const probeOf = (hash: number): Probe => [hash & BIT_MASK, (hash >>> 11) & BIT_MASK, (hash >>> 21) & BIT_MASK];
+
+function mark(sieve: Buffer, hash: number): void {
+  sieve[(hash & BIT_MASK) >> 3]! |= 1 << (hash & 7);
+  sieve[((hash >>> 11) & BIT_MASK) >> 3]! |= 1 << ((hash >>> 11) & 7);
+  sieve[((hash >>> 21) & BIT_MASK) >> 3]! |= 1 << ((hash >>> 21) & 7);
+}
+
+type OnPair = (keyHash: number, pairHash: number, keyFrom: number, keyTo: number) => void;
+
+/** Hashes each key-value pair that the message from `reader.pos` to `end` holds in `field`. */
+function hashPairs(reader: Reader, end: number, field: number, onPair: OnPair): void {
+  while (reader.next(end)) {
+    if (reader.field !== field) continue;
+    let [keyFrom, keyTo, valueFrom, valueTo] = [0, 0, 0, 0];
+    const pairEnd = reader.to;
+    for (reader.pos = reader.from; reader.next(pairEnd);) {
+      if (reader.field === 1) {
+        keyFrom = reader.from;
+        keyTo = reader.to;
+      } else if (reader.field === 2) {
+        valueFrom = reader.from;
+        valueTo = reader.to;
+      }
+    }
+    const keyHash = hashOf(reader.bytes, keyFrom, keyTo, 1);
+    onPair(keyHash, hashOf(reader.bytes, valueFrom, valueTo, keyHash), keyFrom, keyTo);
+  }
+}
+
+const ofResources = new WeakMap<Resource, number[]>();
+
+function hashesOf(resource: Resource): number[] {
+  let hashes = ofResources.get(resource);
+  if (hashes) return hashes;
+  ofResources.set(resource, (hashes = []));
+  for (const reader = new Reader(resource.header); reader.next(resource.header.length);) {
+    if (reader.field === 1)
+      hashPairs(new Reader(resource.header, reader.from), reader.to, 1, (_, pair) => hashes.push(pair));
+  }
+  return hashes;
+}
+
+/** The same pass tells `cardinality` of every value. */
+export function sieveOf(spans: readonly Span[], cardinality: Cardinality): Buffer {
+  const sieve = Buffer.allocUnsafe(BYTES).fill(0);
+  let [span, resource]: [Span?, Resource?] = [];
+  const onPair: OnPair = (key, pair, from, to) => {
+    mark(sieve, pair);
+    cardinality.add(span!, key, pair, from, to);
+  };
+  for (span of spans) {
+    if (span.scope.resource !== resource)
+      for (const hash of hashesOf((resource = span.scope.resource))) mark(sieve, hash);
+    const reader = new Reader(span.bytes, span.nameAt);
+    if (span.nameAt !== ABSENT && reader.next(span.to)) mark(sieve, hashOf(span.bytes, reader.from, reader.to, 0));
+    reader.pos = span.from;
+    hashPairs(reader, span.to, 9, onPair);
+  }
+  return sieve;
+}
+
+export function nameProbe(name: string): Probe {
+  return probeOf(hashOf(Buffer.from(name), 0, Buffer.byteLength(name), 0));
+}
+
+/** One for each type that the text could have been sent as. */
+export function attributeProbes(key: string, text: string): Probe[] {
+  const typed: Value[] =
+    text === 'true' || text === 'false' ? [text === 'true'] : String(Number(text)) === text ? [Number(text)] : [];
+  const writer = new Writer();
+  for (const value of [text, ...typed]) writeAttribute(writer, 1, key, value);
+  const probes: Probe[] = [];
+  hashPairs(new Reader(writer.finish()), writer.length, 1, (_, pair) => probes.push(probeOf(pair)));
+  return probes;
+}

@@ -1,0 +1,106 @@
+import { render } from 'preact';
+import { useEffect, useState } from 'preact/hooks';
+import { Link, Route, Switch, useLocation } from 'wouter-preact';
+import { hasToken, LOCKED, setToken } from './api.js';
+import { Card, Failure, Heading } from './parts/basics.js';
+import { Pipeline } from './views/pipeline.js';
+import { Race } from './views/race.js';
+import { Races } from './views/races.js';
+import { Services } from './views/services.js';
+import { Trace } from './views/trace.js';
+import { Traces } from './views/traces.js';
+
+const SECTIONS = [
+  ['/', 'Races'],
+  ['/traces', 'Traces'],
+  ['/services', 'Services'],
+  ['/pipeline', 'Pipeline'],
+] as const;
+
+const THEME = 'raceway-theme';
+const root = document.documentElement;
+root.dataset.theme = localStorage.getItem(THEME) ?? '';
+
+function switchTheme(): void {
+  const isDark = root.dataset.theme
+    ? root.dataset.theme === 'dark'
+    : matchMedia('(prefers-color-scheme: dark)').matches;
+  localStorage.setItem(THEME, (root.dataset.theme = isDark ? 'light' : 'dark'));
+}
+
+function Unlock({ onDone }: { onDone: () => void }) {
+  const submit = (event: SubmitEvent) => {
+    event.preventDefault();
+    setToken((new FormData(event.currentTarget as HTMLFormElement).get('token') as string).trim());
+    onDone();
+  };
+  return (
+    <form class="unlock" onSubmit={submit}>
+      <Heading title="This bridge asks for a token" />
+      <Card>
+        <div class="body stack">
+          <Failure error={hasToken() ? 'That token was not accepted.' : undefined} />
+          <label>
+            Token
+            <input name="token" type="password" pattern="[ -~]+" required autoFocus />
+          </label>
+          <button class="primary">Open</button>
+        </div>
+      </Card>
+    </form>
+  );
+}
+
+function App() {
+  const [path] = useLocation();
+  const [isLocked, setLocked] = useState(false);
+  useEffect(() => {
+    addEventListener(LOCKED, () => setLocked(true));
+    addEventListener('keydown', (event) => {
+      if (event.key !== '/' || event.target instanceof HTMLInputElement) return;
+      event.preventDefault();
+      document.querySelector<HTMLElement>('input[type=search]')?.focus();
+    });
+  }, []);
+  useEffect(() => scrollTo(0, 0), [path]);
+  const current = SECTIONS.findLast(([href]) => path.startsWith(href))![0];
+  return (
+    <>
+      <a class="skip" href="#main">
+        Skip to the content
+      </a>
+      <header class="top">
+        <Link href="/" class="brand">
+          <img src="/assets/icon.svg" alt="" width="22" height="22" />
+          raceway-bridge
+        </Link>
+        <nav aria-label="Sections">
+          {SECTIONS.map(([href, name]) => (
+            <Link href={href} aria-current={href === current ? 'page' : undefined}>
+              {name}
+            </Link>
+          ))}
+        </nav>
+        <button onClick={switchTheme} aria-label="Switch between light and dark" title="Light or dark">
+          ◐
+        </button>
+      </header>
+      <main id="main" tabIndex={-1}>
+        {isLocked ? (
+          <Unlock onDone={() => setLocked(false)} />
+        ) : (
+          <Switch>
+            <Route path="/races/:id">{({ id }) => <Race key={id} id={id} />}</Route>
+            <Route path="/traces/:id">{({ id }) => <Trace key={id} id={id} />}</Route>
+            <Route path="/traces" component={Traces} />
+            <Route path="/services" component={Services} />
+            <Route path="/pipeline" component={Pipeline} />
+            <Route component={Races} />
+          </Switch>
+        )}
+      </main>
+    </>
+  );
+}
+
+render(<App />, document.body);

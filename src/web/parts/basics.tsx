@@ -1,0 +1,132 @@
+import type { ComponentChildren } from 'preact';
+import { useEffect } from 'preact/hooks';
+import { Link } from 'wouter-preact';
+import type { Loaded } from '../api.js';
+import { ago, hueOf } from '../format.js';
+
+interface Parent {
+  readonly children?: ComponentChildren;
+}
+
+export function Heading({
+  title,
+  back,
+  aside,
+  children,
+}: Parent & { title: string; back?: [string, string]; aside?: ComponentChildren }) {
+  useEffect(() => void (document.title = `${title} · raceway-bridge`), [title]);
+  return (
+    <header class="heading">
+      <div>
+        {back && (
+          <Link href={back[0]} class="back">
+            ← {back[1]}
+          </Link>
+        )}
+        <h1>{title}</h1>
+        {children && <div class="facts">{children}</div>}
+      </div>
+      {aside && <div class="actions">{aside}</div>}
+    </header>
+  );
+}
+
+export function Card({ title, aside, children }: Parent & { title?: string; aside?: ComponentChildren }) {
+  return (
+    <section class="card">
+      {title && (
+        <header>
+          <h2>{title}</h2>
+          {aside}
+        </header>
+      )}
+      {children}
+    </section>
+  );
+}
+
+export const Badge = ({ tone = 'plain', children }: Parent & { tone?: string }) => (
+  <span class={`badge ${tone}`}>{children}</span>
+);
+
+export const Service = ({ name }: { name: string }) => <span class={`service ${hueOf(name)}`}>{name}</span>;
+
+export const Ago = ({ time }: { time: string }) => (
+  <time dateTime={time} title={new Date(time).toLocaleString()}>
+    {ago(time)}
+  </time>
+);
+
+export const Quiet = ({ children }: Parent) => <p class="quiet">{children}</p>;
+
+export const Failure = ({ error }: { error: string | undefined }) =>
+  error ? (
+    <p class="failure" role="alert">
+      {error}
+    </p>
+  ) : null;
+
+/** Shows its content once the data is there, and what went wrong if it is not. */
+export function Await<T>({ on, children }: { on: Loaded<T>; children: (data: T) => ComponentChildren }) {
+  return (
+    <>
+      <Failure error={on.error} />
+      {on.data !== undefined ? children(on.data) : !on.error && <Quiet>Loading…</Quiet>}
+    </>
+  );
+}
+
+/** A column's title, and how a row fills it. A title that starts with `>` aligns it to the right. */
+export type Column<Row> = readonly [title: string, cell: (row: Row) => ComponentChildren];
+
+export function Table<Row>({
+  label,
+  rows,
+  columns,
+  empty,
+  keyOf,
+}: {
+  label: string;
+  rows: readonly Row[];
+  columns: Column<Row>[];
+  empty?: string;
+  keyOf?: (row: Row) => string;
+}) {
+  if (rows.length === 0) return <Quiet>{empty}</Quiet>;
+  const align = (title: string) => (title.startsWith('>') ? 'number' : undefined);
+  return (
+    <div class="scroll" tabIndex={0} role="group" aria-label={label}>
+      <table>
+        <thead>
+          <tr>
+            {columns.map(([title]) => (
+              <th class={align(title)}>{title.replace(/^>/, '')}</th>
+            ))}
+          </tr>
+        </thead>
+        <tbody>
+          {rows.map((row) => (
+            <tr key={keyOf?.(row)}>
+              {columns.map(([title, cell]) => (
+                <td class={align(title)}>{cell(row)}</td>
+              ))}
+            </tr>
+          ))}
+        </tbody>
+      </table>
+    </div>
+  );
+}
+
+export function Pairs({ of }: { of: Readonly<Record<string, ComponentChildren>> }) {
+  return (
+    <dl class="pairs">
+      {Object.entries(of).map(([key, value]) => (
+        <div key={key}>
+          <dt>{key}</dt>
+          <dd>{value}</dd>
+        </div>
+      ))}
+    </dl>
+  );
+}

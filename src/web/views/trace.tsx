@@ -1,0 +1,135 @@
+import { useState } from 'preact/hooks';
+import { Link } from 'wouter-preact';
+import type { SpanViews } from '../../api/span-view.js';
+import type { ListedTrace } from '../../api/traces.js';
+import type { FlowNode } from '../../insight/flow.js';
+import type { Finding } from '../../races/finding.js';
+import { download, useApi } from '../api.js';
+import { duration, plural, RACE_NAMES, values } from '../format.js';
+import { Ago, Await, Badge, Card, type Column, Failure, Heading, Quiet, Service, Table } from '../parts/basics.js';
+import { useParameters } from '../parts/filters.js';
+import { TraceLinks } from '../parts/trace-links.js';
+import { Sankey } from './sankey.js';
+import { Waterfall } from './waterfall.js';
+
+interface TraceData extends SpanViews {
+  readonly trace: ListedTrace;
+  readonly races: Pick<Finding, 'id' | 'type' | 'severity' | 'variable'>[];
+  readonly flow: FlowNode[];
+}
+
+const TABS = { '': 'Waterfall', flow: 'Where the time went', variables: 'Variables' };
+const FORMATS = { otlp: 'OTLP JSON', events: 'Raceway events', mermaid: 'Mermaid', sankey: 'Sankey text' };
+const MAX_TRAIL = 500;
+
+export function Trace({ id }: { id: string }) {
+  const path = `/api/traces/${encodeURIComponent(id)}`;
+  const loaded = useApi<TraceData>(`${path}/spans`);
+  const { get, set } = useParameters();
+  const [error, setError] = useState<string>();
+  const save = (format: string) =>
+    download(`${path}/download?format=${format}`).catch((fault: Error) => setError(fault.message));
+  const downloads = (
+    <div class="group" role="group" aria-label="Download">
+      <span>Download</span>
+      {Object.entries(FORMATS).map(([format, name]) => (
+        <button onClick={() => void save(format)}>{name}</button>
+      ))}
+    </div>
+  );
+  return (
+    <Await on={loaded}>
+      {(data) => (
+        <>
+          <Heading title={data.trace.name || '(no name)'} back={['/traces', 'Traces']} aside={downloads}>
+            <span>
+              {duration(
+                Math.max(
+                  ...data.spans
+                    .filter(({ parent }) => parent === null)
+                    .slice(0, 1000)
+                    .map((span) => span.duration_ms),
+                ),
+              )}
+            </span>
+            <span>{plural(data.trace.span_count, 'span')}</span>
+            <Ago time={data.trace.first_timestamp} />
+            <code>{data.trace.otel_trace_id}</code>
+            <TraceLinks traceId={data.trace.otel_trace_id} />
+          </Heading>
+          <Failure error={error} />
+          {data.races.map((race) => (
+            <Link href={`/races/${race.id}`} class={`notice ${race.severity}`}>
+              {RACE_NAMES[race.type]} on <code>{race.variable}</code> →
+            </Link>
+          ))}
+          <nav class="tabs" aria-label="Views of the trace">
+            {Object.entries(TABS).map(([tab, name]) => (
+              <button aria-pressed={get('tab') === tab} onClick={() => set({ tab })}>
+                {name}
+              </button>
+            ))}
+          </nav>
+          {get('tab') === 'flow' ? (
+            <Card>
+              <Sankey flow={data.flow} />
+            </Card>
+          ) : get('tab') === 'variables' ? (
+            <Trails {...data} />
+          ) : (
+            <Waterfall path={path} spans={data.spans} />
+          )}
+        </>
+      )}
+    </Await>
+  );
+}
+
+function Trails({ spans, accesses, trace }: TraceData) {
+  if (accesses.length === 0)
+    return (
+      <Card>
+        <Quiet>This trace touches no variable, row or key.</Quiet>
+      </Card>
+    );
+  const columns: Column<SpanViews['accesses'][number]>[] = [
+    ['>At', (entry) => duration(entry.offset_ms)],
+    [
+      'Access',
+      (entry) => (
+        <>
+          {entry.access} {spans[entry.span]!.race_id && <Badge tone="critical">race</Badge>}
+        </>
+      ),
+    ],
+    ['Value', (entry) => <code>{entry.statement ?? values(entry)}</code>],
+    [
+      'Span',
+      ({ span }) => (
+        <>
+          <Service name={spans[span]!.service} />
+          <Link href={`/traces/${trace.otel_trace_id}?span=${spans[span]!.span_id}`}>
+            {spans[span]!.name || '(no name)'}
+          </Link>
+        </>
+      ),
+    ],
+    ['Locks', (entry) => entry.locks.join(', ')],
+    ['Order', (entry) => (entry.follows_previous ? '' : <Badge tone="warning">not ordered after the one above</Badge>)],
+    ['Location', (entry) => <code>{entry.location}</code>],
+  ];
+  const variables = [...new Set(accesses.map(({ variable }) => variable))];
+  return (
+    <>
+      {variables.slice(0, 100).map((variable) => {
+        const trail = accesses.filter((entry) => entry.variable === variable);
+        return (
+          <Card title={variable} aside={trail.length > MAX_TRAIL && `The first ${MAX_TRAIL} of ${trail.length}`}>
+            <Table label={`Accesses to ${variable}`} rows={trail.slice(0, MAX_TRAIL)} columns={columns} />
+          </Card>
+        );
+      })}
+      {variables.length > 100 && <Quiet>And {variables.length - 100} more variables, which the download has.</Quiet>}
+    </>
+  );
+}
