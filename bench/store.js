@@ -1,0 +1,115 @@
+// Fills a store with a million spans, and times the list views through the API: at rest, and while more spans come in.
+import { lostUpdate, otlp } from '../test/support/notation.js';
+import { offer } from './lib/load.js';
+import { BRIDGE, freeEndpoint, quantile, startSubject, until } from './lib/subject.js';
+
+const SPANS = Number(process.argv[2] ?? 1_000_000);
+const [FILL_RATE, BUSY_RATE] = [25_000, 5000];
+const [FINDINGS, PAIRS_EACH] = [100, 20];
+const ROUNDS = 20;
+const TARGET_MS = 200;
+
+const VIEWS = [
+  '/api/races',
+  '/api/races?q=balance&severity=critical',
+  '/api/traces?page_size=50',
+  '/api/traces?page_size=50&page=1000',
+  '/api/traces?page_size=50&sort=slowest',
+  '/api/traces?page_size=50&service=payments',
+  '/api/traces?page_size=50&service=bank',
+  '/api/traces?page_size=50&name=capture',
+  '/api/traces?page_size=50&name=absent',
+  '/api/traces?page_size=50&attribute=app.tenant=acme',
+  '/api/traces?page_size=50&attribute=app.tenant=acme&sort=slowest',
+  '/api/traces?page_size=50&attribute=app.order.id=absent',
+  '/api/traces?page_size=50&attribute=app.cart.items=99',
+  '/api/traces?page_size=50&min_duration_ms=100',
+  '/api/traces?page_size=50&error=true',
+  '/api/traces?page_size=50&race=true',
+  '/api/traces?page_size=50&race=false',
+  '/api/services',
+  '/api/operations',
+  '/api/distributed/edges',
+  '/api/distributed/hotspots',
+  '/api/performance/metrics',
+  '/api/instrumentation',
+  '/api/pipeline',
+  '/status',
+];
+
+const [endpoint, api] = [await freeEndpoint(), await freeEndpoint()];
+const config = {
+  receivers: { otlp: { protocols: { http: { endpoint } } } },
+  processors: { raceway: { wait: '1s' } },
+  exporters: { store: {} },
+  extensions: { api: { endpoint: api } },
+  service: {
+    extensions: ['api'],
+    pipelines: { traces: { receivers: ['otlp'], processors: ['raceway'], exporters: ['store'] } },
+  },
+};
+
+async function get(path) {
+  const { data, error } = await (await fetch(`http://${api}${path}`)).json();
+  if (error) throw new Error(`${path}: ${error}`);
+  return data;
+}
+
+/** The load has no races and no errors, and a store without them would flatter the views that look for them. */
+async function sendRaces() {
+  for (let finding = 0; finding < FINDINGS; finding++) {
+    const table = finding.toString(26).replace(/\d/g, (digit) => 'qrstuvwxyz'[digit]);
+    const pairs = Array.from({ length: PAIRS_EACH }, (_, row) => lostUpdate(`${table}.${row}.balance`, 1000 * row));
+    const body = JSON.stringify(otlp(...pairs.flatMap(([a, b]) => [a, b.failed()])));
+    const headers = { 'content-type': 'application/json' };
+    const { status } = await fetch(`http://${endpoint}/v1/traces`, { method: 'POST', headers, body });
+    if (status !== 200) throw new Error(`The bridge answered ${status}`);
+  }
+  return 2 * FINDINGS * PAIRS_EACH;
+}
+
+/** Asks for each view in turn, one request at a time, and returns each view's times. */
+async function timeViews(goesOn) {
+  const times = new Map(VIEWS.map((path) => [path, []]));
+  for (let round = 0; goesOn(round); round++) {
+    for (const path of VIEWS) {
+      const began = performance.now();
+      await get(path);
+      times.get(path).push(performance.now() - began);
+    }
+  }
+  return times;
+}
+
+const bridge = await startSubject(BRIDGE, () => config, endpoint);
+try {
+  const racing = await sendRaces();
+  const filled = await offer(endpoint, { rate: FILL_RATE, seconds: SPANS / FILL_RATE });
+  await until('the store', async () => (await get('/status')).spans_stored >= racing + filled.spans);
+  const [status, { total }] = [await get('/status'), await get('/api/races')];
+  console.log(`${status.spans_stored} spans in ${status.traces_active} traces, with ${total} findings`);
+
+  const atRest = await timeViews((round) => round < ROUNDS);
+  const alone = await offer(endpoint, { rate: BUSY_RATE, seconds: 10, firstRound: filled.nextRound });
+  let beside;
+  const offering = offer(endpoint, { rate: BUSY_RATE, seconds: 30, firstRound: alone.nextRound });
+  const [busy] = await Promise.all([timeViews(() => !beside), offering.then((result) => (beside = result))]);
+
+  const ms = (times, share) => Math.round(quantile(times, share));
+  const rowOf = (path) => ({
+    'median ms': ms(atRest.get(path), 0.5),
+    'worst ms': ms(atRest.get(path), 1),
+    'median ms, ingesting': ms(busy.get(path), 0.5),
+    'worst ms, ingesting': ms(busy.get(path), 1),
+  });
+  console.table(Object.fromEntries(VIEWS.map((path) => [path.replace(/page_size=50&?/, ''), rowOf(path)])));
+  for (const [when, { latencies, refusals }] of Object.entries({ 'without queries': alone, 'beside them': beside })) {
+    const figures = `median ${ms(latencies, 0.5)} ms, p99 ${ms(latencies, 0.99)} ms, ${refusals} refused`;
+    console.log(`Acknowledging ${BUSY_RATE} spans a second ${when}: ${figures}`);
+  }
+  const slow = VIEWS.filter((path) => Math.max(ms(atRest.get(path), 0.5), ms(busy.get(path), 0.5)) > TARGET_MS);
+  for (const path of slow) console.log(`The median of ${path} is above ${TARGET_MS} ms`);
+  process.exitCode = slow.length > 0 ? 1 : 0;
+} finally {
+  await bridge.stop();
+}
