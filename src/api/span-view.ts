@@ -6,6 +6,7 @@ import { Kind, Status } from '../otlp/span.js';
 import { formatNanos } from '../otlp/time.js';
 import { observe } from '../races/analyse.js';
 import type { Finding } from '../races/finding.js';
+import { variablePattern } from '../races/pattern.js';
 import type { Rules } from '../races/race.js';
 import type { Trace } from '../races/trace.js';
 import type { Anomaly } from './anomalies.js';
@@ -14,7 +15,7 @@ import { rounded } from './query.js';
 const KINDS = new Map<number, string>(Object.entries(Kind).map(([name, kind]) => [kind, name.toLowerCase()]));
 
 /** The spans that a finding's examples, or their own tags, name as racing. */
-export function racingSpans(trace: Trace, findings: readonly Finding[]): Map<string, string> {
+function racingSpans(trace: Trace, findings: readonly Finding[]): Map<string, string> {
   const racing = new Map<string, string>();
   for (const span of findings.length > 0 ? trace.spans : []) {
     const tagged = findings.find(({ id }) => id === span.attribute('raceway.race.id'));
@@ -25,6 +26,14 @@ export function racingSpans(trace: Trace, findings: readonly Finding[]): Map<str
       if (access.trace_id === trace.id) racing.set(access.span_id, id);
   }
   return racing;
+}
+
+/** Tells whether an access took part in a race. A racing span may touch other variables too. */
+export function racingAccesses(trace: Trace, findings: readonly Finding[]) {
+  const racing = racingSpans(trace, findings);
+  const patterns = new Set(findings.map(({ variable }) => variablePattern(variable)));
+  return (node: SpanNode, variable: string): boolean =>
+    racing.has(node.facts.id) && patterns.has(variablePattern(variable));
 }
 
 /** What a waterfall shows: the spans, parents first, and every access in causal order. */
@@ -59,6 +68,7 @@ export function spanViews(
     };
   });
 
+  const isRace = racingAccesses(trace, findings);
   const latest = new Map<string, Parameters<typeof trace.graph.happensBefore>[0]>();
   const accesses = observe(trace, rules).accesses.map(({ access, point }) => {
     const previous = latest.get(access.key);
@@ -74,6 +84,7 @@ export function spanViews(
       location: access.location ?? null,
       locks: access.holds.map(({ name }) => name),
       follows_previous: !previous || trace.graph.happensBefore(previous, point),
+      is_race: isRace(point.node, access.variable),
     };
   });
   return { spans, accesses };

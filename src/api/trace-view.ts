@@ -4,7 +4,6 @@ import { criticalPath } from '../insight/critical-path.js';
 import { layOut } from '../insight/layout.js';
 import { append } from '../multimap.js';
 import type { Finding } from '../races/finding.js';
-import { variablePattern } from '../races/pattern.js';
 import type { Rules } from '../races/race.js';
 import type { Trace } from '../races/trace.js';
 import { type RacewayEvent, toUuid } from '../raceway/event.js';
@@ -12,7 +11,7 @@ import { type Converted, convert } from '../raceway/from-spans.js';
 import type { Anomaly } from './anomalies.js';
 import { rounded } from './query.js';
 import { analysisOf, raceDetail, withoutExamples } from './races.js';
-import { racingSpans } from './span-view.js';
+import { racingAccesses } from './span-view.js';
 
 /** A stored trace in the shapes of Raceway's read routes. */
 export class TraceView {
@@ -49,8 +48,7 @@ export class TraceView {
   auditTrails(): Map<string, object[]> {
     const [trails, latest] = [new Map<string, object[]>(), new Map<string, number>()];
     const { points, variables } = this.converted;
-    const racing = racingSpans(this.trace, this.findings);
-    const patterns = new Set(this.findings.map(({ variable }) => variablePattern(variable)));
+    const isRace = racingAccesses(this.trace, this.findings);
     for (const [index, { id, timestamp, kind, metadata }] of this.events.entries()) {
       if (!('StateChange' in kind)) continue;
       const [variable, point] = [variables.get(id)!, points[index]!];
@@ -61,7 +59,7 @@ export class TraceView {
         ...{ event_id: id, timestamp, thread_id: metadata.thread_id, service_name: metadata.service_name },
         ...{ access_type, old_value, new_value, location },
         has_causal_link_to_previous: previous === undefined || this.trace.graph.happensBefore(points[previous]!, point),
-        is_race: racing.has(point.node.facts.id) && patterns.has(variablePattern(variable)),
+        is_race: isRace(point.node, variable),
       });
     }
     return trails;

@@ -23,13 +23,19 @@ export function callsIn(spans: readonly Span[]): { calls: Call[]; orphans: Span[
     if (from === to) continue;
     const known = calls.find((call) => call.from === from && call.to === to);
     if (known) known.count++;
-    else if (calls.length < 256) calls.push({ from, to, link: linkOf(span), count: 1 });
+    else if (calls.length < 256) calls.push({ from, to, link: linkOf(span, parent!), count: 1 });
   }
   return { calls, orphans };
 }
 
-function linkOf(span: Span): LinkType {
-  if (span.kind === Kind.Consumer) return 'MessageQueue';
-  if (span.marks & Mark.Http) return 'HttpCall';
-  return (span.attribute('rpc.system') ?? span.attribute('rpc.system.name')) === undefined ? 'Custom' : 'GrpcCall';
+const isRpc = (span: Span) => (span.attribute('rpc.system') ?? span.attribute('rpc.system.name')) !== undefined;
+
+/** The callee knows best. Where it does not say, a client span may. */
+function linkOf(callee: Span, caller: Span): LinkType {
+  if (callee.kind === Kind.Consumer) return 'MessageQueue';
+  for (const span of caller.kind === Kind.Client ? [callee, caller] : [callee]) {
+    if (span.marks & Mark.Http) return 'HttpCall';
+    if (isRpc(span)) return 'GrpcCall';
+  }
+  return 'Custom';
 }

@@ -45,15 +45,17 @@ export function flowOf(trace: Trace): FlowNode[] {
 
 /** In SankeyMATIC's notation, `from [amount] to`, which has no escapes: a name loses what would be syntax. */
 export function sankeyText(flow: readonly FlowNode[]): string {
-  const used = new Map<string, number>();
+  const used = new Set<string>();
   const labels = flow.map(({ service, name }) => {
     const label =
       `${service} ${name}`
         .replace(/[[\]#\\\p{Cc}\u2028\u2029]/gu, ' ')
         .replace(/^[^\p{L}\d]+/u, '')
         .trim() || 'span';
-    used.set(label, (used.get(label) ?? 0) + 1);
-    return used.get(label) === 1 ? label : `${label} (${used.get(label)})`;
+    let unique = label;
+    for (let count = 2; used.has(unique); count++) unique = `${label} (${count})`;
+    used.add(unique);
+    return unique;
   });
   return flow
     .flatMap(({ parent, duration_ms }, index) =>
@@ -62,15 +64,16 @@ export function sankeyText(flow: readonly FlowNode[]): string {
     .join('');
 }
 
-/** A Mermaid flowchart of the spans. Anything in a name but letters, digits and plain punctuation is an entity. */
+/** A colon could make an icon or a link, and an underscore at the edge of a word could make emphasis. */
+const MERMAID_SYNTAX = /[^\p{L}\d ./_-]|(?<![\p{L}\d])_|_(?![\p{L}\d])/gu;
+
+/** A Mermaid flowchart of the spans. Anything in a name that could be syntax is an entity. */
 export function mermaidText(trace: Trace): string {
   const escaped = (text: string) =>
-    text
-      .slice(0, 120)
-      .replace(/[^\p{L}\d ./_:-]/gu, (sign) => (/\p{Cc}/u.test(sign) ? ' ' : `#${sign.codePointAt(0)};`));
+    text.slice(0, 120).replace(MERMAID_SYNTAX, (sign) => (/\p{Cc}/u.test(sign) ? ' ' : `#${sign.codePointAt(0)};`));
   const lines = trace.graph.nodes.flatMap((node) => {
     const { process, name } = trace.spanOf(node);
-    const box = `  s${node.first}["${escaped(`${process.service}: ${name}`)}"]`;
+    const box = `  s${node.first}["${escaped(process.service)}: ${escaped(name)}"]`;
     return node.parent
       ? [box, `  s${node.parent.first} -->|${((node.end.time - node.start.time) / 1e6).toFixed(1)} ms| s${node.first}`]
       : box;

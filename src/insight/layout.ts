@@ -14,15 +14,13 @@ export interface Interval {
  */
 export function layOut(trace: Trace): Interval[] {
   const shifts = new Map<Request, number>();
-  const processOf = (node: SpanNode) => node.facts.process;
+  // Processes on one host share a clock, so what does not fit there really happened so.
+  const hostOf = (node: SpanNode) => trace.spanOf(node).process.host;
   const raw = trace.graph.nodes.map((node) => {
     const { request, parent } = node;
     if (node.isEntry) {
       const inherited = parent ? shifts.get(parent.request)! : 0;
-      shifts.set(
-        request,
-        !parent || processOf(parent) === processOf(node) ? inherited : shiftOf(node, parent, inherited),
-      );
+      shifts.set(request, !parent || hostOf(parent) === hostOf(node) ? inherited : shiftOf(node, parent, inherited));
     }
     const shift = shifts.get(request)!;
     return { start: node.start.time + shift, end: node.end.time + shift, shift };

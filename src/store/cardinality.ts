@@ -1,14 +1,15 @@
 import type { Span } from '../otlp/span.js';
 import { type PeriodRollup, periodOf } from './rollups.js';
+import { storable } from './summary.js';
 
 export const MANY_VALUES = 10_000;
 
 const HOUR_MS = 3_600_000;
 const REPORT_MS = 10_000;
-/** HyperLogLog with 1,024 registers is off by about 3%, and the sketches take 2 MiB at the most. */
+/** HyperLogLog with 1,024 registers is off by about 3%, and the sketches take 4 MiB at the most. */
 const BITS = 10;
 const REGISTERS = 1 << BITS;
-const MAX_KEYS = 2048;
+const MAX_SKETCHES = 4096;
 
 interface Sketch {
   readonly service: string;
@@ -17,28 +18,32 @@ interface Sketch {
   seen: number;
 }
 
-/** Estimates how many distinct values each span attribute takes within the hour. */
+/** Estimates how many distinct values each span attribute of each service takes within the hour. */
 export class Cardinality {
-  private readonly sketches = new Map<number, Sketch>();
+  /** By service, and then by the hash of the key. */
+  private readonly sketches = new Map<string, Map<number, Sketch>>();
+  private size = 0;
   private hour = 0;
   private reportedAt = 0;
   private unreported = 0;
 
   turnTo(now: number): void {
-    if (Math.floor(now / HOUR_MS) !== this.hour) this.sketches.clear();
-    this.hour = Math.floor(now / HOUR_MS);
+    if (Math.floor(now / HOUR_MS) === this.hour) return;
+    this.sketches.clear();
+    [this.hour, this.size] = [Math.floor(now / HOUR_MS), 0];
   }
 
   add(span: Span, keyHash: number, valueHash: number, keyFrom: number, keyTo: number): void {
+    const { service } = span.process;
+    const ofService = this.sketches.get(service);
     // Small integers are the cheapest keys that a Map has.
-    let sketch = this.sketches.get(keyHash >> 2);
+    let sketch = ofService?.get(keyHash >> 2);
     if (!sketch) {
-      if (this.sketches.size >= MAX_KEYS) return;
+      if (this.size >= MAX_SKETCHES) return;
+      this.size++;
       const key = span.bytes.toString('utf8', keyFrom, Math.min(keyTo, keyFrom + 256));
-      this.sketches.set(
-        keyHash >> 2,
-        (sketch = { service: span.process.service, key, registers: new Uint8Array(REGISTERS), seen: 0 }),
-      );
+      sketch = { service, key, registers: new Uint8Array(REGISTERS), seen: 0 };
+      this.sketches.set(service, (ofService ?? new Map<number, Sketch>()).set(keyHash >> 2, sketch));
     }
     const rank = Math.clz32(valueHash << BITS) + 1;
     if (sketch.registers[valueHash >>> (32 - BITS)]! < rank) sketch.registers[valueHash >>> (32 - BITS)] = rank;
@@ -49,12 +54,13 @@ export class Cardinality {
   rollups(now: number): PeriodRollup[] {
     if (this.unreported === 0 && now - this.reportedAt < REPORT_MS) return [];
     [this.reportedAt, this.unreported] = [now, 0];
-    return [...this.sketches.values()].flatMap(({ service, key, registers, seen }) => {
+    const sketches = [...this.sketches.values()].flatMap((ofService) => [...ofService.values()]);
+    return sketches.flatMap(({ service, key, registers, seen }) => {
       if (seen < MANY_VALUES || key.startsWith('raceway.')) return [];
       const harmonic = registers.reduce((sum, rank) => sum + 2 ** -rank, 0);
       const estimate = Math.round(((0.7213 / (1 + 1.079 / REGISTERS)) * REGISTERS ** 2) / harmonic);
       return estimate > MANY_VALUES
-        ? { period: periodOf(now), kind: 'cardinality', key: [service, key], counts: { max: estimate } }
+        ? { period: periodOf(now), kind: 'cardinality', key: [service, key].map(storable), counts: { max: estimate } }
         : [];
     });
   }
