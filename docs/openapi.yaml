@@ -1,0 +1,1543 @@
+openapi: 3.1.0
+info:
+  title: raceway-bridge
+  version: 0.1.0
+  license: { name: MIT, identifier: MIT }
+  description: |
+    The routes of the `api` extension, from which the web page takes all that it shows. Raceway's read routes keep their
+    paths and shapes, and some have more fields. An empty parameter counts as none. A token is needed only where the
+    extension has `auth`.
+servers:
+  - { url: http://localhost:4380 }
+security:
+  - {}
+  - { bearer: [] }
+  - { apiKey: [] }
+  - { racewayKey: [] }
+tags:
+  - { name: races }
+  - { name: traces }
+  - { name: services }
+  - { name: bridge }
+paths:
+  /api/races:
+    get:
+      tags: [races]
+      operationId: listRaces
+      summary: Findings, the most important first
+      parameters:
+        - { name: service, in: query, schema: { type: string } }
+        - { name: severity, in: query, schema: { enum: [critical, warning] } }
+        - { name: type, in: query, schema: { $ref: '#/components/schemas/RaceType' } }
+        - name: confidence
+          in: query
+          schema: { $ref: '#/components/schemas/Confidence' }
+        - name: trace_id
+          in: query
+          schema: { type: string }
+          description: Only those that this trace takes part in.
+        - name: q
+          in: query
+          schema: { type: string }
+          description: A part of the variable, a route or the explanation, in any case.
+        - name: silenced
+          in: query
+          schema: { enum: [include, only] }
+          description: Findings that the config accepts are otherwise left out.
+        - { $ref: '#/components/parameters/page' }
+        - { $ref: '#/components/parameters/page_size' }
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [success, data, error]
+                properties:
+                  success: { const: true }
+                  data:
+                    type: object
+                    required: [races, total, silenced, page, page_size, total_pages]
+                    properties:
+                      races: { type: array, items: { $ref: '#/components/schemas/Finding' } }
+                      total: { type: integer }
+                      silenced: { type: integer, description: How many accepted findings match. }
+                      page: { type: integer }
+                      page_size: { type: integer }
+                      total_pages: { type: integer }
+                  error: { type: 'null' }
+        default: { $ref: '#/components/responses/Failure' }
+  /api/races/{id}:
+    get:
+      tags: [races]
+      operationId: getRace
+      summary: One finding, with up to five examples
+      parameters: [{ name: id, in: path, required: true, schema: { type: string } }]
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [success, data, error]
+                properties:
+                  success: { const: true }
+                  data: { $ref: '#/components/schemas/Finding' }
+                  error: { type: 'null' }
+        default: { $ref: '#/components/responses/Failure' }
+  /api/analyze/global:
+    get:
+      tags: [races]
+      operationId: analyzeGlobal
+      summary: The first 100 findings as Raceway's analysis
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [success, data, error]
+                properties:
+                  success: { const: true }
+                  data:
+                    type: object
+                    required: [total_traces, total_events, concurrent_events, potential_races, anomalies, race_details]
+                    properties:
+                      total_traces: { type: integer }
+                      total_events: { type: integer }
+                      concurrent_events: { type: integer }
+                      potential_races: { type: integer }
+                      anomalies: { type: array, items: { type: string } }
+                      race_details: { type: array, items: { $ref: '#/components/schemas/RaceDetail' } }
+                  error: { type: 'null' }
+        default: { $ref: '#/components/responses/Failure' }
+  /api/distributed/global-races:
+    get:
+      tags: [races]
+      operationId: listGlobalRaces
+      summary: Findings in Raceway's shape, counted over their examples
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [success, data, error]
+                properties:
+                  success: { const: true }
+                  data:
+                    type: object
+                    required: [total_races, races]
+                    properties:
+                      total_races: { type: integer }
+                      races:
+                        type: array
+                        items:
+                          type: object
+                          required:
+                            [
+                              race_id,
+                              variable,
+                              severity,
+                              trace_count,
+                              trace_ids,
+                              access_count,
+                              access_types,
+                              thread_count,
+                            ]
+                          properties:
+                            race_id: { type: string }
+                            variable: { type: string }
+                            severity: { enum: [CRITICAL, WARNING] }
+                            trace_count: { type: integer }
+                            trace_ids: { type: array, items: { type: string, format: uuid } }
+                            access_count: { type: integer }
+                            access_types: { type: array, items: { type: string } }
+                            thread_count: { type: integer }
+                  error: { type: 'null' }
+        default: { $ref: '#/components/responses/Failure' }
+  /api/traces:
+    get:
+      tags: [traces]
+      operationId: listTraces
+      summary: Search the stored traces
+      parameters:
+        - name: service
+          in: query
+          schema: { type: string }
+          description: Some span is of this service.
+        - { $ref: '#/components/parameters/name' }
+        - { $ref: '#/components/parameters/attribute' }
+        - { $ref: '#/components/parameters/min_duration_ms' }
+        - { $ref: '#/components/parameters/max_duration_ms' }
+        - { $ref: '#/components/parameters/error' }
+        - { $ref: '#/components/parameters/race' }
+        - { $ref: '#/components/parameters/from' }
+        - { $ref: '#/components/parameters/to' }
+        - { $ref: '#/components/parameters/sort' }
+        - { $ref: '#/components/parameters/page' }
+        - { $ref: '#/components/parameters/page_size' }
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [success, data, error]
+                properties:
+                  success: { const: true }
+                  data:
+                    type: object
+                    required: [total_traces, total_is_estimate, page, page_size, total_pages, traces]
+                    properties:
+                      total_traces: { type: integer }
+                      total_is_estimate:
+                        type: boolean
+                        description: A search by name or attribute checks only so many candidates beyond its page.
+                      page: { type: integer }
+                      page_size: { type: integer }
+                      total_pages: { type: integer }
+                      traces: { type: array, items: { $ref: '#/components/schemas/ListedTrace' } }
+                  error: { type: 'null' }
+        default: { $ref: '#/components/responses/Failure' }
+  /api/traces/{id}:
+    get:
+      tags: [traces]
+      operationId: getTrace
+      summary: One trace as Raceway events, with all its analyses
+      parameters: [{ $ref: '#/components/parameters/trace' }]
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [success, data, error]
+                properties:
+                  success: { const: true }
+                  data:
+                    type: object
+                    required:
+                      [
+                        trace_id,
+                        otel_trace_id,
+                        events,
+                        audit_trails,
+                        critical_path,
+                        anomalies,
+                        dependencies,
+                        analysis,
+                        races,
+                      ]
+                    properties:
+                      trace_id: { type: string, format: uuid }
+                      otel_trace_id: { $ref: '#/components/schemas/TraceId' }
+                      events: { type: array, items: { $ref: '#/components/schemas/Event' } }
+                      audit_trails:
+                        type: object
+                        additionalProperties: { type: array, items: { $ref: '#/components/schemas/TrailEntry' } }
+                      critical_path: { $ref: '#/components/schemas/CriticalPath' }
+                      anomalies: { type: array, items: { $ref: '#/components/schemas/Anomaly' } }
+                      dependencies: { $ref: '#/components/schemas/Dependencies' }
+                      analysis:
+                        type: object
+                        required: [concurrent_events, potential_races, anomalies, race_details]
+                        properties:
+                          concurrent_events: { type: integer }
+                          potential_races: { type: integer }
+                          anomalies: { type: array, items: { type: string } }
+                          race_details: { type: array, items: { $ref: '#/components/schemas/RaceDetail' } }
+                      races: { type: array, items: { $ref: '#/components/schemas/Finding' } }
+                  error: { type: 'null' }
+        default: { $ref: '#/components/responses/Failure' }
+  /api/traces/{id}/critical-path:
+    get:
+      tags: [traces]
+      operationId: getCriticalPath
+      summary: What the longest root waited for
+      parameters: [{ $ref: '#/components/parameters/trace' }]
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [success, data, error]
+                properties:
+                  success: { const: true }
+                  data: { $ref: '#/components/schemas/CriticalPath' }
+                  error: { type: 'null' }
+        default: { $ref: '#/components/responses/Failure' }
+  /api/traces/{id}/anomalies:
+    get:
+      tags: [traces]
+      operationId: getAnomalies
+      summary: Spans far slower than their operation's baseline
+      parameters: [{ $ref: '#/components/parameters/trace' }]
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [success, data, error]
+                properties:
+                  success: { const: true }
+                  data:
+                    type: object
+                    required: [trace_id, anomaly_count, anomalies]
+                    properties:
+                      trace_id: { type: string, format: uuid }
+                      anomaly_count: { type: integer }
+                      anomalies: { type: array, items: { $ref: '#/components/schemas/Anomaly' } }
+                  error: { type: 'null' }
+        default: { $ref: '#/components/responses/Failure' }
+  /api/traces/{id}/dependencies:
+    get:
+      tags: [traces]
+      operationId: getTraceDependencies
+      summary: Which services called which in one trace
+      parameters: [{ $ref: '#/components/parameters/trace' }]
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [success, data, error]
+                properties:
+                  success: { const: true }
+                  data: { $ref: '#/components/schemas/Dependencies' }
+                  error: { type: 'null' }
+        default: { $ref: '#/components/responses/Failure' }
+  /api/traces/{id}/audit-trail/{variable}:
+    get:
+      tags: [traces]
+      operationId: getAuditTrail
+      summary: Every access to one variable, in causal order
+      parameters:
+        - { $ref: '#/components/parameters/trace' }
+        - name: variable
+          in: path
+          required: true
+          schema: { type: string }
+          description: It may hold slashes.
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [success, data, error]
+                properties:
+                  success: { const: true }
+                  data:
+                    type: object
+                    required: [trace_id, variable, accesses]
+                    properties:
+                      trace_id: { type: string, format: uuid }
+                      variable: { type: string }
+                      accesses: { type: array, items: { $ref: '#/components/schemas/TrailEntry' } }
+                  error: { type: 'null' }
+        default: { $ref: '#/components/responses/Failure' }
+  /api/traces/{id}/spans:
+    get:
+      tags: [traces]
+      operationId: getSpans
+      summary: One trace laid out for a waterfall
+      parameters: [{ $ref: '#/components/parameters/trace' }]
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [success, data, error]
+                properties:
+                  success: { const: true }
+                  data:
+                    type: object
+                    required: [trace, races, spans, accesses, flow]
+                    properties:
+                      trace: { $ref: '#/components/schemas/ListedTrace' }
+                      races:
+                        type: array
+                        items:
+                          type: object
+                          required: [id, type, severity, variable]
+                          properties:
+                            id: { type: string }
+                            type: { $ref: '#/components/schemas/RaceType' }
+                            severity: { enum: [critical, warning] }
+                            variable: { type: string }
+                      spans:
+                        type: array
+                        items:
+                          type: object
+                          required:
+                            [
+                              span_id,
+                              parent,
+                              depth,
+                              service,
+                              name,
+                              kind,
+                              start_ms,
+                              duration_ms,
+                              skew_ms,
+                              error,
+                              race_id,
+                              anomaly,
+                              critical,
+                            ]
+                          properties:
+                            span_id: { type: string }
+                            parent: { type: [integer, 'null'], description: An index into spans. }
+                            depth: { type: integer }
+                            service: { type: string }
+                            name: { type: string }
+                            kind: { type: string }
+                            start_ms:
+                              type: number
+                              description: From the trace's beginning, with skew_ms added.
+                            duration_ms: { type: number }
+                            skew_ms:
+                              type: number
+                              description: How far it was moved to fit its caller. No verdict uses this.
+                            error: { type: boolean }
+                            race_id: { type: [string, 'null'] }
+                            anomaly: { type: [string, 'null'] }
+                            critical:
+                              type: array
+                              items:
+                                type: array
+                                items: { type: number }
+                                minItems: 2
+                                maxItems: 2
+                              description: Its stretches of the critical path, each from and to.
+                        description: Parents first.
+                      accesses:
+                        type: array
+                        items:
+                          type: object
+                          required: [variable, span, offset_ms, access, location, locks, follows_previous, is_race]
+                          properties:
+                            variable: { type: string }
+                            span: { type: integer, description: An index into spans. }
+                            offset_ms: { type: number }
+                            access: { type: string }
+                            old_value: { description: Any JSON value. }
+                            new_value: { description: Any JSON value. }
+                            statement: { type: string }
+                            location: { type: [string, 'null'] }
+                            locks: { type: array, items: { type: string } }
+                            follows_previous:
+                              type: boolean
+                              description: The previous access to this variable happened before it.
+                            is_race: { type: boolean }
+                        description: In causal order.
+                      flow:
+                        type: array
+                        items:
+                          type: object
+                          required: [service, name, parent, duration_ms, count]
+                          properties:
+                            service: { type: string }
+                            name: { type: string }
+                            parent: { type: [integer, 'null'], description: An index into flow. }
+                            duration_ms: { type: number }
+                            count: { type: integer }
+                        description: 'Where the time went: the longest paths of operations.'
+                  error: { type: 'null' }
+        default: { $ref: '#/components/responses/Failure' }
+  /api/traces/{id}/spans/{span}:
+    get:
+      tags: [traces]
+      operationId: getSpan
+      summary: One span in full, and its place in the causal order
+      parameters:
+        - { $ref: '#/components/parameters/trace' }
+        - name: span
+          in: path
+          required: true
+          schema: { type: string }
+          description: 16 hex digits.
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [success, data, error]
+                properties:
+                  success: { const: true }
+                  data:
+                    type: object
+                    required: [span_id, start, status_message, attributes, resource, events, links, before, after]
+                    properties:
+                      span_id: { type: string }
+                      start: { type: string, format: date-time }
+                      status_message: { type: string }
+                      attributes: { type: object }
+                      resource: { type: object }
+                      events:
+                        type: array
+                        items:
+                          type: object
+                          required: [name, offset_ms, attributes]
+                          properties:
+                            name: { type: string }
+                            offset_ms: { type: number }
+                            attributes: { type: object }
+                      links:
+                        type: array
+                        items:
+                          type: object
+                          required: [trace_id, span_id]
+                          properties:
+                            trace_id: { $ref: '#/components/schemas/TraceId' }
+                            span_id: { type: string }
+                      before:
+                        type: array
+                        items: { type: integer }
+                        description: The indexes of the spans whose start happened before its start.
+                      after:
+                        type: array
+                        items: { type: integer }
+                        description: Those whose start happened after. All others are concurrent with it.
+                  error: { type: 'null' }
+        default: { $ref: '#/components/responses/Failure' }
+  /api/traces/{id}/download:
+    get:
+      tags: [traces]
+      operationId: downloadTrace
+      summary: One trace as a file
+      parameters:
+        - { $ref: '#/components/parameters/trace' }
+        - name: format
+          in: query
+          schema: { enum: [otlp, events, mermaid, sankey], default: otlp }
+      responses:
+        '200':
+          description: An attachment, with no envelope.
+          content:
+            application/json:
+              schema:
+                oneOf:
+                  - type: object
+                    description: OTLP/JSON.
+                    required: [resourceSpans]
+                    properties: { resourceSpans: { type: array, items: { type: object } } }
+                  - type: object
+                    description: A body for POST /events.
+                    required: [events]
+                    properties: { events: { type: array, items: { $ref: '#/components/schemas/Event' } } }
+            text/plain:
+              schema:
+                type: string
+                description: A Mermaid flowchart, or flows in SankeyMATIC's notation.
+        default: { $ref: '#/components/responses/Failure' }
+  /api/services:
+    get:
+      tags: [services]
+      operationId: listServices
+      summary: Every service that has a stored trace
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [success, data, error]
+                properties:
+                  success: { const: true }
+                  data:
+                    type: object
+                    required: [total_services, services]
+                    properties:
+                      total_services: { type: integer }
+                      services:
+                        type: array
+                        items:
+                          type: object
+                          required: [name, event_count, trace_count, span_count]
+                          properties:
+                            name: { type: string }
+                            event_count: { type: integer }
+                            trace_count: { type: integer }
+                            span_count: { type: integer }
+                  error: { type: 'null' }
+        default: { $ref: '#/components/responses/Failure' }
+  /api/services/health:
+    get:
+      tags: [services]
+      operationId: getServiceHealth
+      summary: When each service last sent a span
+      parameters: [{ $ref: '#/components/parameters/window' }]
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [success, data, error]
+                properties:
+                  success: { const: true }
+                  data:
+                    type: array
+                    items:
+                      type: object
+                      required:
+                        [name, status, trace_count, last_activity, avg_events_per_trace, minutes_since_last_activity]
+                      properties:
+                        name: { type: string }
+                        status:
+                          enum: [healthy, warning, critical]
+                          description: Warning after 5 silent minutes, critical after 30.
+                        trace_count: { type: integer }
+                        last_activity: { type: string, format: date-time }
+                        avg_events_per_trace: { type: number }
+                        minutes_since_last_activity: { type: integer }
+                  error: { type: 'null' }
+        default: { $ref: '#/components/responses/Failure' }
+  /api/services/{name}/traces:
+    get:
+      tags: [services]
+      operationId: listServiceTraces
+      summary: Search the traces of one service, 100 to a page
+      parameters:
+        - { name: name, in: path, required: true, schema: { type: string } }
+        - { $ref: '#/components/parameters/name' }
+        - { $ref: '#/components/parameters/attribute' }
+        - { $ref: '#/components/parameters/min_duration_ms' }
+        - { $ref: '#/components/parameters/max_duration_ms' }
+        - { $ref: '#/components/parameters/error' }
+        - { $ref: '#/components/parameters/race' }
+        - { $ref: '#/components/parameters/from' }
+        - { $ref: '#/components/parameters/to' }
+        - { $ref: '#/components/parameters/sort' }
+        - { $ref: '#/components/parameters/page' }
+        - { $ref: '#/components/parameters/page_size' }
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [success, data, error]
+                properties:
+                  success: { const: true }
+                  data:
+                    type: object
+                    required: [service_name, total_traces, total_is_estimate, page, page_size, total_pages, traces]
+                    properties:
+                      service_name: { type: string }
+                      total_traces: { type: integer }
+                      total_is_estimate:
+                        type: boolean
+                        description: A search by name or attribute checks only so many candidates beyond its page.
+                      page: { type: integer }
+                      page_size: { type: integer }
+                      total_pages: { type: integer }
+                      traces: { type: array, items: { $ref: '#/components/schemas/ListedTrace' } }
+                  error: { type: 'null' }
+        default: { $ref: '#/components/responses/Failure' }
+  /api/services/{name}/dependencies:
+    get:
+      tags: [services]
+      operationId: getServiceDependencies
+      summary: Whom a service calls, and who calls it
+      parameters: [{ name: name, in: path, required: true, schema: { type: string } }]
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [success, data, error]
+                properties:
+                  success: { const: true }
+                  data:
+                    type: object
+                    required: [service_name, calls_to, called_by]
+                    properties:
+                      service_name: { type: string }
+                      calls_to: { type: array, items: { $ref: '#/components/schemas/Neighbour' } }
+                      called_by: { type: array, items: { $ref: '#/components/schemas/Neighbour' } }
+                  error: { type: 'null' }
+        default: { $ref: '#/components/responses/Failure' }
+  /api/operations:
+    get:
+      tags: [services]
+      operationId: listOperations
+      summary: Rate, errors and latency of each operation, the busiest first
+      parameters:
+        - { name: service, in: query, schema: { type: string } }
+        - { $ref: '#/components/parameters/window' }
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [success, data, error]
+                properties:
+                  success: { const: true }
+                  data:
+                    type: object
+                    required: [operations, seconds]
+                    properties:
+                      operations:
+                        type: array
+                        items:
+                          type: object
+                          required:
+                            [
+                              service,
+                              name,
+                              count,
+                              per_second,
+                              errors,
+                              p50_ms,
+                              p95_ms,
+                              p99_ms,
+                              anomalies,
+                              anomaly_threshold_ms,
+                            ]
+                          properties:
+                            service: { type: string }
+                            name:
+                              type: string
+                              description: The spans' name with its ids masked.
+                            count: { type: integer }
+                            per_second: { type: number }
+                            errors: { type: integer }
+                            p50_ms: { type: number, description: Percentiles are within 5%. }
+                            p95_ms: { type: number }
+                            p99_ms: { type: number }
+                            anomalies: { type: integer }
+                            anomaly_threshold_ms: { type: [number, 'null'], description: Null below 20 spans. }
+                      seconds: { type: integer, description: The time that the counts cover. }
+                  error: { type: 'null' }
+        default: { $ref: '#/components/responses/Failure' }
+  /api/distributed/edges:
+    get:
+      tags: [services]
+      operationId: listEdges
+      summary: Calls between services, the most frequent first
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [success, data, error]
+                properties:
+                  success: { const: true }
+                  data:
+                    type: object
+                    required: [total_edges, edges]
+                    properties:
+                      total_edges: { type: integer }
+                      edges: { type: array, items: { $ref: '#/components/schemas/Edge' } }
+                  error: { type: 'null' }
+        default: { $ref: '#/components/responses/Failure' }
+  /api/distributed/hotspots:
+    get:
+      tags: [services]
+      operationId: getHotspots
+      summary: The most used variables and calls
+      parameters: [{ name: limit, in: query, schema: { type: integer, minimum: 1, default: 10 } }]
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [success, data, error]
+                properties:
+                  success: { const: true }
+                  data:
+                    type: object
+                    required: [top_variables, top_service_calls]
+                    properties:
+                      top_variables:
+                        type: array
+                        items:
+                          type: object
+                          required: [variable, pattern, access_count, write_count, race_count, trace_count, services]
+                          properties:
+                            variable:
+                              type: string
+                              description: The most used variable of this pattern.
+                            pattern: { type: string }
+                            access_count: { type: integer }
+                            write_count: { type: integer }
+                            race_count: { type: integer }
+                            trace_count: { type: integer }
+                            services: { type: array, items: { type: string } }
+                      top_service_calls: { type: array, items: { $ref: '#/components/schemas/Edge' } }
+                  error: { type: 'null' }
+        default: { $ref: '#/components/responses/Failure' }
+  /api/performance/metrics:
+    get:
+      tags: [services]
+      operationId: getPerformance
+      summary: Latency and throughput over all services
+      parameters:
+        - name: limit
+          in: query
+          schema: { type: integer, minimum: 1, default: 10 }
+          description: How many of the slowest stored traces.
+        - { $ref: '#/components/parameters/window' }
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [success, data, error]
+                properties:
+                  success: { const: true }
+                  data:
+                    type: object
+                    required: [trace_latency, event_performance, service_latency, throughput]
+                    properties:
+                      trace_latency:
+                        type: object
+                        required: [avg_ms, p50_ms, p95_ms, p99_ms, slowest_traces]
+                        properties:
+                          avg_ms: { type: number }
+                          p50_ms: { type: number }
+                          p95_ms: { type: number }
+                          p99_ms: { type: number }
+                          slowest_traces:
+                            type: array
+                            items:
+                              type: object
+                              required: [trace_id, duration_ms, services]
+                              properties:
+                                trace_id: { type: string, format: uuid }
+                                duration_ms: { type: number }
+                                services: { type: array, items: { type: string } }
+                      event_performance:
+                        type: object
+                        required: [avg_duration_ms, by_type, slow_operations]
+                        properties:
+                          avg_duration_ms: { type: number }
+                          by_type: { type: array, items: { $ref: '#/components/schemas/KindTiming' } }
+                          slow_operations:
+                            type: array
+                            items: { $ref: '#/components/schemas/KindTiming' }
+                            description: Those above 100 ms.
+                      service_latency:
+                        type: array
+                        items:
+                          type: object
+                          required: [service, event_count, avg_duration_ms]
+                          properties:
+                            service: { type: string }
+                            event_count: { type: integer }
+                            avg_duration_ms: { type: number }
+                      throughput:
+                        type: object
+                        required: [events_per_second, traces_per_second, time_range_seconds]
+                        properties:
+                          events_per_second: { type: number }
+                          traces_per_second: { type: number }
+                          time_range_seconds: { type: number }
+                  error: { type: 'null' }
+        default: { $ref: '#/components/responses/Failure' }
+  /api/instrumentation:
+    get:
+      tags: [bridge]
+      operationId: listFlaws
+      summary: Flaws in the telemetry, each with its mend
+      parameters: [{ $ref: '#/components/parameters/window' }]
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [success, data, error]
+                properties:
+                  success: { const: true }
+                  data:
+                    type: object
+                    required: [flaws, total]
+                    properties:
+                      flaws:
+                        type: array
+                        items:
+                          type: object
+                          required: [type, service, subject, count, description, mend]
+                          properties:
+                            type:
+                              enum:
+                                [
+                                  id-in-name,
+                                  vague-name,
+                                  missing-parents,
+                                  health-checks,
+                                  high-cardinality,
+                                  silent-service,
+                                ]
+                            service: { type: string }
+                            subject: { type: string, description: 'The name, route or attribute.' }
+                            count:
+                              type: integer
+                              description: Spans, traces, distinct values or silent minutes, by type.
+                            description: { type: string }
+                            mend: { type: string }
+                        description: At most 200.
+                      total: { type: integer }
+                  error: { type: 'null' }
+        default: { $ref: '#/components/responses/Failure' }
+  /api/pipeline:
+    get:
+      tags: [bridge]
+      operationId: getPipeline
+      summary: What each component has received, refused, queued and sent since the start
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [success, data, error]
+                properties:
+                  success: { const: true }
+                  data:
+                    type: object
+                    required:
+                      [
+                        ready,
+                        reason,
+                        journal_bytes,
+                        disk_budget_bytes,
+                        released,
+                        late_spans,
+                        pipelines,
+                        receivers,
+                        processors,
+                        exporters,
+                      ]
+                    properties:
+                      ready: { type: boolean }
+                      reason: { type: [string, 'null'] }
+                      journal_bytes: { type: integer }
+                      disk_budget_bytes: { type: integer }
+                      released:
+                        type: object
+                        additionalProperties: { type: integer }
+                        description: Traces, by the reason for their release.
+                      late_spans: { type: integer }
+                      pipelines:
+                        type: array
+                        items:
+                          type: object
+                          required: [name, receivers, processors, exporters, waiting_bytes]
+                          properties:
+                            name: { type: string }
+                            receivers: { type: array, items: { type: string } }
+                            processors: { type: array, items: { type: string } }
+                            exporters: { type: array, items: { type: string } }
+                            waiting_bytes: { type: integer }
+                      receivers:
+                        type: array
+                        items:
+                          type: object
+                          required: [name, accepted, refused, refused_requests]
+                          properties:
+                            name: { type: string }
+                            accepted: { type: integer }
+                            refused: { type: integer }
+                            refused_requests: { type: integer }
+                      processors:
+                        type: array
+                        items:
+                          type: object
+                          required: [name, dropped]
+                          properties: { name: { type: string }, dropped: { type: integer } }
+                      exporters:
+                        type: array
+                        items:
+                          type: object
+                          required: [name, sent, failed, retries, queued_bytes, retrying, last_error]
+                          properties:
+                            name: { type: string }
+                            sent: { type: integer }
+                            failed: { type: integer }
+                            retries: { type: integer }
+                            queued_bytes: { type: integer }
+                            retrying: { type: boolean }
+                            last_error:
+                              type: [object, 'null']
+                              required: [message, time]
+                              properties:
+                                message: { type: string }
+                                time: { type: string, format: date-time }
+                  error: { type: 'null' }
+        default: { $ref: '#/components/responses/Failure' }
+  /api/settings:
+    get:
+      tags: [bridge]
+      operationId: getSettings
+      summary: What the page needs of the config
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [success, data, error]
+                properties:
+                  success: { const: true }
+                  data:
+                    type: object
+                    required: [version, trace_links, endpoints]
+                    properties:
+                      version: { type: string }
+                      trace_links:
+                        type: array
+                        items:
+                          type: object
+                          required: [name, url]
+                          properties:
+                            name: { type: string }
+                            url: { type: string, description: 'Holds {trace_id}.' }
+                      endpoints:
+                        type: object
+                        additionalProperties: { type: string }
+                        description: Where the bridge listens, by protocol.
+                  error: { type: 'null' }
+        default: { $ref: '#/components/responses/Failure' }
+  /status:
+    get:
+      tags: [bridge]
+      operationId: getStatus
+      summary: Version, uptime and what is stored
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [success, data, error]
+                properties:
+                  success: { const: true }
+                  data:
+                    type: object
+                    required: [version, uptime_seconds, events_captured, spans_stored, traces_active, warmup]
+                    properties:
+                      version: { type: string }
+                      uptime_seconds: { type: integer }
+                      events_captured: { type: integer }
+                      spans_stored: { type: integer }
+                      traces_active: { type: integer }
+                      warmup: { $ref: '#/components/schemas/Health' }
+                  error: { type: 'null' }
+        default: { $ref: '#/components/responses/Failure' }
+  /health:
+    get:
+      tags: [bridge]
+      operationId: getHealth
+      summary: Liveness, which is 200 even while data is refused
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [success, data, error]
+                properties:
+                  success: { const: true }
+                  data: { $ref: '#/components/schemas/Health' }
+                  error: { type: 'null' }
+        default: { $ref: '#/components/responses/Failure' }
+      security: []
+  /ready:
+    get:
+      tags: [bridge]
+      operationId: getReady
+      summary: Readiness
+      responses:
+        '200':
+          description: Data is taken.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [success, data, error]
+                properties:
+                  success: { const: true }
+                  data: { $ref: '#/components/schemas/Health' }
+                  error: { type: 'null' }
+        '503':
+          description: Data is refused.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [success, data, error]
+                properties:
+                  success: { const: false }
+                  data: { $ref: '#/components/schemas/Health' }
+                  error: { type: string }
+      security: []
+  /metrics:
+    get:
+      tags: [bridge]
+      operationId: getMetrics
+      summary: The bridge's own metrics
+      responses:
+        '200':
+          description: Prometheus's text format.
+          content: { text/plain: { schema: { type: string } } }
+        default: { $ref: '#/components/responses/Failure' }
+  /events:
+    post:
+      tags: [bridge]
+      operationId: postEvents
+      summary: Take events from Raceway's own SDKs
+      description: Served by the `raceway` receiver, which has its own `auth`, and shares this port in the default config.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [events]
+              properties: { events: { type: array, items: { $ref: '#/components/schemas/Event' } } }
+      responses:
+        '200':
+          description: Taken, apart from the events that `error` names.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [success, data, error]
+                properties:
+                  success: { const: true }
+                  data: { type: string }
+                  error: { type: [string, 'null'] }
+        default: { $ref: '#/components/responses/Failure' }
+components:
+  securitySchemes:
+    bearer: { type: http, scheme: bearer }
+    apiKey: { type: apiKey, in: header, name: X-API-Key }
+    racewayKey: { type: apiKey, in: header, name: X-Raceway-Key }
+  parameters:
+    trace:
+      name: id
+      in: path
+      required: true
+      schema: { type: string }
+      description: 32 hex digits, or a UUID.
+    page: { name: page, in: query, schema: { type: integer, minimum: 1, default: 1 } }
+    page_size:
+      name: page_size
+      in: query
+      schema: { type: integer, minimum: 1 }
+      description: 20 unless a route says otherwise. More than 1,000 counts as 1,000.
+    window:
+      name: time_window_minutes
+      in: query
+      schema: { type: integer, minimum: 1, default: 60 }
+      description: How far back, by time of arrival. Counts are kept by five minutes, so they may reach that much further.
+    name:
+      name: name
+      in: query
+      schema: { type: string }
+      description: A part of the root span's name, or the whole name of any span.
+    attribute:
+      name: attribute
+      in: query
+      schema: { type: array, items: { type: string }, maxItems: 8 }
+      description: '`key=value`, on any span or resource of the trace. All must hold.'
+    min_duration_ms: { name: min_duration_ms, in: query, schema: { type: number, minimum: 0 } }
+    max_duration_ms: { name: max_duration_ms, in: query, schema: { type: number, minimum: 0 } }
+    error:
+      name: error
+      in: query
+      schema: { type: boolean }
+      description: Whether some span failed.
+    race:
+      name: race
+      in: query
+      schema: { type: boolean }
+      description: Whether the trace takes part in a race.
+    from:
+      name: from
+      in: query
+      schema: { type: string }
+      description: The earliest start. RFC 3339, or milliseconds since 1970.
+    to:
+      name: to
+      in: query
+      schema: { type: string }
+      description: The latest start. RFC 3339, or milliseconds since 1970.
+    sort: { name: sort, in: query, schema: { enum: [newest, slowest], default: newest } }
+  responses:
+    Failure:
+      description:
+        400 for a bad parameter, 401 without a valid token, 403 for a Host that is not served, 404 for an unknown
+        id or a bridge without a store, and 503 while the store cannot be read.
+      content: { application/json: { schema: { $ref: '#/components/schemas/Failure' } } }
+  schemas:
+    Failure:
+      type: object
+      required: [success, data, error]
+      properties: { success: { const: false }, data: { type: 'null' }, error: { type: string } }
+    TraceId: { type: string, pattern: '^[0-9a-f]{32}$' }
+    RaceType: { enum: [lost-update, check-then-insert, write-write, read-write, lock-order] }
+    Confidence: { enum: [confirmed, likely, possible] }
+    Health:
+      type: object
+      required: [phase, ready, reason]
+      properties:
+        phase: { const: completed }
+        ready: { type: boolean }
+        reason: { type: [string, 'null'], description: Why data is being refused. }
+    Finding:
+      type: object
+      description: All occurrences of one bug.
+      required:
+        [
+          id,
+          type,
+          severity,
+          confidence,
+          variable,
+          pattern,
+          count,
+          first_seen,
+          last_seen,
+          services,
+          routes,
+          trace_ids,
+          explanation,
+          suggestion,
+          accesses,
+        ]
+      properties:
+        id:
+          type: string
+          description: The same for one bug, wherever and whenever it is found.
+        type: { $ref: '#/components/schemas/RaceType' }
+        severity: { enum: [critical, warning] }
+        confidence: { $ref: '#/components/schemas/Confidence' }
+        variable: { type: string }
+        pattern: { type: string, description: The variable with its ids masked. }
+        count: { type: integer, description: Pairs of requests. }
+        first_seen: { type: string, format: date-time }
+        last_seen: { type: string, format: date-time }
+        services: { type: array, items: { type: string } }
+        routes: { type: array, items: { type: string } }
+        trace_ids: { type: array, items: { $ref: '#/components/schemas/TraceId' } }
+        explanation: { type: string }
+        suggestion: { type: string }
+        accesses: { type: array, items: { $ref: '#/components/schemas/Access' } }
+        silenced: { type: string, description: The reason with which the config accepts it. }
+        examples:
+          type: array
+          items: { $ref: '#/components/schemas/Example' }
+          description: Only from /api/races/{id}. The surest first.
+    Example:
+      type: object
+      description: One pair of requests that raced.
+      required: [key, variable, confidence, time, trace_ids, explanation, suggestion, accesses]
+      properties:
+        key: { type: string }
+        variable: { type: string }
+        confidence: { $ref: '#/components/schemas/Confidence' }
+        time: { type: string, format: date-time }
+        trace_ids: { type: array, items: { $ref: '#/components/schemas/TraceId' } }
+        explanation: { type: string }
+        suggestion: { type: string }
+        accesses: { type: array, items: { $ref: '#/components/schemas/Access' } }
+    Access:
+      type: object
+      required:
+        [
+          side,
+          trace_id,
+          span_id,
+          service,
+          instance,
+          route,
+          time,
+          offset_ms,
+          duration_ms,
+          access,
+          variable,
+          locks,
+          location,
+          lost,
+        ]
+      properties:
+        side: { enum: [A, B] }
+        trace_id: { $ref: '#/components/schemas/TraceId' }
+        span_id: { type: string }
+        service: { type: string }
+        instance: { type: string }
+        route: { type: string }
+        time: { type: string, format: date-time }
+        offset_ms: { type: number, description: From the example's first access. }
+        duration_ms: { type: number }
+        access: { enum: [Read, Write, AtomicRead, AtomicWrite, AtomicRMW, Lock] }
+        statement: { type: string }
+        committed_ms:
+          type: number
+          description: The offset at which a write in a transaction took effect.
+        variable: { type: string }
+        old_value: { description: Any JSON value. }
+        new_value: { description: Any JSON value. }
+        locks:
+          type: array
+          items:
+            type: object
+            required: [id, shared, offset_ms, duration_ms]
+            properties:
+              id: { type: string }
+              shared: { type: boolean }
+              offset_ms: { type: number }
+              duration_ms: { type: number }
+        location: { type: [string, 'null'] }
+        lost: { type: boolean, description: This is the write that was lost. }
+    RaceDetail:
+      type: object
+      required:
+        [
+          race_id,
+          severity,
+          variable,
+          trace1_id,
+          trace2_id,
+          event1_thread,
+          event2_thread,
+          event1_location,
+          event2_location,
+          event1_timestamp,
+          event2_timestamp,
+          description,
+        ]
+      properties:
+        race_id: { type: string }
+        severity: { enum: [CRITICAL, WARNING] }
+        variable: { type: string }
+        trace1_id: { type: string, format: uuid }
+        trace2_id: { type: string, format: uuid }
+        event1_thread: { type: string }
+        event2_thread: { type: string }
+        event1_location: { type: string }
+        event2_location: { type: string }
+        event1_timestamp: { type: string, format: date-time }
+        event2_timestamp: { type: string, format: date-time }
+        description: { type: string }
+    ListedTrace:
+      type: object
+      required:
+        [
+          trace_id,
+          otel_trace_id,
+          event_count,
+          first_timestamp,
+          last_timestamp,
+          service_count,
+          services,
+          name,
+          service,
+          span_count,
+          duration_ms,
+          has_error,
+          has_race,
+        ]
+      properties:
+        trace_id: { type: string, format: uuid }
+        otel_trace_id: { $ref: '#/components/schemas/TraceId' }
+        event_count: { type: integer }
+        first_timestamp: { type: string, format: date-time }
+        last_timestamp: { type: string, format: date-time }
+        service_count: { type: integer }
+        services: { type: array, items: { type: string } }
+        name: { type: string, description: The root span's. }
+        service: { type: string, description: The root span's. }
+        span_count: { type: integer }
+        duration_ms: { type: number }
+        has_error: { type: boolean }
+        has_race: { type: boolean, description: Also for a race that the config accepts. }
+    Event:
+      type: object
+      description: An event as a Raceway server has it.
+      required: [id, trace_id, parent_id, timestamp, kind, metadata, causality_vector, lock_set]
+      properties:
+        id: { type: string, format: uuid }
+        trace_id: { type: string, format: uuid }
+        parent_id: { type: [string, 'null'], format: uuid }
+        timestamp: { type: string, format: date-time }
+        kind:
+          type: object
+          description: One key, such as StateChange or HttpRequest, that holds the fields of that kind.
+          minProperties: 1
+          maxProperties: 1
+        metadata:
+          type: object
+          required: [thread_id, process_id, service_name, environment, tags, duration_ns]
+          properties:
+            thread_id: { type: string }
+            process_id: { type: integer }
+            service_name: { type: string }
+            environment: { type: string }
+            tags: { type: object, additionalProperties: { type: string } }
+            duration_ns: { type: [integer, 'null'] }
+            instance_id: { type: string }
+            distributed_span_id: { type: string }
+            upstream_span_id: { type: string }
+        causality_vector:
+          type: array
+          items:
+            type: array
+            prefixItems: [{ type: string }, { type: integer }]
+            minItems: 2
+            maxItems: 2
+        lock_set: { type: array, items: { type: string } }
+    TrailEntry:
+      type: object
+      required:
+        [
+          event_id,
+          timestamp,
+          thread_id,
+          service_name,
+          access_type,
+          old_value,
+          new_value,
+          location,
+          has_causal_link_to_previous,
+          is_race,
+        ]
+      properties:
+        event_id: { type: string, format: uuid }
+        timestamp: { type: string, format: date-time }
+        thread_id: { type: string }
+        service_name: { type: string }
+        access_type: { type: string }
+        old_value: { description: Any JSON value. }
+        new_value: { description: Any JSON value. }
+        location: { type: string }
+        has_causal_link_to_previous: { type: boolean }
+        is_race: { type: boolean }
+    CriticalPath:
+      type: object
+      required: [trace_id, path_events, total_duration_ms, trace_total_duration_ms, percentage_of_total, path]
+      properties:
+        trace_id: { type: string, format: uuid }
+        path_events: { type: integer }
+        total_duration_ms: { type: number }
+        trace_total_duration_ms: { type: number }
+        percentage_of_total: { type: number }
+        path:
+          type: array
+          items:
+            type: object
+            required: [id, kind, location, timestamp, duration_ms]
+            properties:
+              id: { type: string, format: uuid }
+              kind: { type: string }
+              location: { type: string }
+              timestamp: { type: string, format: date-time }
+              duration_ms:
+                type: number
+                description: How long the trace waited for this span, and for none of its children.
+    Anomaly:
+      type: object
+      description: A span that took more than three times its operation's 90th percentile, and at least 5 ms more. The
+        baseline is the hour before the trace was stored, and needs 20 spans.
+      required:
+        [
+          event_id,
+          event_kind,
+          location,
+          timestamp,
+          severity,
+          actual_duration_ms,
+          expected_duration_ms,
+          std_dev_from_mean,
+          description,
+        ]
+      properties:
+        event_id: { type: string, format: uuid }
+        event_kind: { type: string }
+        location: { type: string }
+        timestamp: { type: string, format: date-time }
+        severity: { enum: [Minor, Warning, Critical] }
+        actual_duration_ms: { type: number }
+        expected_duration_ms: { type: number, description: The operation's median. }
+        std_dev_from_mean: { type: number }
+        description: { type: string }
+    Dependencies:
+      type: object
+      required: [trace_id, services, dependencies]
+      properties:
+        trace_id: { type: string, format: uuid }
+        services:
+          type: array
+          items:
+            type: object
+            required: [name, event_count]
+            properties: { name: { type: string }, event_count: { type: integer } }
+        dependencies:
+          type: array
+          items:
+            type: object
+            required: [from, to, call_count]
+            properties: { from: { type: string }, to: { type: string }, call_count: { type: integer } }
+    Edge:
+      type: object
+      required: [from_service, to_service, link_type, call_count]
+      properties:
+        from_service: { type: string }
+        to_service: { type: string }
+        link_type: { enum: [HttpCall, GrpcCall, MessageQueue, Custom] }
+        call_count: { type: integer }
+    Neighbour:
+      type: object
+      required: [to, total_calls, trace_count]
+      properties:
+        to: { type: string, description: 'The other service, whichever way the calls go.' }
+        total_calls: { type: integer }
+        trace_count: { type: integer }
+    KindTiming:
+      type: object
+      required: [type, count, avg_duration_ms]
+      properties:
+        type: { type: string, description: A kind of event. }
+        count: { type: integer }
+        avg_duration_ms: { type: number }
