@@ -102,7 +102,7 @@ try {
     'median ms, ingesting': ms(busy.get(path), 0.5),
     'worst ms, ingesting': ms(busy.get(path), 1),
   });
-  console.table(Object.fromEntries(VIEWS.map((path) => [path.replace(/page_size=50&?/, ''), rowOf(path)])));
+  console.table(Object.fromEntries(VIEWS.map((path) => [path.replace('page_size=50&', ''), rowOf(path)])));
   for (const [when, { latencies, refusals }] of Object.entries({ 'without queries': alone, 'beside them': beside })) {
     const figures = `median ${ms(latencies, 0.5)} ms, p99 ${ms(latencies, 0.99)} ms, ${refusals} refused`;
     console.log(`Acknowledging ${BUSY_RATE} spans a second ${when}: ${figures}`);

@@ -1170,7 +1170,9 @@ components:
       name: time_window_minutes
       in: query
       schema: { type: integer, minimum: 1, default: 60 }
-      description: How far back, by time of arrival. Counts are kept by five minutes, so they may reach that much further.
+      description:
+        How far back, by time of arrival. Counts are kept by five minutes, and after two hours by the hour, so they
+        may reach that much further.
     name:
       name: name
       in: query

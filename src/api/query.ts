@@ -1,5 +1,6 @@
 import type { Detection } from '../races/accepted.js';
 import { parseTraceId } from '../raceway/event.js';
+import { windowStart } from '../store/fold.js';
 import type { StoreReader } from '../store/store.js';
 
 /** The listener turns it into Raceway's envelope, with this status. */
@@ -97,7 +98,8 @@ export class Query {
 
   /** The start of the last `time_window_minutes`. */
   since(): number {
-    return Math.max(0, Date.now() - this.whole('time_window_minutes', 60) * 60_000);
+    const now = Date.now();
+    return windowStart(Math.max(0, now - this.whole('time_window_minutes', 60) * 60_000), now);
   }
 }
 

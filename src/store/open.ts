@@ -2,6 +2,7 @@ import type { Span } from '../otlp/span.js';
 import type { Verdicts } from '../races/occurrence.js';
 import type { Engine } from './engine.js';
 import { evict } from './evict.js';
+import { foldHour } from './fold.js';
 import { SqlReader } from './reader.js';
 import { SqliteEngine } from './sqlite/engine.js';
 import type { Retention, Store, StoreLocation } from './store.js';
@@ -18,6 +19,7 @@ export function openStore(location: StoreLocation, retention = FOR_EVER): Promis
 /** The store on any engine. */
 class SqlStore extends SqlReader implements Store {
   private readonly writer = new Writer();
+  private foldedUntil = 0;
 
   constructor(
     readonly location: StoreLocation,
@@ -32,7 +34,10 @@ class SqlStore extends SqlReader implements Store {
   }
 
   async prune(now: number): Promise<boolean> {
-    return (await this.engine.write((sql) => evict(sql, this.retention, now))) || this.engine.reclaim();
+    if (await this.engine.write((sql) => evict(sql, this.retention, now))) return true;
+    const folded = await this.engine.write((sql) => foldHour(sql, this.foldedUntil, now));
+    this.foldedUntil = folded ?? this.foldedUntil;
+    return folded !== undefined || this.engine.reclaim();
   }
 
   close(): Promise<void> {

@@ -5,7 +5,7 @@ import { QUERIES } from '../../src/api/queries.js';
 import { Query } from '../../src/api/query.js';
 import { DEFAULT_RULES } from '../../src/races/race.js';
 import { openStore } from '../../src/store/open.js';
-import { put } from '../store/contract.js';
+import { pruneAll, put } from '../store/contract.js';
 import { scratchFolder } from '../support/bridge.js';
 import { call, flatten, freshId, lostUpdate, otlp, publish, read, request, span, toOtlp } from '../support/notation.js';
 import { IDS, served, withId } from '../support/shop.js';
@@ -53,6 +53,23 @@ describe('operations', () => {
     await came(1, request(0, 10));
     expect((await ask('/operations')).operations).toMatchObject([{ count: 1 }]);
     expect((await ask('/operations', 'time_window_minutes=180')).operations).toMatchObject([{ count: 3 }]);
+  });
+
+  it('are the same once old periods have been summed by the hour', async () => {
+    for (let minutes = 0; minutes < 300; minutes += 10)
+      await came(minutes, request(0, 10 + minutes, read(1, 'seats'), call('stock', 2, 8)));
+    const views = async () => [
+      ...(await Promise.all(
+        [5, 60, 120, 150, 1440].map((minutes) => ask('/operations', `time_window_minutes=${minutes}`)),
+      )),
+      await ask('/distributed/hotspots'),
+    ];
+    const fourHoursAgo = () => store.rollups('call', NOW - 240 * MINUTE, NOW - 240 * MINUTE);
+    const before = await views();
+    expect(await fourHoursAgo()).toMatchObject([{ counts: { count: 1 } }]);
+    await pruneAll(store, NOW);
+    expect(await fourHoursAgo()).toMatchObject([{ counts: { count: 6 } }]);
+    expect(await views()).toEqual(before);
   });
 
   it('count a span once when the rest of its trace comes late', async () => {
@@ -241,5 +258,19 @@ describe('instrumentation health', () => {
       ),
     );
     expect(await flaws()).toEqual([['high-cardinality', 'bank', 'cart.id', near(12_000, 0.1)]]);
+  });
+});
+
+it('estimates the total of a search with far more matches than its page, and says so', async () => {
+  await came(0, ...times(900, (at) => request(at, at + 1).with({ tenant: at % 3 ? 'acme' : 'globex' })));
+  expect(await ask('/traces', 'attribute=tenant=acme')).toMatchObject({
+    total_traces: 600,
+    total_is_estimate: true,
+    traces: { length: 20 },
+  });
+  expect(await ask('/traces', 'attribute=tenant=acme&page=30')).toMatchObject({
+    total_traces: 600,
+    total_is_estimate: false,
+    traces: { length: 20 },
   });
 });
