@@ -26,7 +26,7 @@ export async function call<T>(path: string, method?: string, body?: unknown): Pr
 export async function download(path: string): Promise<void> {
   const response = await send(path);
   const href = URL.createObjectURL(await response.blob());
-  const name = /filename="(.*?)"/.exec(response.headers.get('content-disposition') ?? '')?.[1];
+  const name = /filename="?([^";]+)/.exec(response.headers.get('content-disposition') ?? '')?.[1];
   Object.assign(document.createElement('a'), { href, download: name }).click();
   setTimeout(() => URL.revokeObjectURL(href), 10_000);
 }

@@ -1,5 +1,5 @@
 import { render } from 'preact';
-import { useEffect, useState } from 'preact/hooks';
+import { useEffect, useRef, useState } from 'preact/hooks';
 import { Link, Route, Switch, useLocation } from 'wouter-preact';
 import { hasToken, LOCKED, setToken } from './api.js';
 import { Card, Failure, Heading } from './parts/basics.js';
@@ -29,6 +29,9 @@ function switchTheme(): void {
 }
 
 function Unlock({ onDone }: { onDone: () => void }) {
+  // The autofocus attribute works once for each load, and this form comes back after a wrong token.
+  const input = useRef<HTMLInputElement>(null);
+  useEffect(() => input.current!.focus(), []);
   const submit = (event: SubmitEvent) => {
     event.preventDefault();
     setToken((new FormData(event.currentTarget as HTMLFormElement).get('token') as string).trim());
@@ -42,7 +45,7 @@ function Unlock({ onDone }: { onDone: () => void }) {
           <Failure error={hasToken() ? 'That token was not accepted.' : undefined} />
           <label>
             Token
-            <input name="token" type="password" pattern="[ -~]+" required autoFocus />
+            <input ref={input} name="token" type="password" pattern="[ -~]+" required />
           </label>
           <button class="primary">Open</button>
         </div>

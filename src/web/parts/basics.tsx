@@ -49,7 +49,11 @@ export const Badge = ({ tone = 'plain', children }: Parent & { tone?: string }) 
   <span class={`badge ${tone}`}>{children}</span>
 );
 
-export const Service = ({ name }: { name: string }) => <span class={`service ${hueOf(name)}`}>{name}</span>;
+export const Service = ({ name }: { name: string }) => (
+  <span class={`service ${hueOf(name)}`} title={name}>
+    {name}
+  </span>
+);
 
 export const Ago = ({ time }: { time: string }) => (
   <time dateTime={time} title={new Date(time).toLocaleString()}>

@@ -48,15 +48,20 @@ export function Race({ id }: { id: string }) {
               </span>
               {race.silenced && <Badge>Accepted: {race.silenced}</Badge>}
             </Heading>
-            <p class="explanation">{example.explanation}</p>
+            <div class="summary">
+              <section>
+                <h2>What happened</h2>
+                <p>{example.explanation}</p>
+              </section>
+              <section class="mend">
+                <h2>How to mend it</h2>
+                <p>{example.suggestion}</p>
+              </section>
+            </div>
             <Card>
               <Strip example={example} />
               <Steps example={example} />
             </Card>
-            <section class="mend">
-              <h2>How to mend it</h2>
-              <p>{example.suggestion}</p>
-            </section>
           </>
         );
       }}
@@ -137,15 +142,21 @@ function Steps({ example: { accesses } }: { example: Example }) {
       </div>
       <ol>
         {accesses.map((step) => (
-          <Step step={step} />
+          <Step step={step} held={locksAround(step, accesses)} />
         ))}
       </ol>
     </div>
   );
 }
 
-function Step({ step }: { step: AccessView }) {
-  const { side, statement, location, locks, lost, new_value: value } = step;
+/** In a lock-order finding the steps are the locks themselves, and a side still holds its first when it takes its second. */
+function locksAround(step: AccessView, all: readonly AccessView[]): string[] {
+  if (step.access !== 'Lock') return step.locks.map(({ id, shared }) => (shared ? `${id} (shared)` : id));
+  return all.slice(0, all.indexOf(step)).flatMap(({ side, variable }) => (side === step.side ? variable : []));
+}
+
+function Step({ step, held }: { step: AccessView; held: readonly string[] }) {
+  const { side, statement, location, lost, new_value: value } = step;
   const columns =
     statement &&
     typeof value === 'object' &&
@@ -161,15 +172,12 @@ function Step({ step }: { step: AccessView }) {
             {step.access === 'Lock' ? step.variable : columns ? columns.join(', ') : values(step)}
           </code>
           {lost && <Badge tone="critical">Lost</Badge>}
+          {statement && <code class="statement">{statement}</code>}
         </p>
-        {statement && <pre>{statement}</pre>}
         <div class="facts">
           {location && <code>{location}</code>}
-          {locks.slice(0, 4).map(({ id, shared }) => (
-            <span>
-              holding {id}
-              {shared && ' (shared)'}
-            </span>
+          {held.slice(0, 4).map((lock) => (
+            <span>holding {lock}</span>
           ))}
           {step.committed_ms !== undefined && <span>committed at {duration(step.committed_ms)}</span>}
         </div>

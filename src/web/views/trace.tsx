@@ -85,6 +85,16 @@ export function Trace({ id }: { id: string }) {
   );
 }
 
+type Entry = SpanViews['accesses'][number];
+
+const OPTIONAL_COLUMNS: Column<Entry>[] = [
+  ['Locks', ({ locks }) => locks.join(', ')],
+  ['Order', (entry) => !entry.follows_previous && <Badge tone="warning">not ordered after the one above</Badge>],
+  ['Location', ({ location }) => location && <code>{location}</code>],
+];
+
+const columnsWithContent = (trail: readonly Entry[]) => OPTIONAL_COLUMNS.filter(([, cell]) => trail.some(cell));
+
 function Trails({ spans, accesses, trace }: TraceData) {
   if (accesses.length === 0)
     return (
@@ -92,13 +102,13 @@ function Trails({ spans, accesses, trace }: TraceData) {
         <Quiet>This trace touches no variable, row or key.</Quiet>
       </Card>
     );
-  const columns: Column<SpanViews['accesses'][number]>[] = [
+  const columns: Column<Entry>[] = [
     ['>At', (entry) => duration(entry.offset_ms)],
     [
       'Access',
       (entry) => (
         <>
-          {entry.access} {spans[entry.span]!.race_id && <Badge tone="critical">race</Badge>}
+          {entry.access} {entry.is_race && <Badge tone="critical">race</Badge>}
         </>
       ),
     ],
@@ -114,22 +124,23 @@ function Trails({ spans, accesses, trace }: TraceData) {
         </>
       ),
     ],
-    ['Locks', (entry) => entry.locks.join(', ')],
-    ['Order', (entry) => (entry.follows_previous ? '' : <Badge tone="warning">not ordered after the one above</Badge>)],
-    ['Location', (entry) => <code>{entry.location}</code>],
   ];
   const variables = [...new Set(accesses.map(({ variable }) => variable))];
   return (
-    <>
+    <div class="stack trails">
       {variables.slice(0, 100).map((variable) => {
         const trail = accesses.filter((entry) => entry.variable === variable);
         return (
           <Card title={variable} aside={trail.length > MAX_TRAIL && `The first ${MAX_TRAIL} of ${trail.length}`}>
-            <Table label={`Accesses to ${variable}`} rows={trail.slice(0, MAX_TRAIL)} columns={columns} />
+            <Table
+              label={`Accesses to ${variable}`}
+              rows={trail.slice(0, MAX_TRAIL)}
+              columns={[...columns, ...columnsWithContent(trail)]}
+            />
           </Card>
         );
       })}
       {variables.length > 100 && <Quiet>And {variables.length - 100} more variables, which the download has.</Quiet>}
-    </>
+    </div>
   );
 }
