@@ -2,7 +2,7 @@
 # Installs the Debian packages that the slower suites start. Needs root, and starts no service.
 set -euo pipefail
 
-packages=(prometheus postgresql mariadb-server redis-server)
+packages=(prometheus postgresql mariadb-server redis-server chromium)
 
 missing=()
 for package in "${packages[@]}"; do

@@ -1,0 +1,48 @@
+import { createRequire } from 'node:module';
+import { chromium } from 'playwright-core';
+import { afterAll, beforeAll, expect, onTestFinished } from 'vitest';
+import { need } from './cache.js';
+
+const { source: AXE } = createRequire(import.meta.url)('axe-core');
+
+// No name but the loopback address resolves, so neither the page nor the browser can reach anything else.
+const ARGS = ['--disable-background-networking', '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1'];
+
+/**
+ * Starts Chromium for one file of tests, and returns a function that opens a page. A test fails if its page logs an
+ * error that is not `expected`, opens a dialog, or asks anyone but the bridge for anything.
+ */
+export function sharedBrowser() {
+  let browser;
+  beforeAll(async () => {
+    browser = await chromium.launch({ executablePath: need('chromium', 'Run scripts/install-peers.sh.'), args: ARGS });
+  });
+  afterAll(() => browser?.close());
+
+  return async ({ endpoints }, path, { expected, ...options } = {}) => {
+    const page = await browser.newPage({ baseURL: endpoints.api, viewport: { width: 1280, height: 780 }, ...options });
+    const faults = [];
+    page.on('console', (message) => ['error', 'warning'].includes(message.type()) && faults.push(message.text()));
+    page.on('pageerror', (error) => faults.push(error.stack));
+    page.on('dialog', (dialog) => (faults.push(`A dialog said ${dialog.message()}`), dialog.dismiss()));
+    page.on('request', (request) => new URL(request.url()).origin !== endpoints.api && faults.push(request.url()));
+    onTestFinished(async () => {
+      await page.close();
+      expect(faults.filter((fault) => !expected?.test(fault))).toEqual([]);
+    });
+    await page.goto(path);
+    return page;
+  };
+}
+
+/** Waits for what `read` resolves with to pass the matcher that follows. */
+export const soon = (read) => expect.poll(read, { timeout: 30_000 });
+
+/** The serious and critical violations of accessibility on the page as it stands. */
+export async function violationsOn(page) {
+  await page.evaluate(AXE);
+  const { violations } = await page.evaluate('axe.run({ preload: false })');
+  return violations
+    .filter(({ impact }) => impact === 'serious' || impact === 'critical')
+    .flatMap(({ id, nodes }) => nodes.map(({ html, failureSummary }) => `${id}: ${html} ${failureSummary}`));
+}
