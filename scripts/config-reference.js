@@ -1,0 +1,95 @@
+// Writes the key reference of docs/configuration.md from the built schemas. Build first.
+import { readFileSync, writeFileSync } from 'node:fs';
+import { fileURLToPath } from 'node:url';
+import { format, resolveConfig } from 'prettier';
+import { COMPONENTS } from '../dist/bridge/components.js';
+import { telemetrySchema } from '../dist/bridge/telemetry-schema.js';
+import { duration, Ignored, section } from '../dist/config/fields.js';
+import { sendingKeys } from '../dist/exporters/sending.js';
+import { clientTls, serverTls } from '../dist/net/tls.js';
+import { COMMON, MEANINGS } from './config-meanings.js';
+
+export const PAGE = fileURLToPath(new URL('../docs/configuration.md', import.meta.url));
+const MARKER = '<!-- The rest of this file is written by scripts/config-reference.js. -->';
+
+/** Schemas that many components hold, and that are listed once. */
+const SHARED = new Map([
+  [serverTls, 'TLS of a server'],
+  [clientTls, 'TLS of an exporter'],
+]);
+
+const code = (text) => `\`${text}\``;
+
+/** A schema and those that it wraps, from the outside in. */
+function layersOf(schema) {
+  const { type, innerType, in: input, out } = schema.def;
+  const inner = type === 'pipe' ? [input, out] : innerType ? [innerType] : [];
+  return [schema, ...inner.flatMap(layersOf)];
+}
+
+const layerOf = (schema, type) => layersOf(schema).find(({ def }) => def.type === type);
+const isIgnored = (schema) => layerOf(schema, 'unknown') && schema.safeParse('').data instanceof Ignored;
+
+function defaultOf(schema) {
+  const value = (layerOf(schema, 'default') ?? layerOf(schema, 'prefault'))?.def.defaultValue;
+  if (value === undefined) return schema.safeParse(undefined).success ? '' : 'required';
+  if (typeof value === 'object') return Object.keys(value).length > 0 ? code(JSON.stringify(value)) : '';
+  return code(typeof value === 'number' && layersOf(schema).includes(duration) ? `${value}ms` : value);
+}
+
+/** Each key beneath a schema that takes a value, by its dotted path. */
+function keysOf(schema, path = '') {
+  const shared = path && layersOf(schema).find((layer) => SHARED.has(layer));
+  const [mapping, element] = [layerOf(schema, 'object'), layerOf(schema, 'array')?.element];
+  if (shared) return [{ path, schema, see: SHARED.get(shared) }];
+  if (element && layerOf(element, 'object')) return keysOf(element, `${path}[]`);
+  if (!mapping) return [{ path, schema }];
+  return Object.entries(mapping.shape).flatMap(([key, inner]) => keysOf(inner, path ? `${path}.${key}` : key));
+}
+
+function rowOf(title, { path, schema, see }) {
+  const common = Object.entries(COMMON).find(([end]) => `.${path}`.endsWith(`.${end}`))?.[1];
+  const choices = layerOf(schema, 'enum')?.options.filter(Boolean).map(code).join(', ');
+  const meaning = see
+    ? `see [${see}](#${see.toLowerCase().replaceAll(' ', '-')})`
+    : [choices, MEANINGS[title]?.[path] ?? schema.description ?? common].filter(Boolean).join(': ');
+  return `| ${code(path)} | ${defaultOf(schema)} | ${meaning} |`;
+}
+
+function sectionOf(title, schema, aliases = []) {
+  const isSending = ({ path }) => title.startsWith('exporters.') && path.split('.')[0] in sendingKeys;
+  const keys = keysOf(schema).filter((key) => !isSending(key));
+  const rows = keys.filter((key) => !isIgnored(key.schema)).map((key) => rowOf(title, key));
+  const ignored = keys.filter((key) => isIgnored(key.schema)).map(({ path }) => code(path));
+  return [
+    `### ${title}`,
+    MEANINGS[title]?.[''],
+    aliases.length > 0 && `Also named ${aliases.map(code).join(', ')}.`,
+    rows.length > 0 && ['| key | default | meaning |', '|---|---|---|', ...rows].join('\n'),
+    ignored.length > 0 && `Accepted, without effect: ${ignored.join(', ')}.`,
+  ];
+}
+
+function sectionsOf(kind, types) {
+  const namesOf = (type) => Object.keys(types).filter((name) => types[name] === type);
+  return [...new Set(Object.values(types))].flatMap((type) => {
+    const [name, ...aliases] = namesOf(type);
+    return isIgnored(type.schema)
+      ? [`### Other ${kind}`, `Accepted, without effect: ${namesOf(type).map(code).join(', ')}.`]
+      : sectionOf(`${kind}.${name}`, type.schema, aliases);
+  });
+}
+
+/** The page as it should be: its own text down to the marker, and then the reference. */
+export async function currentPage() {
+  const blocks = [
+    readFileSync(PAGE, 'utf8').split(MARKER)[0] + MARKER,
+    ...Object.entries(COMPONENTS).flatMap(([kind, types]) => sectionsOf(kind, types)),
+    ...sectionOf('service.telemetry', telemetrySchema),
+    ...sectionOf('Every exporter', section(sendingKeys)),
+    ...[...SHARED].flatMap(([schema, title]) => sectionOf(title, schema)),
+  ];
+  return format(blocks.filter(Boolean).join('\n\n'), { ...(await resolveConfig(PAGE)), filepath: PAGE });
+}
+
+if (process.argv[1] === fileURLToPath(import.meta.url)) writeFileSync(PAGE, await currentPage());
