@@ -30,9 +30,10 @@ function layersOf(schema) {
 const layerOf = (schema, type) => layersOf(schema).find(({ def }) => def.type === type);
 const isIgnored = (schema) => layerOf(schema, 'unknown') && schema.safeParse('').data instanceof Ignored;
 
-function defaultOf(schema) {
+function defaultOf(schema, path) {
   const value = (layerOf(schema, 'default') ?? layerOf(schema, 'prefault'))?.def.defaultValue;
-  if (value === undefined) return schema.safeParse(undefined).success ? '' : 'required';
+  const needed = path.includes('.') ? `required in ${code(path.split('.').at(-2))}` : 'required';
+  if (value === undefined) return schema.safeParse(undefined).success ? '' : needed;
   if (typeof value === 'object') return Object.keys(value).length > 0 ? code(JSON.stringify(value)) : '';
   return code(typeof value === 'number' && layersOf(schema).includes(duration) ? `${value}ms` : value);
 }
@@ -53,7 +54,7 @@ function rowOf(title, { path, schema, see }) {
   const meaning = see
     ? `see [${see}](#${see.toLowerCase().replaceAll(' ', '-')})`
     : [choices, MEANINGS[title]?.[path] ?? schema.description ?? common].filter(Boolean).join(': ');
-  return `| ${code(path)} | ${defaultOf(schema)} | ${meaning} |`;
+  return `| ${code(path)} | ${defaultOf(schema, path)} | ${meaning} |`;
 }
 
 function sectionOf(title, schema, aliases = []) {
