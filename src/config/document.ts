@@ -21,7 +21,9 @@ const SYNTAX_MENDS: Record<string, string> = {
 /** Parses YAML into plain values with variables substituted, and tells `report` the line of each key. */
 export function readDocument(source: string, environment: Environment, report: Report): unknown {
   // No-break spaces come along when a config is copied from a web page.
-  const text = source.replace(/\r\n?/g, '\n').replace(/^[ \u00a0]+/gm, (indent) => ' '.repeat(indent.length));
+  const text = source
+    .replace(/\r\n?/g, '\n')
+    .replace(/^[ \u00a0]*(-[ \u00a0]+)?([\w/.-]+:[ \u00a0]+)?/gm, (head) => head.replaceAll('\u00a0', ' '));
   const lines = new LineCounter();
   const lineAt = (offset = 0) => lines.linePos(offset).line;
   const [document, ...others] = parseAllDocuments(text, { lineCounter: lines, prettyErrors: false });

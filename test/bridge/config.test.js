@@ -138,6 +138,7 @@ it.each([
   ['UTF-16 BE', (text) => Buffer.from(`\ufeff${text}`, 'utf16le').swap16()],
   ['UTF-16 without a mark', (text) => Buffer.from(text, 'utf16le')],
   ['a code page in a comment', (text) => Buffer.from(`# Größe\n${text}`, 'latin1')],
+  ['no-break spaces after its keys', (text) => text.replace(/^( *\w+:) /gm, '$1\u00a0')],
   ['no-break spaces', (text) => text.replace(/^ +/gm, (indent) => '\u00a0'.repeat(indent.length))],
 ])('reads a file saved with %s', (_, save) => {
   const file = join(scratchFolder(), 'bridge.yaml');
