@@ -43,10 +43,14 @@ function keysOf(schema, path = '') {
   const shared = path && layersOf(schema).find((layer) => SHARED.has(layer));
   const [mapping, element] = [layerOf(schema, 'object'), layerOf(schema, 'array')?.element];
   if (shared) return [{ path, schema, see: SHARED.get(shared) }];
-  if (element && layerOf(element, 'object')) return keysOf(element, `${path}[]`);
+  // A list within a list repeats the keys of the outer one.
+  if (element && layerOf(element, 'object') && !path.includes('[]')) return keysOf(element, `${path}[]`);
   if (!mapping) return [{ path, schema }];
   return Object.entries(mapping.shape).flatMap(([key, inner]) => keysOf(inner, path ? `${path}.${key}` : key));
 }
+
+/** Such a processor is explained in docs/processors.md, so only its keys and choices are listed. */
+const isExplainedElsewhere = (title) => title.startsWith('processors.') && !MEANINGS[title];
 
 function rowOf(title, { path, schema, see }) {
   const common = Object.entries(COMMON).find(([end]) => `.${path}`.endsWith(`.${end}`))?.[1];
@@ -54,7 +58,7 @@ function rowOf(title, { path, schema, see }) {
   const meaning = see
     ? `see [${see}](#${see.toLowerCase().replaceAll(' ', '-')})`
     : [choices, MEANINGS[title]?.[path] ?? schema.description ?? common].filter(Boolean).join(': ');
-  return `| ${code(path)} | ${defaultOf(schema, path)} | ${meaning} |`;
+  return `| ${code(path)} | ${defaultOf(schema, path)} | ${meaning || (isExplainedElsewhere(title) ? '-' : '')} |`;
 }
 
 function sectionOf(title, schema, aliases = []) {
@@ -64,9 +68,12 @@ function sectionOf(title, schema, aliases = []) {
   const ignored = keys.filter((key) => isIgnored(key.schema)).map(({ path }) => code(path));
   return [
     `### ${title}`,
-    MEANINGS[title]?.[''],
+    isExplainedElsewhere(title) ? 'See [Processors](processors.md) for what the keys mean.' : MEANINGS[title]?.[''],
     aliases.length > 0 && `Also named ${aliases.map(code).join(', ')}.`,
-    rows.length > 0 && ['| key | default | meaning |', '|---|---|---|', ...rows].join('\n'),
+    rows.length > 0 &&
+      [`| key | default | ${isExplainedElsewhere(title) ? 'choices' : 'meaning'} |`, '|---|---|---|', ...rows].join(
+        '\n',
+      ),
     ignored.length > 0 && `Accepted, without effect: ${ignored.join(', ')}.`,
   ];
 }
