@@ -10,6 +10,7 @@ receivers:
     endpoint: ${env:RACEWAY_BRIDGE_HOST:-localhost}:${env:RACEWAY_BRIDGE_API_PORT:-4380}
 
 processors:
+  pii: {} # Scrubs personal data and secrets before anything is written.
   raceway:
     wait: 7s # Release a trace this long after its last span. SDKs flush every 5 s.
     max_wait: 60s # Or this long after its first.
@@ -29,5 +30,5 @@ service:
   pipelines:
     traces:
       receivers: [otlp, raceway]
-      processors: [raceway]
+      processors: [pii, raceway]
       exporters: [store]

@@ -7,6 +7,7 @@ receivers:
   raceway:
 
 processors:
+  pii: {}
   raceway:
 
 exporters:
@@ -28,5 +29,5 @@ service:
   pipelines:
     traces:
       receivers: [otlp, raceway]
-      processors: [raceway]
+      processors: [pii, raceway]
       exporters: [store, otlp_grpc/jaeger, raceway]

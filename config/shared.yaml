@@ -15,6 +15,7 @@ receivers:
         auth: *send
 
 processors:
+  pii: {}
   memory_limiter:
     limit_mib: 2048
   raceway:
@@ -42,7 +43,7 @@ service:
   pipelines:
     traces:
       receivers: [otlp]
-      processors: [memory_limiter, raceway]
+      processors: [memory_limiter, pii, raceway]
       exporters: [store, otlp_http]
     metrics:
       receivers: [otlp]

@@ -11,6 +11,7 @@ data:
           grpc:
           http:
     processors:
+      pii: {}
       memory_limiter:
         limit_percentage: 75
       raceway:
@@ -38,7 +39,7 @@ data:
       pipelines:
         traces:
           receivers: [otlp]
-          processors: [memory_limiter, raceway]
+          processors: [memory_limiter, pii, raceway]
           exporters: [store, otlp_grpc]
 ---
 apiVersion: apps/v1

@@ -14,11 +14,13 @@ import { Delivery } from '../pipeline/delivery.js';
 import { Intake } from '../pipeline/intake.js';
 import { Pipeline, pipelineFolder } from '../pipeline/pipeline.js';
 import { NO_BATCHING } from '../pipeline/queue.js';
+import { racewayProcessor, rememberOf } from '../processors/raceway/index.js';
 import { batchProcessor, type MemoryBudget, memoryBudget, memoryLimiter } from '../processors/tuning.js';
 import type { Store } from '../store/store.js';
 import type { Log } from '../telemetry/log.js';
 import type { Metrics } from '../telemetry/metrics.js';
-import { type Config, detectionIn, isStateful, keysOf, type PipelineConfig } from './config.js';
+import { type Config, detectionIn, keysOf, type PipelineConfig } from './config.js';
+import { createProcessors, isStateful } from './processors.js';
 import { metricsAddresses } from './telemetry-schema.js';
 
 export const DEFAULT_DATA_DIR = 'raceway-bridge-data';
@@ -142,12 +144,12 @@ export class Bridge {
       );
     }
     const sharers = config.pipelines.filter((other) => other.processors.some(isStateful)).length || 1;
-    const stateful = processors.find(isStateful);
-    const processor = stateful?.type.create!(stateful.config, {
-      ...this.contextOf('processors', stateful.name),
+    const created = createProcessors(processors, (processor) => ({
+      ...this.contextOf('processors', processor),
       memoryBytes: this.memory.remembered / sharers,
-      openLog: (folder) => data.openLog(join(pipelineFolder(data, name), folder)),
-    });
+      rememberMs: rememberOf(keysOf(processors, racewayProcessor)[0]),
+      openLog: (folder) => data.openLog(join(pipelineFolder(data, name), DataFolder.segment(folder))),
+    }));
     return new Pipeline({
       name,
       signal,
@@ -156,7 +158,7 @@ export class Bridge {
         processors: processors.map((entry) => entry.name),
       },
       data,
-      processor,
+      ...created,
       exporters: exporters.map((exporter) => {
         const delivery = this.deliveries.get(exporter.name)!;
         return { delivery, consumers: delivery.exporter.maxBytes ? exporter.config.sending_queue.num_consumers : 1 };

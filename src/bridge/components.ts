@@ -10,7 +10,11 @@ import { bearerTokenAuth } from '../extensions/bearer-token.js';
 import { fileStorage } from '../extensions/file-storage.js';
 import { healthCheck } from '../extensions/health-check.js';
 import type { ExporterType, ExtensionType, ProcessorType, ReceiverType } from '../pipeline/component.js';
+import { attributesProcessor, resourceProcessor } from '../processors/attributes.js';
+import { dropRoutes } from '../processors/drop-routes.js';
+import { piiProcessor } from '../processors/pii/index.js';
 import { racewayProcessor } from '../processors/raceway/index.js';
+import { tailSampling } from '../processors/sampling/index.js';
 import { batchProcessor, memoryLimiter } from '../processors/tuning.js';
 import { otlpReceiver } from '../receivers/otlp/index.js';
 import { racewayReceiver } from '../receivers/raceway.js';
@@ -27,7 +31,16 @@ const goOnly: ExtensionType = { schema: ignored("it only inspects or tunes Go's 
 /** Every component, by the type that names it in a config. */
 export const COMPONENTS: { [Kind in keyof Types]: Record<string, Types[Kind]> } = {
   receivers: { otlp: otlpReceiver, raceway: racewayReceiver },
-  processors: { raceway: racewayProcessor, batch: batchProcessor, memory_limiter: memoryLimiter },
+  processors: {
+    pii: piiProcessor,
+    attributes: attributesProcessor,
+    resource: resourceProcessor,
+    drop_routes: dropRoutes,
+    raceway: racewayProcessor,
+    tail_sampling: tailSampling,
+    batch: batchProcessor,
+    memory_limiter: memoryLimiter,
+  },
   exporters: {
     store: storeExporter,
     otlp_grpc: otlpGrpcExporter,

@@ -13,6 +13,7 @@ import { detectionOf, racewayProcessor } from '../processors/raceway/index.js';
 import { DEFAULT_DETECTION, type Detection } from '../races/accepted.js';
 import { decodeText } from '../text.js';
 import { COMPONENTS, type Types } from './components.js';
+import { inRunningOrder } from './processors.js';
 import { shortcuts } from './shortcuts.js';
 import { type Telemetry, telemetrySchema } from './telemetry-schema.js';
 
@@ -54,8 +55,6 @@ export function detectionIn({ pipelines }: Config): Detection {
   ).map(detectionOf);
   return { rules: (all[0] ?? DEFAULT_DETECTION).rules, accepted: all.flatMap(({ accepted }) => accepted) };
 }
-
-export const isStateful = ({ type }: Configured<Types['processors']>): boolean => type.create !== undefined;
 
 const definitions = z.preprocess((value) => value ?? {}, z.record(z.string(), z.unknown()));
 const names = z.array(text).default([]);
@@ -171,10 +170,9 @@ class Resolver {
     for (const kind of ['receivers', 'exporters'] as const) {
       if (lists[kind].length === 0) this.report.fault([...path, kind], `needs at least one ${kind.slice(0, -1)}.`);
     }
-    const processors = this.resolve('processors', lists.processors, [...path, 'processors'], signal);
-    if (processors.filter(isStateful).length > 1) {
-      this.report.fault([...path, 'processors'], 'may hold only one raceway processor.');
-    }
+    const listed = this.resolve('processors', lists.processors, [...path, 'processors'], signal);
+    const isSound = listed.length === lists.processors.length;
+    const processors = isSound ? inRunningOrder(listed, [...path, 'processors'], this.report) : listed;
     return {
       name,
       signal,

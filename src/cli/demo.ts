@@ -17,12 +17,12 @@ export interface DemoOptions {
 // Free ports, so that the demo runs beside a bridge that is already there.
 const CONFIG = `
 receivers: { otlp: { protocols: { http: { endpoint: "127.0.0.1:0" } } } }
-processors: { raceway: { wait: 1s } }
+processors: { pii: {}, raceway: { wait: 1s } }
 exporters: { store: }
 extensions: { api: { endpoint: "localhost:0" } }
 service:
   extensions: [api]
-  pipelines: { traces: { receivers: [otlp], processors: [raceway], exporters: [store] } }
+  pipelines: { traces: { receivers: [otlp], processors: [pii, raceway], exporters: [store] } }
 `;
 
 export async function demo({ exit }: DemoOptions): Promise<number> {

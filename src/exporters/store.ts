@@ -40,6 +40,7 @@ export const storeExporter: ExporterType<z.output<typeof schema>> = {
     const timer = setInterval(() => void (pruning ??= prune()), PRUNE_MS);
 
     return {
+      takesVerdicts: true,
       async send({ spans, verdicts }) {
         try {
           await store.write(spans, verdicts, Date.now());

@@ -1,5 +1,5 @@
 import { FIXED64, Reader, VARINT } from './reader.js';
-import type { Writer } from './writer.js';
+import { Writer } from './writer.js';
 
 /**
  * An attribute's value in a form that JSON can hold. Integers past 2^53 are decimal text,
@@ -47,6 +47,11 @@ export function hasKey(reader: Reader, ascii: string): boolean {
   let matches = false;
   for (reader.pos = reader.from; reader.next(end);) if (reader.field === 1) matches = reader.is(ascii);
   return matches;
+}
+
+/** Decodes a validated AnyValue message. */
+export function decodeValue({ bytes, from, to }: { bytes: Buffer; from: number; to: number }): Value {
+  return readValue(Object.assign(new Reader(bytes), { from, to }));
 }
 
 function readValue(reader: Reader): Value {
@@ -103,6 +108,18 @@ export function writeAttribute(writer: Writer, field: number, key: string, value
 
 function writeValue(writer: Writer, field: number, value: Value, expectedSize = 0): void {
   const start = writer.open(field, expectedSize);
+  writeContent(writer, value);
+  writer.close(start);
+}
+
+/** An AnyValue message. */
+export function encodeValue(value: Value): Buffer {
+  const writer = new Writer();
+  writeContent(writer, value);
+  return writer.finish();
+}
+
+function writeContent(writer: Writer, value: Value): void {
   if (typeof value === 'string') writer.text(1, value);
   else if (typeof value === 'boolean') {
     writer.tag(2, VARINT);
@@ -122,7 +139,6 @@ function writeValue(writer: Writer, field: number, value: Value, expectedSize = 
     for (const [key, item] of Object.entries(value)) writeAttribute(writer, 1, key, item);
     writer.close(list);
   }
-  writer.close(start);
 }
 
 /** A value as one line of text; nothing for an absent or empty one. */

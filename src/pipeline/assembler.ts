@@ -63,14 +63,15 @@ export class Assembler {
 
   /** Takes out traces that are due, oldest first, until they amount to `limit` spans. With `force`, all are due. */
   take(now: number, limit: number, force?: ReleaseReason): Release[] {
-    const { waitMs, maxWaitMs } = this.settings;
+    const { waitMs, maxWaitMs, minWaitMs = 0 } = this.settings;
     const due = this.full;
     this.full = [];
     let taken = 0;
     for (const trace of this.waiting.values()) {
       const age = now - trace.firstAt;
-      if (taken >= limit || (!force && age < waitMs && age < maxWaitMs)) break;
-      const reason = now - trace.lastAt >= waitMs ? 'quiet' : age >= maxWaitMs ? 'max_wait' : force;
+      if (taken >= limit || (!force && (age < minWaitMs || (age < waitMs && age < maxWaitMs)))) break;
+      const isQuiet = now - trace.lastAt >= waitMs;
+      const reason = age < minWaitMs ? force : isQuiet ? 'quiet' : age >= maxWaitMs ? 'max_wait' : force;
       if (!reason) continue;
       this.waiting.delete(trace.id);
       due.push({ trace, reason });

@@ -1,10 +1,10 @@
 import { encodeRequest, sizeOf } from '../otlp/encode.js';
 import type { Span } from '../otlp/span.js';
-import type { Verdicts } from '../races/occurrence.js';
 import type { Metrics } from '../telemetry/metrics.js';
 import { Assembler, RELEASE_REASONS, type ReleaseReason, type WaitingTrace } from './assembler.js';
 import { Batch } from './batch.js';
-import type { TraceProcessor } from './contracts.js';
+import type { Chain } from './chain.js';
+import type { Passage } from './contracts.js';
 import type { Journal } from './journal.js';
 import { BATCH_BYTES } from './queue.js';
 
@@ -13,7 +13,7 @@ const SPANS_PER_STEP = 2000;
 
 export interface AssemblyOptions {
   readonly journal: Journal;
-  readonly processor: TraceProcessor;
+  readonly processor: Chain;
   readonly memoryBytes: number;
   /** Puts a batch in the queue for good, or throws. */
   readonly enqueue: (batch: Batch) => void;
@@ -23,15 +23,15 @@ export interface AssemblyOptions {
 
 interface Outgoing {
   readonly traces: readonly WaitingTrace[];
-  /** Nothing once it is in the queue. */
-  batch: Batch | undefined;
+  /** Those that are not in the queue yet. */
+  readonly batches: Batch[];
 }
 
 /** Carries spans from the journal, through assembly and the trace processor, to the queue. */
 export class Assembly {
   private readonly assembler: Assembler;
   /** Processed, but not yet both queued and noted in the journal. More than a moment's worth only on a full disk. */
-  private readonly outgoing: Outgoing[] = [];
+  private outgoing: Outgoing | undefined;
 
   constructor(private readonly options: AssemblyOptions) {
     this.assembler = new Assembler(options.processor.assembly);
@@ -43,7 +43,7 @@ export class Assembly {
   }
 
   get isStuck(): boolean {
-    return this.outgoing.length > 0;
+    return this.outgoing !== undefined;
   }
 
   /** Takes up what an earlier process left in the journal, and returns how many spans that is. */
@@ -71,7 +71,7 @@ export class Assembly {
     for (const [reason, count] of reasons) this.options.metrics.released.inc({ reason }, count);
 
     const traces = due.map(({ trace }) => trace);
-    this.pack(traces, this.options.processor.process(traces, now));
+    this.outgoing = { traces, batches: pack(this.options.processor.process({ traces }, now)) };
     return this.flush(now);
   }
 
@@ -86,41 +86,44 @@ export class Assembly {
     while (this.assembler.bytes > this.options.memoryBytes && this.step(now, 'memory'));
   }
 
-  /** Cuts between traces only. The verdicts go with the last batch, so that they never arrive before their traces. */
-  private pack(traces: readonly WaitingTrace[], verdicts: Verdicts | undefined): void {
-    let [from, size] = [0, 0];
-    for (const [index, trace] of traces.entries()) {
-      for (const span of trace.spans) size += sizeOf(span);
-      const isLast = index === traces.length - 1;
-      if (size < 2 * BATCH_BYTES && !isLast) continue;
-      const members = traces.slice(from, index + 1);
-      const spans: Span[] = [];
-      for (const member of members) for (const span of member.spans) spans.push(span);
-      const carried = isLast ? verdicts : verdicts && { ...verdicts, occurrences: [] };
-      this.outgoing.push({ traces: members, batch: new Batch('traces', encodeRequest(spans), spans.length, carried) });
-      [from, size] = [index + 1, 0];
-    }
-  }
-
   /** The queue first, then the note: a kill between the two costs a duplicate, never a span or a verdict. */
   private flush(now: number): boolean {
-    if (this.outgoing.length === 0) return true;
+    if (!this.outgoing) return true;
+    const { traces, batches } = this.outgoing;
     try {
-      for (const entry of this.outgoing) {
-        if (entry.batch) this.options.enqueue(entry.batch);
-        entry.batch = undefined;
-      }
+      for (; batches.length > 0; batches.shift()) this.options.enqueue(batches[0]!);
       this.options.processor.save(now);
-      const traces = this.outgoing.flatMap((entry) => entry.traces);
       this.options.journal.noteReleased(
         traces.map(({ id, receipts }) => ({ traceId: id, through: receipts.at(-1)!.position })),
       );
       for (const trace of traces) this.assembler.settle(trace);
-      this.outgoing.length = 0;
+      this.outgoing = undefined;
       return true;
     } catch (error) {
       this.options.onDiskError(error);
       return false;
     }
   }
+}
+
+/** Cuts between traces only. The verdicts go with the last batch, so that they never arrive before their traces. */
+function pack({ traces, verdicts }: Passage): Batch[] {
+  const groups: Span[][] = [[]];
+  let size = 0;
+  for (const trace of traces) {
+    if (size >= 2 * BATCH_BYTES) {
+      groups.push([]);
+      size = 0;
+    }
+    const group = groups.at(-1)!;
+    for (const span of trace.spans) {
+      group.push(span);
+      size += sizeOf(span);
+    }
+  }
+  if (traces.length === 0 && !verdicts?.occurrences.length) return [];
+  return groups.map((spans, index) => {
+    const carried = index === groups.length - 1 ? verdicts : verdicts && { ...verdicts, occurrences: [] };
+    return new Batch('traces', encodeRequest(spans), spans.length, carried);
+  });
 }

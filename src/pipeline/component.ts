@@ -7,7 +7,7 @@ import type { Detection } from '../races/accepted.js';
 import type { Store } from '../store/store.js';
 import type { Log } from '../telemetry/log.js';
 import type { Metrics } from '../telemetry/metrics.js';
-import type { Exporter, TraceProcessor } from './contracts.js';
+import type { Exporter, Rewriter, TraceProcessor } from './contracts.js';
 import type { DataFolder } from './data-folder.js';
 import type { RetrySettings } from './delivery.js';
 import type { Intake } from './intake.js';
@@ -58,12 +58,15 @@ export interface ReceiverType<Config = unknown> extends Component<Config> {
 export interface ProcessorContext extends Context {
   /** What it may remember of traces that have left. */
   readonly memoryBytes: number;
+  /** How long the pipeline's detection remembers a trace that has left. */
+  readonly rememberMs: number;
   readonly openLog: (name: string) => SegmentLog;
 }
 
-/** A processor without `create` only tunes its pipeline. */
+/** A processor with neither `create` nor `rewriter` only tunes its pipeline. */
 export interface ProcessorType<Config = unknown> extends Component<Config> {
   create?(config: Config, context: ProcessorContext): TraceProcessor;
+  rewriter?(config: Config, context: Context): Rewriter;
 }
 
 /** The keys that every exporter has. */

@@ -25,26 +25,48 @@ export interface Exporter {
   close?(): Promise<void> | void;
   /** Set where a batch may be cut anywhere. Other exporters get whole traces, one batch at a time and in order. */
   readonly maxBytes?: number;
+  /** Set where a batch that holds verdicts and no spans is worth sending. */
+  readonly takesVerdicts?: boolean;
+}
+
+/** A processor that works on each request by itself. */
+export interface Rewriter {
+  /** The changed request, or nothing if it stays as it is. */
+  rewrite(request: Buffer): Buffer | undefined;
+  /** Takes out of a log message what it takes out of a request. */
+  scrub?(message: string): string;
 }
 
 export interface ReleasedTrace {
   readonly id: string;
   readonly spans: Span[];
+  /** Set by detection where a trace that is yet to come may race with this one. */
+  mayRace?: boolean;
+}
+
+/** Traces that leave the assembly together, with what has been found in them. */
+export interface Passage {
+  readonly traces: readonly ReleasedTrace[];
+  readonly verdicts?: Verdicts;
+  /** Marks the spans of these verdicts' races in further traces. */
+  readonly tagRaces?: (traces: readonly ReleasedTrace[]) => void;
 }
 
 /** A processor that works on whole traces. The pipeline assembles them, and keeps them in the journal meanwhile. */
 export interface TraceProcessor {
-  readonly assembly: AssemblySettings;
-  /** Annotates the spans in place. */
-  process(traces: readonly ReleasedTrace[], now: number): Verdicts | undefined;
+  readonly assembly?: Partial<AssemblySettings>;
+  /** May annotate spans in place, leave traces out, and bring back traces that it left out before. */
+  process(passage: Passage, now: number): Passage;
   /** Writes down what it must remember of the traces processed so far. Until this succeeds they stay in the journal. */
-  save(now: number): void;
+  save?(now: number): void;
   /** Called about once a second. */
-  tidy(now: number): void;
+  tidy?(now: number): void;
 }
 
+/** A trace is due `waitMs` after its last span or `maxWaitMs` after its first, but never within `minWaitMs` of its first. */
 export interface AssemblySettings {
   readonly waitMs: number;
   readonly maxWaitMs: number;
+  readonly minWaitMs?: number;
   readonly maxSpans: number;
 }

@@ -56,7 +56,8 @@ export class Delivery {
 
   /** True once the batch is delivered or given up on; false if the bridge stopped first, so that it stays on disk. */
   async deliver(batch: Batch, maxItems = Infinity): Promise<boolean> {
-    const { maxBytes } = this.exporter;
+    const { maxBytes, takesVerdicts } = this.exporter;
+    if (batch.items === 0 && !takesVerdicts) return true;
     const isLarge = maxBytes !== undefined && (batch.bytes.length > maxBytes || batch.items > maxItems);
     let outcome = (isLarge ? batch.halves() : undefined) ?? (await this.send(batch));
     if (typeof outcome === 'boolean') return outcome;

@@ -79,11 +79,14 @@ export class Intake {
     await Promise.all(pipelines.map((pipeline, index) => pipeline.accept(copyFor(index))));
   }
 
-  private warn(kind: string, message: string): void {
+  /** Logs now and then for each kind of message. */
+  warn(kind: string, message: string): void {
     // An SDK that sends all three signals would otherwise fill the log for as long as it runs.
     const intervalMs = kind === 'unrouted' ? 3_600_000 : undefined;
     if (!this.warnings.has(kind)) this.warnings.set(kind, throttled(this.options.log, 'warn', intervalMs));
-    this.warnings.get(kind)!(message);
+    // A refusal may quote the request.
+    const rewriters = this.options.pipelines.flatMap((pipeline) => pipeline.options.rewriters);
+    this.warnings.get(kind)!(rewriters.reduce((text, step) => step.scrub?.(text) ?? text, message));
   }
 }
 

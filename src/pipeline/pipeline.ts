@@ -6,8 +6,9 @@ import { type Log, throttled } from '../telemetry/log.js';
 import type { Metrics } from '../telemetry/metrics.js';
 import { plural } from '../terminal.js';
 import { Assembly } from './assembly.js';
-import type { Batch } from './batch.js';
-import { Retryable, type TraceProcessor } from './contracts.js';
+import { Batch } from './batch.js';
+import { type Chain, chain } from './chain.js';
+import { Retryable, type Rewriter } from './contracts.js';
 import { Cursor } from './cursor.js';
 import { DataFolder } from './data-folder.js';
 import type { Delivery } from './delivery.js';
@@ -23,7 +24,9 @@ export interface PipelineOptions {
   readonly signal: Signal;
   readonly components: { readonly receivers: string[]; readonly processors: string[] };
   readonly data: DataFolder;
-  readonly processor: TraceProcessor | undefined;
+  /** These run before the journal. */
+  readonly rewriters: readonly Rewriter[];
+  readonly processor: Chain | undefined;
   readonly exporters: readonly { delivery: Delivery; consumers: number }[];
   readonly batching: Batching;
   /** For traces that wait. */
@@ -33,12 +36,7 @@ export interface PipelineOptions {
 }
 
 /** Stands in where a journal has spans left, but the config no longer has the processor that they waited for. */
-const PASS_THROUGH: TraceProcessor = {
-  assembly: { waitMs: 0, maxWaitMs: 0, maxSpans: Infinity },
-  process: () => undefined,
-  save: () => undefined,
-  tidy: () => undefined,
-};
+const PASS_THROUGH = chain([{ assembly: { waitMs: 0, maxWaitMs: 0 }, process: (passage) => passage }]);
 
 export function pipelineFolder(data: DataFolder, name: string): string {
   return join(data.path, 'pipelines', DataFolder.segment(name));
@@ -102,7 +100,9 @@ export class Pipeline {
   }
 
   /** Resolves once the batch is on disk, which is when it may be acknowledged. Throws `Retryable`. */
-  async accept(batch: Batch): Promise<void> {
+  async accept(received: Batch): Promise<void> {
+    const bytes = this.options.rewriters.reduce((request, step) => step.rewrite(request) ?? request, received.bytes);
+    const batch = bytes === received.bytes ? received : new Batch(received.signal, bytes, received.items);
     try {
       if (this.options.processor) this.assembly!.accept(batch, Date.now());
       else this.enqueue(batch);

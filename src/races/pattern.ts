@@ -1,5 +1,6 @@
 const UUID = /\b[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}\b/gi;
 const EMAIL = /[\w+%-]{1,64}@[\w-]{1,63}\.[a-z]{2,12}\b/gi;
+const MARKER = /\[REDACTED:[\w:-]+\]/g;
 const BRACKETED = /\[[^\][]*\]/g;
 const NUMBER = /(?<![a-z\d])(?:\d+|(?=[a-f]*\d)[0-9a-f]{8,})(?![a-z\d])/gi;
 const MAX_LENGTH = 512;
@@ -8,6 +9,7 @@ const MAX_LENGTH = 512;
 export function maskIds(text: string): string {
   return text
     .slice(0, MAX_LENGTH)
+    .replace(MARKER, '*')
     .replace(UUID, '*')
     .replace(EMAIL, '*')
     .replace(BRACKETED, '[*]')

@@ -7,7 +7,6 @@ import { buildRequest } from '../otlp/build.js';
 import { type ReceiverType, tracesOnly } from '../pipeline/component.js';
 import { Refusal } from '../pipeline/refusal.js';
 import { eventsToSpans } from '../raceway/to-spans.js';
-import { throttled } from '../telemetry/log.js';
 import { door, doorKeys, mediaType, readJson, refuseWith } from './http-door.js';
 
 const MAX_NAMED = 20;
@@ -20,7 +19,7 @@ export const racewayReceiver: ReceiverType<z.output<typeof schema>> = {
   schema,
   cannotTake: tracesOnly,
   create(config, context, intake) {
-    const [admit, warn] = [door(config, context), throttled(context.log)];
+    const admit = door(config, context);
     const router = Router().all('/events', allowOrigins(config.cors), async (request, response, next) => {
       if (request.method !== 'POST') return next();
       try {
@@ -36,7 +35,7 @@ export const racewayReceiver: ReceiverType<z.output<typeof schema>> = {
         const named = refused.slice(0, MAX_NAMED).map(({ id, reason }) => `event ${id}: ${reason}`);
         const error = [...named, ...(partial ? [partial.message] : [])].join('; ') || null;
         context.metrics.refused.traces.inc({ receiver: context.name, transport: 'http' }, refused.length);
-        if (refused.length > 0) warn(`Refused ${refused.length} of ${events.length} events: ${error}`);
+        if (refused.length > 0) intake.warn('events', `Refused ${refused.length} of ${events.length} events: ${error}`);
         // Always 200: the TypeScript SDK sends a batch again after any failure, and 206 asks other senders to.
         const errors = refused.length > 0 ? `, ${refused.length} errors` : '';
         response.json({ success: true, data: `Ingested ${events.length - refused.length} events${errors}`, error });

@@ -66,6 +66,20 @@ export class Metrics {
     'raceway_bridge_traces_forgotten_early_total',
     'Traces that left the window between requests for want of memory',
   );
+  readonly redactions = this.counter('raceway_bridge_redactions_total', 'Markers written by pii', ['type']);
+  readonly sampled = this.counter('otelcol_processor_tail_sampling_count_traces_sampled', 'Decisions of each policy', [
+    'processor',
+    'policy',
+    'decision',
+  ]);
+  readonly recovered = this.counter(
+    'raceway_bridge_traces_recovered_total',
+    'Unsampled traces that were brought back for a race',
+  );
+  readonly reserveEvicted = this.counter(
+    'raceway_bridge_reserve_evicted_total',
+    'Unsampled traces that left the reserve early for want of disk',
+  );
   readonly damaged = this.counter('raceway_bridge_damaged_bytes_total', 'Bytes of torn or damaged records on disk');
   readonly journalBytes = this.reading('raceway_bridge_journal_bytes', 'Disk used by journals and queues');
   readonly waitingBytes = this.reading('raceway_bridge_waiting_bytes', 'Memory held by waiting traces', ['pipeline']);

@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { scenarioPath, scenarios } from '../support/analysis.js';
 import { scratchFolder } from '../support/bridge.js';
-import { ROOT, runCommand } from '../support/command.js';
+import { mustRun, ROOT, runCommand, spawnBridge } from '../support/command.js';
 import { startMariaDb, startPostgres, startRedis } from '../support/databases.js';
 import { nodeApps, python } from '../support/tools.js';
 
@@ -145,6 +145,25 @@ it('6,000 overlapping, correctly synchronised requests yield no confirmed or lik
     true,
   ]);
   expect([code, report.races.filter(({ confidence }) => confidence !== 'possible')]).toEqual([0, []]);
+});
+
+it.each([
+  ['Sequelize on PostgreSQL', () => node('PostgreSQL', 'read-then-write')],
+  ['Sequelize on MariaDB', () => node('MariaDB', 'read-then-write')],
+  ['psycopg', () => flask('read-then-write')],
+])('pii leaves the spans of %s as they are', async (_, command) => {
+  const bridge = await spawnBridge({ processors: { pii: {}, raceway: { wait: '500ms' } } });
+  const [program, ...args] = command();
+  const env = {
+    OTEL_EXPORTER_OTLP_ENDPOINT: bridge.endpoints.http,
+    OTEL_EXPORTER_OTLP_PROTOCOL: 'http/protobuf',
+    OTEL_METRICS_EXPORTER: 'none',
+    OTEL_LOGS_EXPORTER: 'none',
+  };
+  await mustRun(program, args, { env });
+  await bridge.stored(await bridge.metric('otelcol_receiver_accepted_spans'));
+  expect(await bridge.races()).toMatchObject([{ type: 'lost-update' }]);
+  expect(await bridge.metric('raceway_bridge_redactions_total')).toBe(0);
 });
 
 it('the SARIF of run and of analyze fits the schema', async () => {

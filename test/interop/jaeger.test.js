@@ -29,7 +29,7 @@ it.each([
   async (language, protocol, onward) => {
     const jaeger = await startJaeger();
     const bridge = await spawnBridge({
-      processors: { raceway: { wait: '500ms' } },
+      processors: { pii: {}, raceway: { wait: '500ms' } },
       exporters: { store: {}, ...toJaeger(jaeger, onward) },
     });
     const [program, ...args] = senders[language];
@@ -42,6 +42,7 @@ it.each([
     expect(await mustRun(program, [...args, protocol], { env })).toMatch(/^[89]00\n$/);
 
     await bridge.stored(4);
+    expect(await bridge.metric('raceway_bridge_redactions_total')).toBe(0);
     const [race] = await bridge.races();
     expect(race).toMatchObject({ type: 'lost-update', confidence: 'confirmed', count: 1 });
     await eventually(async () => expect(await jaeger.spansOf('bank')).toHaveLength(4));

@@ -3,18 +3,18 @@ import { messageOf } from '../../errors.js';
 import { encodeRequest } from '../../otlp/encode.js';
 import { scanRequest } from '../../otlp/scan.js';
 import { groupByTrace, type Span } from '../../otlp/span.js';
-import type { AssemblySettings, ReleasedTrace, TraceProcessor } from '../../pipeline/contracts.js';
+import type { AssemblySettings, Passage, ReleasedTrace, TraceProcessor } from '../../pipeline/contracts.js';
 import type { SegmentLog } from '../../pipeline/segment-log.js';
 import { type Detection, reasonToSilence } from '../../races/accepted.js';
 import { type Analysis, analyse, mayTouchState, touchesState } from '../../races/analyse.js';
-import { type Occurrence, recorder, type Verdicts } from '../../races/occurrence.js';
+import { type Occurrence, recorder } from '../../races/occurrence.js';
 import { CONFIDENCES, type Race, RACE_TYPES } from '../../races/race.js';
 import { tagSpans } from '../../races/tags.js';
 import { Trace, WARNING } from '../../races/trace.js';
 import { Window } from '../../races/window.js';
 import { type Log, throttled } from '../../telemetry/log.js';
 import type { Metrics } from '../../telemetry/metrics.js';
-import { RecentLog } from './recent-log.js';
+import { ExpiringLog } from '../expiring-log.js';
 import { RecentTraces } from './recent.js';
 
 export interface DetectorOptions extends Detection {
@@ -27,14 +27,20 @@ export interface DetectorOptions extends Detection {
   readonly metrics: Metrics;
 }
 
+/**
+ * Occurrences and findings that have been counted and logged. Pipelines that share a receiver find the same races,
+ * so all that count into one set of metrics share this. The store keeps the exact books.
+ */
+const REPORTED = new WeakMap<Metrics, LRUCache<string, true>>();
+
 /** Gives released traces their clocks, and finds their races with themselves and with those released before. */
 export class Detector implements TraceProcessor {
   readonly assembly: AssemblySettings;
   private readonly window: Window;
   private readonly recent: RecentTraces;
-  private readonly recentLog: RecentLog;
-  /** Occurrences and findings that have been counted and logged. The store keeps the exact books. */
-  private readonly reported = new LRUCache<string, true>({ maxSize: 50_000, sizeCalculation: () => 1 });
+  /** Spans, not summaries, so that a newer release can read them by its own rules. */
+  private readonly recentLog: ExpiringLog;
+  private readonly reported: LRUCache<string, true>;
   private statements = { understood: 0, skipped: 0 };
   private unsaved: Buffer[] = [];
   private readonly complain: (message: string) => void;
@@ -43,7 +49,9 @@ export class Detector implements TraceProcessor {
     this.assembly = options.assembly;
     this.window = new Window(options.rules, options.memoryBytes / 2);
     this.recent = new RecentTraces(options.memoryBytes / 2);
-    this.recentLog = new RecentLog(options.recentLog, options.diskBytes);
+    this.reported = REPORTED.get(options.metrics) ?? new LRUCache({ maxSize: 50_000, sizeCalculation: () => 1 });
+    REPORTED.set(options.metrics, this.reported);
+    this.recentLog = new ExpiringLog(options.recentLog, options.diskBytes);
     this.complain = throttled(options.log, 'error');
     // Prometheus sees a counter's first rise only if it has seen it at zero.
     for (const type of RACE_TYPES)
@@ -51,12 +59,14 @@ export class Detector implements TraceProcessor {
     this.restore(Date.now());
   }
 
-  process(traces: readonly ReleasedTrace[], now: number): Verdicts {
+  process({ traces }: Passage, now: number): Passage {
     const races: Race[] = [];
-    for (const { id, spans } of traces) {
+    for (const trace of traces) {
+      const { id, spans } = trace;
       this.guarded(id, spans, () => {
         const request = this.examine(id, spans, now, races);
         if (request) this.unsaved.push(request);
+        trace.mayRace = request !== undefined;
       });
     }
     this.recent.expire(now - this.options.rememberMs);
@@ -69,13 +79,15 @@ export class Detector implements TraceProcessor {
         reasonToSilence(this.options.accepted, { ...occurrence, routePairs: [occurrence.routes] }) !== undefined;
       return silenced ? { ...occurrence, silenced } : occurrence;
     });
-    tagSpans(traces, races, occurrences);
+    const tagRaces = (some: readonly ReleasedTrace[]) => tagSpans(some, races, occurrences);
+    tagRaces(traces);
     for (const occurrence of occurrences) this.report(occurrence);
-    return { rules: this.options.rules, occurrences };
+    return { traces, verdicts: { rules: this.options.rules, occurrences }, tagRaces };
   }
 
   save(now: number): void {
-    if (this.unsaved.length > 0) this.recentLog.append(this.unsaved, now);
+    if (this.unsaved.length > 0) this.recentLog.append(Buffer.concat(this.unsaved), now);
+    this.recentLog.log.sync();
     this.unsaved = [];
   }
 
@@ -126,9 +138,9 @@ export class Detector implements TraceProcessor {
 
   /** Rebuilds the window from what an earlier process had released. Those races have been reported. */
   private restore(now: number): void {
-    for (const record of this.recentLog.replay(now)) {
+    for (const { payload } of this.recentLog.replay(now)) {
       const races: Race[] = [];
-      for (const [id, spans] of groupByTrace(scanRequest(record).spans)) {
+      for (const [id, spans] of groupByTrace(scanRequest(payload).spans)) {
         this.guarded(id, spans, () => {
           this.judge(new Trace(id, spans), now, true, races);
           this.recent.remember(id, spans, encodeRequest(spans), now);

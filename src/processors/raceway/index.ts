@@ -28,15 +28,20 @@ export function detectionOf({ max_clock_skew: maxClockSkewMs, databases, accepte
   return { rules: { maxClockSkewMs, databases }, accepted };
 }
 
+const maxWaitOf = (config: RacewayConfig) => config.max_wait ?? Math.max(60_000, config.wait);
+
+export function rememberOf(config: RacewayConfig = schema.parse({})): number {
+  return config.remember ?? Math.max(120_000, 2 * maxWaitOf(config));
+}
+
 export const racewayProcessor: ProcessorType<RacewayConfig> = {
   schema,
   cannotTake: tracesOnly,
-  create(config, { openLog, memoryBytes, data, log, metrics }) {
-    const maxWaitMs = config.max_wait ?? Math.max(60_000, config.wait);
+  create(config, { openLog, memoryBytes, rememberMs, data, log, metrics }) {
     return new Detector({
-      assembly: { waitMs: config.wait, maxWaitMs, maxSpans: config.max_spans_per_trace },
+      assembly: { waitMs: config.wait, maxWaitMs: maxWaitOf(config), maxSpans: config.max_spans_per_trace },
       ...detectionOf(config),
-      rememberMs: config.remember ?? Math.max(120_000, 2 * maxWaitMs),
+      rememberMs,
       memoryBytes,
       diskBytes: Math.min(memoryBytes, data.settings.budgetBytes / 8),
       recentLog: openLog('recent'),

@@ -25,6 +25,10 @@ const ENGINES = new Map<string, Query['engine']>([
   ...['redis', 'valkey'].map((name) => [name, 'redis'] as const),
 ]);
 
+export function engineOf(attributes: Attributes): Query['engine'] | undefined {
+  return ENGINES.get(firstText(attributes, 'db.system.name', 'db.system')?.toLowerCase() ?? '');
+}
+
 /** Each request's queries. Where an ORM's span wraps the driver's, only the driver's counts. */
 export function queriesOf(trace: Trace): Map<Request, Query[]> {
   const all = trace.graph.nodes.flatMap((node) =>
@@ -44,7 +48,7 @@ const verbOf = ({ text }: Query) => /\w+/.exec(text)?.[0].toLowerCase();
 function queryOf(trace: Trace, node: SpanNode): Query | undefined {
   const span = trace.spanOf(node);
   const attributes = span.attributes();
-  const engine = ENGINES.get(firstText(attributes, 'db.system.name', 'db.system')?.toLowerCase() ?? '');
+  const engine = engineOf(attributes);
   // Some drivers name the ends of a transaction without a statement: `COMMIT`, `sql.conn.begin_tx`.
   const text =
     firstText(attributes, 'db.query.text', 'db.statement') ??

@@ -14,6 +14,9 @@ export interface Token {
   readonly kind: 'word' | 'name' | 'value' | 'sign';
   readonly text: string;
   readonly slot?: Slot;
+  /** Where a value stands in the text. */
+  readonly from?: number;
+  readonly to?: number;
   /** How many brackets are open around it. */
   readonly depth: number;
 }
@@ -21,12 +24,14 @@ export interface Token {
 const PLAIN_STRING = String.raw`'(?:[^']|'')*'`;
 const ESCAPED_STRING = String.raw`'(?:[^'\\]|''|\\[^])*'`;
 
-function grammar(parts: { comment: string; text: string; name: string }): RegExp {
+function grammar(parts: { comment: string; text: string; name: string; opening: string }): RegExp {
   return new RegExp(
     [
       String.raw`(?<skip>\s+|--[^\n]*|/\*[^]*?\*/${parts.comment})`,
       `(?<text>${parts.text})`,
       `(?<name>${parts.name})`,
+      // Without this, each of many openings that are never closed would be followed to the end of the text.
+      String.raw`(?<unclosed>/\*${parts.opening})`,
       String.raw`(?<number>0x[\da-f]+|(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?)`,
       String.raw`(?<bound>\$\?|[$?:]\d+|\?|%\(\w+\)[sbt]|%[sbt]\b|[$:@][a-z_]\w*|\[REDACTED:[\w:-]+\])`,
       String.raw`(?<word>(?:@@)?[\p{L}_][\p{L}\d_$]*)`,
@@ -41,16 +46,19 @@ const GRAMMARS: Record<Engine, RegExp> = {
     comment: '',
     text: String.raw`e${ESCAPED_STRING}|[nxb]?${PLAIN_STRING}|\$(?<tag>[a-z_]*)\$[^]*?\$\k<tag>\$`,
     name: '"(?:[^"]|"")*"',
+    opening: String.raw`|\$[a-z_]*\$`,
   }),
   mysql: grammar({
     comment: String.raw`|#[^\n]*`,
     text: String.raw`(?:_\w+|[nxb])?${ESCAPED_STRING}|"(?:[^"\\]|""|\\[^])*"`,
     name: '`(?:[^`]|``)*`',
+    opening: '',
   }),
   sqlite: grammar({
     comment: '',
     text: `x?${PLAIN_STRING}`,
     name: '"(?:[^"]|"")*"|`[^`]*`|\\[(?!REDACTED:)[^\\]]*\\]',
+    opening: String.raw`|\[(?!REDACTED:)`,
   }),
 };
 
@@ -67,11 +75,12 @@ export function tokenize(sql: string, engine: Engine): Token[][] | undefined {
   const statements: Token[][] = [[]];
   let [depth, turn] = [0, 0];
   for (pattern.lastIndex = 0; pattern.lastIndex < sql.length;) {
+    const from = pattern.lastIndex;
     const groups = pattern.exec(sql)?.groups;
-    if (!groups) return undefined;
+    if (!groups || groups.unclosed) return undefined;
     const { text, name, number, bound, word, sign } = groups;
     const tokens = statements.at(-1)!;
-    const value = (slot: Slot) => tokens.push({ kind: 'value', text: '?', slot, depth });
+    const value = (slot: Slot) => tokens.push({ kind: 'value', text: '?', slot, depth, from, to: pattern.lastIndex });
     if (text) value({ literal: unmasked(unquote(text, engine)) });
     else if (name) tokens.push({ kind: 'name', text: identifier(name, engine), depth });
     else if (number) value({ literal: takeMinus(tokens) + number });

@@ -1,0 +1,48 @@
+# Every trace to the store, and to the backend all errors, all that took over 2 s, all races and 5% of the rest.
+receivers:
+  otlp:
+    protocols:
+      grpc:
+        endpoint: ${env:RACEWAY_BRIDGE_HOST:-localhost}:${env:RACEWAY_BRIDGE_GRPC_PORT:-4317}
+      http:
+        endpoint: ${env:RACEWAY_BRIDGE_HOST:-localhost}:${env:RACEWAY_BRIDGE_HTTP_PORT:-4318}
+
+processors:
+  pii: {}
+  drop_routes: {} # Health checks, static files and bots.
+  raceway:
+  tail_sampling:
+    decision_wait: 30s
+    policies:
+      - name: errors
+        type: status_code
+        status_code: { status_codes: [ERROR] }
+      - name: slow
+        type: latency
+        latency: { threshold_ms: 2000 }
+      - name: races
+        type: race
+      - name: the-rest
+        type: probabilistic
+        probabilistic: { sampling_percentage: 5 }
+
+exporters:
+  store:
+  otlp_http:
+    endpoint: ${env:BACKEND_URL:-http://localhost:14318}
+
+extensions:
+  api:
+    endpoint: ${env:RACEWAY_BRIDGE_HOST:-localhost}:${env:RACEWAY_BRIDGE_API_PORT:-4380}
+
+service:
+  extensions: [api]
+  pipelines:
+    traces/all:
+      receivers: [otlp]
+      processors: [pii, drop_routes, raceway]
+      exporters: [store]
+    traces/sampled:
+      receivers: [otlp]
+      processors: [pii, drop_routes, raceway, tail_sampling]
+      exporters: [otlp_http]

@@ -1,0 +1,63 @@
+import { z } from 'zod';
+import { amount, fault, flag, goTuning, oneOf, section, text, whole } from '../../config/fields.js';
+import { faultOfPattern } from '../regex.js';
+
+const integer = whole(Number.MIN_SAFE_INTEGER);
+
+const BLOCKS = {
+  always_sample: section({}),
+  status_code: section({ status_codes: z.array(oneOf('ok', 'error', 'unset')).min(1, 'needs OK, ERROR or UNSET') }),
+  latency: section({ threshold_ms: amount(0).default(0), upper_threshold_ms: amount(0).default(0) }),
+  probabilistic: section({ sampling_percentage: amount(0, 100), hash_salt: text.optional() }),
+  string_attribute: section({
+    key: text,
+    values: z.array(text),
+    enabled_regex_matching: flag.default(false),
+    ...goTuning('cache_max_size'),
+  }).superRefine(({ values, enabled_regex_matching: isRegex }, context) => {
+    for (const [index, problem] of (isRegex ? values.map(faultOfPattern) : []).entries()) {
+      if (problem) fault(context, problem, 'values', index);
+    }
+  }),
+  numeric_attribute: section({ key: text, min_value: integer.optional(), max_value: integer.optional() }).refine(
+    (keys) => (keys.min_value ?? keys.max_value) !== undefined,
+    'needs min_value or max_value',
+  ),
+  boolean_attribute: section({ key: text, value: flag.default(false) }),
+  span_count: section({ min_spans: whole(0).default(0), max_spans: whole(0).default(0) }),
+  rate_limiting: section({ spans_per_second: amount(0), burst_capacity: amount(0).optional() }),
+  race: section({ min_confidence: oneOf('possible', 'likely', 'confirmed').default('possible') }),
+};
+
+export type Blocks = { [Type in keyof typeof BLOCKS]: z.output<(typeof BLOCKS)[Type]> };
+
+export type PolicyConfig = { readonly name: string; readonly type: keyof Blocks | 'and' | 'drop' } & Partial<Blocks> & {
+    readonly and?: { readonly and_sub_policy: PolicyConfig[] };
+    readonly drop?: { readonly drop_sub_policy: PolicyConfig[] };
+  };
+
+/** A policy has a name, a type, and a block named after the type. */
+function policies(blocks: Record<string, z.ZodType>): z.ZodType<PolicyConfig[]> {
+  const types = Object.keys(blocks) as [string, ...string[]];
+  const optional = Object.fromEntries(types.map((type) => [type, blocks[type]!.optional()]));
+  const policy = section({ name: text, type: oneOf(...types), ...optional }).transform((keys, context) => {
+    const given = keys as Record<string, unknown>;
+    const stray = types.find((type) => type !== keys.type && given[type] !== undefined);
+    if (stray) return fault(context, `has no effect on a policy of the type ${keys.type}. Remove it`, stray);
+    const block = given[keys.type] ?? blocks[keys.type]!.safeParse({}).data;
+    return block
+      ? ({ ...keys, [keys.type]: block } as PolicyConfig)
+      : fault(context, `needs a block named ${keys.type}`);
+  });
+  return z.array(policy).min(1, 'needs at least one policy');
+}
+
+const and = section({ and_sub_policy: policies(BLOCKS) });
+const drop = section({ drop_sub_policy: policies({ ...BLOCKS, and }) });
+
+export const policyList = policies({ ...BLOCKS, and, drop }).superRefine((list, context) => {
+  for (const [index, { name }] of list.entries()) {
+    if (list.findIndex((other) => other.name === name) < index)
+      fault(context, 'is taken by an earlier policy', index, 'name');
+  }
+});
