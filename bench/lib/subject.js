@@ -67,10 +67,10 @@ export async function startSubject([program, ...args], configFor, endpoint) {
   };
 }
 
-export async function metricOf(endpoint, name) {
+export async function metricOf(endpoint, name, label = '') {
   const lines = (await (await fetch(`http://${endpoint}/metrics`)).text()).split('\n');
   return lines
-    .filter((line) => line.split(/[{ ]/, 1)[0] === name)
+    .filter((line) => line.split(/[{ ]/, 1)[0] === name && line.includes(label))
     .reduce((sum, line) => sum + Number(line.split(' ').at(-1)), 0);
 }
 

@@ -91,8 +91,10 @@ class Transcoder extends JsonCursor {
 
   private value(field: FieldPlan, depth: number): void {
     const { writer } = this;
+    const past = field.shortcut && depth < MAX_DEPTH - 1 ? field.shortcut(this.bytes, this.pos, field.id, writer) : -1;
+    if (past >= 0) return void (this.pos = past);
     if (field.message) {
-      const start = writer.open(field.id, depth < 3 ? 1000 : 0);
+      const start = writer.open(field.id, depth < 2 ? 100_000 : depth < 3 ? 1000 : 0);
       this.message(field.message, field.name, depth + 1);
       return writer.close(start);
     }

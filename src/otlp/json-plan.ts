@@ -1,4 +1,5 @@
 import type Protobuf from 'protobufjs';
+import { hexId, nanoseconds, shortPair } from './json-shortcuts.js';
 
 /** One field of a message, as the JSON reader needs to know it. */
 export interface FieldPlan {
@@ -9,6 +10,7 @@ export interface FieldPlan {
   readonly repeated: boolean;
   readonly message: MessagePlan | undefined;
   readonly values: Readonly<Record<string, number>> | undefined;
+  readonly shortcut: typeof shortPair | undefined;
 }
 
 /** The keys of a message, grouped by length so that a key is found without turning it into a string. */
@@ -34,7 +36,15 @@ export function planOf(type: Protobuf.Type): MessagePlan {
     const message = resolvedType && 'fieldsArray' in resolvedType ? planOf(resolvedType) : undefined;
     const values = resolvedType && 'values' in resolvedType ? resolvedType.values : undefined;
     const kind = message ? 'message' : values ? 'enum' : ID_FIELDS.has(name) ? 'id' : scalar;
-    const field = { name, id, type: kind, repeated, message, values };
+    const shortcut =
+      resolvedType?.name === 'KeyValue'
+        ? shortPair
+        : kind === 'id'
+          ? hexId
+          : kind === 'fixed64'
+            ? nanoseconds
+            : undefined;
+    const field = { name, id, type: kind, repeated, message, values, shortcut };
     const names = [name, ...(ALIASES[name] ?? [])];
     for (const key of new Set([...names, ...names.map(snakeCase)])) {
       (plan[key.length] ??= []).push({ key: Buffer.from(key), field });

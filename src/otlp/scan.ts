@@ -121,7 +121,7 @@ class Scanner extends Reader {
           span.endAt = this.from;
           break;
         case 9:
-          span.marks |= this.marked(shapes.KEY_VALUE, 1, markOfKey);
+          if (!this.plainAttributes(span, end)) span.marks |= this.marked(shapes.KEY_VALUE, 1, markOfKey);
           break;
         case 11:
           span.eventCount++;
@@ -144,6 +144,38 @@ class Scanner extends Reader {
     if (this.isZero(span.parentIdAt, parentIdSize)) span.parentIdAt = ABSENT;
     else if (parentIdSize !== 8) return `the parent span id has ${parentIdSize} bytes, not 8`;
     return this.idFault('trace', span.traceIdAt, traceIdSize, 16) ?? this.idFault('span', span.spanIdAt, spanIdSize, 8);
+  }
+
+  /**
+   * Validates the run of short ASCII, integer and boolean attributes that begins with the current field, by the place of
+   * each tag. That is most of a span, and several times faster than field by field. False if the current one is no such.
+   */
+  private plainAttributes(span: Span, end: number): boolean {
+    const { bytes, at: first } = this;
+    let at = first;
+    while (at + 8 <= end && bytes[at] === 0x4a && bytes[at + 2] === 0x0a && this.fieldsLeft > 0) {
+      const to = at + 2 + bytes[at + 1]!;
+      const keyTo = at + 4 + bytes[at + 3]!;
+      if (to > end || keyTo + 4 > to || bytes[keyTo] !== 0x12 || keyTo + 2 + bytes[keyTo + 1]! !== to) break;
+      const tag = bytes[keyTo + 2];
+      const isText = tag === 0x0a && keyTo + 4 + bytes[keyTo + 3]! === to;
+      if (!isText && !((tag === 0x10 || tag === 0x18) && this.isVarint(keyTo + 3, to))) break;
+      // This also shows that each length is one byte.
+      if (!this.isAscii(at, isText ? to : keyTo)) break;
+      this.from = at + 4;
+      this.to = keyTo;
+      span.marks |= markOfKey(this);
+      this.fieldsLeft -= 4;
+      at = to;
+    }
+    if (at !== first) this.pos = at;
+    return at !== first;
+  }
+
+  private isVarint(from: number, to: number): boolean {
+    let at = from;
+    while (at < to && this.bytes[at]! >= 0x80) at++;
+    return at === to - 1 && to - from <= 10;
   }
 
   private idFault(name: string, at: number, size: number, wanted: number): string | undefined {
@@ -179,12 +211,19 @@ class Scanner extends Reader {
   }
 
   private checkText(): void {
-    const { bytes, words, from, to } = this;
+    const { bytes, from, to } = this;
+    if (!this.isAscii(from, to) && !isUtf8(bytes.subarray(from, to))) this.sawInvalidUtf8 = true;
+  }
+
+  private isAscii(from: number, to: number): boolean {
     let bits = 0;
-    let at = from;
-    for (; at + 4 <= to; at += 4) bits |= words.getInt32(at, true);
-    for (; at < to; at++) bits |= bytes[at]!;
-    if ((bits & 0x80808080) !== 0 && !isUtf8(bytes.subarray(from, to))) this.sawInvalidUtf8 = true;
+    if (to - from < 4) for (let at = from; at < to; at++) bits |= this.bytes[at]!;
+    else {
+      const { words } = this;
+      bits = words.getInt32(to - 4, true);
+      for (let at = from; at + 4 < to; at += 4) bits |= words.getInt32(at, true);
+    }
+    return (bits & 0x80808080) === 0;
   }
 
   /** The shape of the current field, if `message` knows it. */

@@ -19,7 +19,8 @@ export class Writer {
   /** Writes a whole number from 0 to 2^53. */
   varint(value: number): void {
     this.reserve(8);
-    this.length = this.putVarint(value, this.length);
+    if (value < 0x80) this.bytes[this.length++] = value;
+    else this.length = this.putVarint(value, this.length);
   }
 
   varint64(value: bigint): void {
@@ -51,8 +52,10 @@ export class Writer {
 
   copy(source: Buffer, from = 0, to = source.length): void {
     this.reserve(to - from);
-    if (to - from >= SHORT) this.length += source.copy(this.bytes, this.length, from, to);
-    else for (let at = from; at < to; at++) this.bytes[this.length++] = source[at]!;
+    const { bytes, length } = this;
+    if (to - from >= SHORT) bytes.set(new Uint8Array(source.buffer, source.byteOffset + from, to - from), length);
+    else for (let at = from; at < to; at++) bytes[length + at - from] = source[at]!;
+    this.length += to - from;
   }
 
   /** Writes a whole length-delimited field. */
@@ -65,7 +68,7 @@ export class Writer {
   text(field: number, value: string): void {
     const start = this.open(field, value.length);
     this.reserve(value.length * 3);
-    this.length += this.bytes.write(value, this.length);
+    if (value.length > SHORT || !this.ascii(value)) this.length += this.bytes.write(value, this.length);
     this.close(start);
   }
 
@@ -90,8 +93,23 @@ export class Writer {
     this.putVarint(size, start);
   }
 
+  /** The buffer itself, with room for `more` bytes from `length` on. Whoever writes there moves `length`. */
+  room(more: number): Buffer {
+    this.reserve(more);
+    return this.bytes;
+  }
+
   finish(): Buffer {
     return this.bytes.subarray(0, this.length);
+  }
+
+  /** False, and nothing written, if the text is not all ASCII. */
+  private ascii(text: string): boolean {
+    const { bytes, length } = this;
+    let bits = 0;
+    for (let at = 0; at < text.length; at++) bits |= bytes[length + at] = text.charCodeAt(at);
+    if (bits < 0x80) this.length += text.length;
+    return bits < 0x80;
   }
 
   private putVarint(value: number, at: number): number {

@@ -129,8 +129,11 @@ export class Pipeline {
   }
 
   private enqueue(batch: Batch): void {
-    this.outbox.append(...batch.toRecord());
-    for (const queue of this.queues) queue.wake(batch.items);
+    const { signal, bytes, items, verdicts } = batch;
+    const position = this.outbox.append(...batch.toRecord());
+    // An exporter may write on the spans' views, so each gets a batch of its own.
+    for (const queue of this.queues)
+      queue.wake({ batch: new Batch(signal, bytes, items, verdicts), position, next: this.outbox.end });
   }
 
   /** All requests of one turn of the event loop share one flush. */

@@ -7,6 +7,7 @@ import type { SegmentLog } from './segment-log.js';
 /** Small records are joined up to this size before they are sent. */
 export const BATCH_BYTES = 2 ** 20;
 const MAX_BYTES_UNDER_WAY = 16 * BATCH_BYTES;
+const MAX_FRESH_BYTES = 4 * BATCH_BYTES;
 const DISK_RETRY_MS = 5000;
 
 /** The `batch` processor's keys. */
@@ -18,6 +19,13 @@ export interface Batching {
 }
 
 export const NO_BATCHING: Batching = { lingerMs: 0, items: Infinity, maxItems: Infinity };
+
+/** A batch that has just been written, with its place in the log. */
+export interface Fresh {
+  readonly batch: Batch;
+  readonly position: number;
+  readonly next: number;
+}
 
 interface Lease {
   readonly next: number;
@@ -34,10 +42,11 @@ export interface QueueOptions {
   readonly onDiskError: (error: unknown) => void;
 }
 
-/** One exporter's way through its pipeline's log. It holds in memory only the batches that are under way. */
+/** One exporter's way through its pipeline's log. It holds in memory only the batches that are under way, or about to be. */
 export class Queue {
   private readAt: number;
   private readonly leases: Lease[] = [];
+  private readonly fresh: Fresh[] = [];
   private readonly underWay = new Set<Promise<void>>();
   private bytesUnderWay = 0;
   private lingering = 0;
@@ -52,10 +61,11 @@ export class Queue {
     return this.options.log.end - this.options.cursor.position;
   }
 
-  /** Says that the log has grown by so many items. */
-  wake(items = Infinity): void {
+  /** Says that the log has grown by a batch. A queue that keeps up takes it from here, and spares reading it back. */
+  wake(fresh?: Fresh): void {
     const { batching, log } = this.options;
-    this.lingering += items;
+    if (fresh && log.end - this.readAt <= MAX_FRESH_BYTES) this.fresh.push(fresh);
+    this.lingering += fresh?.batch.items ?? Infinity;
     const isFull = this.lingering >= batching.items || log.end - this.readAt >= BATCH_BYTES;
     if (isFull) clearTimeout(this.timer);
     if (isFull || !this.timer) this.timer = setTimeout(() => this.pump(), isFull ? 0 : batching.lingerMs);
@@ -114,11 +124,11 @@ export class Queue {
     try {
       // Metrics and logs go on as they came: their insides are unchecked, so one bad request must not spoil another.
       for (let size = 0; size < BATCH_BYTES && (signal === 'traces' || size === 0);) {
-        const record = log.read(this.readAt);
-        if (record) batches.push(Batch.fromRecord(signal, record.payload));
+        const record = this.fresh[0]?.position === this.readAt ? this.fresh.shift() : this.readBack();
         this.readAt = record?.next ?? log.end;
         if (!record) break;
-        size += record.payload.length;
+        batches.push(record.batch);
+        size += record.next - record.position;
       }
     } catch (error) {
       this.options.onDiskError(error);
@@ -126,6 +136,14 @@ export class Queue {
     if (batches.length > 0) return Batch.join(batches);
     this.commit();
     return undefined;
+  }
+
+  private readBack(): Fresh | undefined {
+    const { log, signal } = this.options;
+    const record = log.read(this.readAt);
+    // Skipping damage may lead past some of them.
+    while (this.fresh[0] && this.fresh[0].position < (record?.next ?? log.end)) this.fresh.shift();
+    return record && { ...record, batch: Batch.fromRecord(signal, record.payload) };
   }
 
   private commit(): void {

@@ -63,19 +63,25 @@ function hintsEndingIn(lastFour: number): number {
   return hints;
 }
 
+function hintOfSign(bytes: Uint8Array, at: number, to: number): number {
+  if (bytes[at] === 0x40) return at + 1 < to && IS_WORD[bytes[at + 1]!] ? Hint.At : 0;
+  return at + 2 < to && IS_HEX[bytes[at + 1]!] && IS_HEX[bytes[at + 2]!] ? Hint.Escape : 0;
+}
+
 /** Bits of `Hint`, from one pass over text or over a whole encoded span. */
 export function hintsIn(bytes: Uint8Array, from: number, to: number): number {
-  const [folded, steps, kept, slots, multiplier] = [FOLDED, STEPS, KEPT, SLOTS, MULTIPLIER | 0];
-  let [hints, lastFour, counters, reached] = [0, 0, 0, 0];
+  let hints = 0;
+  let lastFour = 0;
+  let counters = 0;
+  let reached = 0;
   for (let at = from; at < to; at++) {
     const byte = bytes[at]!;
-    lastFour = (lastFour << 8) | folded[byte]!;
-    counters = (counters + steps[byte]!) & kept[byte]!;
+    lastFour = (lastFour << 8) | FOLDED[byte]!;
+    counters = (counters + STEPS[byte]!) & KEPT[byte]!;
     reached |= counters;
     const ending = lastFour & 0xffffff;
-    if (slots[Math.imul(ending, multiplier) >>> SHIFT] === ending) hints |= hintsEndingIn(lastFour);
-    if (byte === 0x40 && at + 1 < to && IS_WORD[bytes[at + 1]!]) hints |= Hint.At;
-    if (byte === 0x25 && at + 2 < to && IS_HEX[bytes[at + 1]!] && IS_HEX[bytes[at + 2]!]) hints |= Hint.Escape;
+    if (SLOTS[Math.imul(ending, MULTIPLIER) >>> SHIFT] === ending) hints |= hintsEndingIn(lastFour);
+    if (byte === 0x40 || byte === 0x25) hints |= hintOfSign(bytes, at, to);
   }
   return hints | (reached & DIGIT_FLAGS ? Hint.Digits : 0) | (reached & BASE64_FLAGS ? Hint.Base64 : 0);
 }

@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { CLOCK_KEYS } from '../../otlp/marks.js';
-import type { Reader } from '../../otlp/reader.js';
+import { Reader } from '../../otlp/reader.js';
 import { allOf, type Bounds, keyOf, rewriteFields } from '../../otlp/rewrite.js';
 import { ANY_VALUE, KEY_VALUE, REQUEST, type Shape, SPAN, TEXT } from '../../otlp/shapes.js';
 import { asText, type Attributes, decodeValue, encodeValue, readAttributes } from '../../otlp/values.js';
@@ -37,42 +37,47 @@ export class RequestScrubber {
     return hintsIn(bytes, from, to) | this.scrubber.assumed;
   }
 
-  private message(message: Bounds, shape: Shape, treatment: Treatment): Buffer | undefined {
+  /** Ids and times come first, and being random they would give hints of their own. */
+  private hintsInSpan(span: Bounds): number {
+    let hints = this.scrubber.assumed;
+    for (const reader = new Reader(span.bytes, span.from); reader.next(span.to);) {
+      const shape = SPAN.fields![reader.field];
+      if (shape?.fields) return hints | hintsIn(span.bytes, reader.at, span.to);
+      if (shape === TEXT) hints |= this.hints(reader);
+    }
+    return hints;
+  }
+
+  /** `around` has the hints of the whole span. Without a sensitive name in it, no attribute bears on another. */
+  private message(message: Bounds, shape: Shape, treatment: Treatment, around: number = Hint.All): Buffer | undefined {
     let siblings: ((key: string) => Partial<Treatment> | undefined) | undefined;
     return rewriteFields(message, (field) => {
       const inner = shape.fields![field.field];
       if (inner === TEXT) return this.text(field, treatment);
-      if (!inner?.fields || (inner === SPAN && this.hints(field) === 0)) return undefined;
+      if (!inner?.fields) return undefined;
       if (inner === ANY_VALUE) return this.value(field, treatment);
-      if (inner !== KEY_VALUE) return this.message(field, inner, treatment);
-
+      if (inner !== KEY_VALUE) {
+        const hints = inner === SPAN ? this.hintsInSpan(field) : around;
+        return hints === 0 ? undefined : this.message(field, inner, treatment, hints);
+      }
+      const hints = this.hints(field);
+      if (hints === 0 && !treatment.kind && !(around & Hint.Name)) return undefined;
       const attributes = (): Attributes => readAttributes(message.bytes, message.from, message.to, field.field);
-      return this.pair(field, treatment, (siblings ??= treatmentsIn(attributes, this.scrubber)));
+      const key = keyOf(field);
+      const own = (siblings ??= treatmentsIn(attributes, this.scrubber))(key);
+      if ((hints === 0 && !own && !treatment.kind) || this.exempt.some((pattern) => fits(pattern, key)))
+        return undefined;
+      const kind = treatment.kind ?? (hints & Hint.Name ? this.scrubber.kindOfName(key) : undefined);
+      return this.pair(field, { keyed: treatment.keyed || KEYED.test(key), kind, ...own });
     });
   }
 
-  private pair(
-    pair: Reader,
-    outer: Treatment,
-    siblings: (key: string) => Partial<Treatment> | undefined,
-  ): Buffer | undefined {
-    const key = keyOf(pair);
-    const own = siblings(key);
-    const hints = this.hints(pair);
-    if ((hints === 0 && !own && !outer.kind) || this.exempt.some((pattern) => fits(pattern, key))) return undefined;
-    const treatment = {
-      keyed: outer.keyed || KEYED.test(key),
-      kind: outer.kind ?? (hints & Hint.Name ? this.scrubber.kindOfName(key) : undefined),
-      ...own,
-    };
-    // Two keys of one map must stay two.
-    return rewriteFields(pair, (field) =>
-      field.field === 1
-        ? this.text(field, { keyed: true })
-        : field.field === 2
-          ? this.value(field, treatment)
-          : undefined,
-    );
+  /** Two keys of one map must stay two, so a key's markers always carry a hash. */
+  private pair(pair: Reader, treatment: Treatment): Buffer | undefined {
+    return rewriteFields(pair, (field) => {
+      if (field.field === 1) return this.text(field, { keyed: true });
+      return field.field === 2 ? this.value(field, treatment) : undefined;
+    });
   }
 
   private value(value: Reader, treatment: Treatment): Buffer | undefined {
