@@ -1,23 +1,27 @@
 import { groupByTrace, type Span } from '../otlp/span.js';
-import type { AssemblySettings, ReleasedTrace } from './contracts.js';
+import type { AssemblySettings } from './contracts.js';
 
 export const RELEASE_REASONS = ['quiet', 'max_wait', 'max_spans', 'memory', 'shutdown'] as const;
 export type ReleaseReason = (typeof RELEASE_REASONS)[number];
 
-/** What a span's view and its place in the buffer cost beside its bytes. An estimate. */
+/** What a span's view and its place in the buffer cost beside its bytes, once it is read back. An estimate. */
 const SPAN_OVERHEAD = 280;
 
-/** A request in the journal. Its bytes stay in memory, and on disk, until the last of its traces has left. */
+/** A request in the journal, where it stays until the last of its traces has left. */
 export interface Receipt {
   readonly position: number;
   readonly bytes: number;
   traces: number;
+  /** Its spans by trace, from when the first of its traces leaves. */
+  spans: Map<string, Span[]> | undefined;
 }
 
-export interface WaitingTrace extends ReleasedTrace {
+export interface WaitingTrace {
+  readonly id: string;
   readonly receipts: Receipt[];
   readonly firstAt: number;
   lastAt: number;
+  spanCount: number;
   /** Its spans and their events. */
   size: number;
 }
@@ -27,8 +31,12 @@ export interface Release {
   readonly reason: ReleaseReason;
 }
 
-/** Gathers spans by trace until each trace is due. It has no clock and no timer of its own. */
+/**
+ * Knows which requests hold each trace, until the trace is due. It has no clock and no timer of its own. The spans wait
+ * in the journal alone: reading them back costs less than what the garbage collector would spend on them meanwhile.
+ */
 export class Assembler {
+  /** What the waiting traces would take in memory if all were read back. */
   bytes = 0;
   /** In the order of their first spans. */
   private readonly waiting = new Map<string, WaitingTrace>();
@@ -44,16 +52,17 @@ export class Assembler {
 
   add(spans: readonly Span[], position: number, bytes: number, now: number): void {
     if (spans.length === 0) return;
-    const receipt = { position, bytes, traces: 0 };
+    const receipt = { position, bytes, traces: 0, spans: undefined };
     this.receipts.add(receipt);
     this.bytes += bytes + spans.length * SPAN_OVERHEAD;
     for (const [id, members] of groupByTrace(spans)) {
       let trace = this.waiting.get(id);
-      if (trace) for (const span of members) trace.spans.push(span);
-      else this.waiting.set(id, (trace = { id, spans: members, receipts: [], firstAt: now, lastAt: now, size: 0 }));
+      if (trace) trace.receipts.push(receipt);
+      else
+        this.waiting.set(id, (trace = { id, receipts: [receipt], firstAt: now, lastAt: now, spanCount: 0, size: 0 }));
+      trace.spanCount += members.length;
       for (const span of members) trace.size += 1 + span.eventCount;
       trace.lastAt = now;
-      trace.receipts.push(receipt);
       receipt.traces++;
       if (trace.size < this.settings.maxSpans) continue;
       this.waiting.delete(id);
@@ -75,17 +84,19 @@ export class Assembler {
       if (!reason) continue;
       this.waiting.delete(trace.id);
       due.push({ trace, reason });
-      taken += trace.spans.length;
+      taken += trace.spanCount;
     }
     return due;
   }
 
   /** Says that a trace that was taken out is now safe elsewhere. */
   settle(trace: WaitingTrace): void {
-    this.bytes -= trace.spans.length * SPAN_OVERHEAD;
+    this.bytes -= trace.spanCount * SPAN_OVERHEAD;
     for (const receipt of trace.receipts) {
       if (--receipt.traces > 0) continue;
       this.receipts.delete(receipt);
+      // The receipt is old by now, and a dead old object would keep its young spans alive until a full collection.
+      receipt.spans = undefined;
       this.bytes -= receipt.bytes;
     }
   }

@@ -1,10 +1,10 @@
 import { encodeRequest, sizeOf } from '../otlp/encode.js';
-import type { Span } from '../otlp/span.js';
+import { groupByTrace, type Span } from '../otlp/span.js';
 import type { Metrics } from '../telemetry/metrics.js';
 import { Assembler, RELEASE_REASONS, type ReleaseReason, type WaitingTrace } from './assembler.js';
 import { Batch } from './batch.js';
 import type { Chain } from './chain.js';
-import type { Passage } from './contracts.js';
+import type { Passage, ReleasedTrace } from './contracts.js';
 import type { Journal } from './journal.js';
 import { BATCH_BYTES } from './queue.js';
 
@@ -23,14 +23,14 @@ export interface AssemblyOptions {
 
 interface Outgoing {
   readonly traces: readonly WaitingTrace[];
-  /** Those that are not in the queue yet. */
-  readonly batches: Batch[];
+  /** Once the traces are processed, those of their batches that are not in the queue yet. */
+  batches?: Batch[];
 }
 
 /** Carries spans from the journal, through assembly and the trace processor, to the queue. */
 export class Assembly {
   private readonly assembler: Assembler;
-  /** Processed, but not yet both queued and noted in the journal. More than a moment's worth only on a full disk. */
+  /** Due, but not yet both queued and noted in the journal. More than a moment's worth only on a full disk. */
   private outgoing: Outgoing | undefined;
 
   constructor(private readonly options: AssemblyOptions) {
@@ -70,8 +70,7 @@ export class Assembly {
     for (const { reason } of due) reasons.set(reason, (reasons.get(reason) ?? 0) + 1);
     for (const [reason, count] of reasons) this.options.metrics.released.inc({ reason }, count);
 
-    const traces = due.map(({ trace }) => trace);
-    this.outgoing = { traces, batches: pack(this.options.processor.process({ traces }, now)) };
+    this.outgoing = { traces: due.map(({ trace }) => trace) };
     return this.flush(now);
   }
 
@@ -86,11 +85,26 @@ export class Assembly {
     while (this.assembler.bytes > this.options.memoryBytes && this.step(now, 'memory'));
   }
 
+  private process(due: readonly WaitingTrace[], now: number): Batch[] {
+    const traces = due.map((trace) => this.readBack(trace)).filter(({ spans }) => spans.length > 0);
+    return pack(this.options.processor.process({ traces }, now));
+  }
+
+  private readBack({ id, receipts }: WaitingTrace): ReleasedTrace {
+    const spans: Span[] = [];
+    for (const receipt of receipts) {
+      receipt.spans ??= groupByTrace(this.options.journal.spansAt(receipt.position));
+      for (const span of receipt.spans.get(id) ?? []) spans.push(span);
+    }
+    return { id, spans };
+  }
+
   /** The queue first, then the note: a kill between the two costs a duplicate, never a span or a verdict. */
   private flush(now: number): boolean {
     if (!this.outgoing) return true;
-    const { traces, batches } = this.outgoing;
+    const { traces } = this.outgoing;
     try {
+      const batches = (this.outgoing.batches ??= this.process(traces, now));
       for (; batches.length > 0; batches.shift()) this.options.enqueue(batches[0]!);
       this.options.processor.save(now);
       this.options.journal.noteReleased(

@@ -20,6 +20,12 @@ export class Journal {
     return this.log.append(Buffer.of(REQUEST), request);
   }
 
+  /** None if the record has been damaged since. */
+  spansAt(position: number): Span[] {
+    const record = this.log.read(position);
+    return record?.position === position ? scanRequest(record.payload.subarray(1)).spans : [];
+  }
+
   noteReleased(departures: readonly Departure[]): void {
     const entries = Buffer.allocUnsafe(departures.length * ENTRY);
     for (const [index, { traceId, through }] of departures.entries()) {

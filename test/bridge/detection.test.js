@@ -25,7 +25,7 @@ it('releases a trace when it has been quiet, or has waited too long', () => {
   for (let now = 0; now <= 60_000; now += 1000) {
     assembler.add(busy, now + 1, 10, now);
     for (const { trace, reason } of assembler.take(now, Infinity)) {
-      released.push([trace.spans[0].name, reason, now]);
+      released.push([trace.id === quiet[0].traceId ? 'quiet' : 'busy', reason, now]);
       assembler.settle(trace);
     }
   }
