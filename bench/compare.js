@@ -6,7 +6,7 @@ import * as configs from './lib/configs.js';
 import { BRIDGE } from './lib/subject.js';
 import { medians, trial } from './lib/trial.js';
 
-const FORWARDING = { rate: 100_000, warmUp: 3, seconds: 3 };
+const FORWARDING = { rate: 100_000, warmUp: 5, seconds: 3 };
 // The measurement begins once traces leave as fast as they come.
 const WAITING = { rate: 50_000, warmUp: 10, seconds: 5 };
 
@@ -16,7 +16,7 @@ const CASES = {
   json: ['Forward, OTLP/JSON in', configs.forward, { ...FORWARDING, rate: 30_000, encoding: 'json' }],
   gzip: ['Forward, gzip in and out', configs.forward, { ...FORWARDING, rate: 50_000, gzip: true }],
   process: ['Scrub, detect, sample, forward', configs.process, WAITING],
-  default: ['Default config, plus forwarding', { bridge: configs.byDefault }, WAITING],
+  default: ['Default config, plus forwarding', { bridge: configs.byDefault }, { ...WAITING, rate: 20_000 }],
 };
 
 const { values, positionals } = parseArgs({

@@ -51,13 +51,15 @@ export class Graph {
 
   /** The clock at the span's start as JSON text. Warns on the span if it had to be cut. */
   clockText(node: SpanNode): string {
-    let text = '';
+    const parts: string[] = [];
     const whole = this.visitWireClock(node.start, (component, count) => {
-      const name = (this.quoted[component] ??= JSON.stringify(this.laneName(component)));
-      text += `${text ? ',' : '['}[${name},${count}]`;
+      const name = (this.quoted[component] ??= `${JSON.stringify(this.laneName(component))},`);
+      parts.push(parts.length > 0 ? '],[' : '[[', name, String(count));
     });
     if (!whole) node.warn(`its vector clock was cut to ${MAX_WIRE_COMPONENTS} components`);
-    return `${text}]`;
+    parts.push(']]');
+    // Joined, it is one flat string, which is quicker to write out and to keep than a sum of pieces.
+    return parts.join('');
   }
 
   separation(a: SpanNode, b: SpanNode): Separation {

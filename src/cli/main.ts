@@ -26,7 +26,10 @@ program
   .description('run the bridge (the default command)')
   .option('-c, --config <file>', "a config in the Collector's YAML (default: the embedded store alone)")
   .option('--data-dir <dir>', 'where the journal and the store are kept (default: ./raceway-bridge-data)')
-  .action(async (options: ServeOptions) => exitWith(await (await import('./serve.js')).serve(options)));
+  .action(async (options: ServeOptions) => {
+    (await import('./heap.js')).tendHeap();
+    exitWith(await (await import('./serve.js')).serve(options));
+  });
 
 program
   .command('demo')

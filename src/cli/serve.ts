@@ -5,7 +5,6 @@ import type { EndpointKind } from '../pipeline/component.js';
 import { createLog, type Log } from '../telemetry/log.js';
 import { Metrics } from '../telemetry/metrics.js';
 import { VERSION } from '../version.js';
-import { tendHeap } from './heap.js';
 
 export interface ServeOptions {
   readonly config?: string;
@@ -24,7 +23,6 @@ const LABELS: Record<EndpointKind, string> = {
 /** Runs until SIGTERM or SIGINT. SIGHUP reloads the config. */
 export async function serve({ config: file = DEFAULT_CONFIG, dataDir }: ServeOptions): Promise<number> {
   const nextSignal = listenForSignals();
-  tendHeap();
   const metrics = new Metrics();
   const start = async (config: Config) => {
     const log = createLog(config.telemetry.logs);

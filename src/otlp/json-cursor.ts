@@ -126,6 +126,7 @@ export class JsonCursor {
   }
 
   key(): void {
+    if (this.peek() !== QUOTE) this.fail('expected a key in double quotes; JSON allows no comma after the last member');
     this.string();
     this.expect(COLON);
   }

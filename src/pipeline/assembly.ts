@@ -8,8 +8,8 @@ import type { Passage, ReleasedTrace } from './contracts.js';
 import type { Journal } from './journal.js';
 import { BATCH_BYTES } from './queue.js';
 
-/** Traces are released so many spans at a time, which bounds how long a receiver waits for its turn. */
-const SPANS_PER_STEP = 2000;
+/** Traces are released so many spans at a time, which bounds a receiver's wait, and what a collection has to copy. */
+const SPANS_PER_STEP = 500;
 
 export interface AssemblyOptions {
   readonly journal: Journal;

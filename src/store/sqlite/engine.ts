@@ -112,7 +112,7 @@ export class SqliteEngine implements Engine, Sql {
       database.exec(`
         PRAGMA journal_mode = WAL;
         PRAGMA journal_size_limit = ${2 ** 24};
-        PRAGMA cache_size = -8192;
+        PRAGMA cache_size = -2048;
         PRAGMA synchronous = ${this.fsync ? 'FULL' : 'NORMAL'};`);
       migrate(database);
       return (this.opened = database);

@@ -26,7 +26,7 @@ const PIPELINES: Column<PipelineView['pipelines'][number]>[] = [
         .map((names) => names.join(', '))
         .join('  →  '),
   ],
-  ['>Waiting in memory', (row) => bytes(row.waiting_bytes)],
+  ['>Waiting', (row) => bytes(row.waiting_bytes)],
 ];
 
 const RECEIVERS: Column<PipelineView['receivers'][number]>[] = [
