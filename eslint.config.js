@@ -7,28 +7,30 @@ import { layers } from './scripts/eslint-layers.js';
 /** What each folder of src/ may import besides itself. Data moves one way, and so do imports. */
 const BASE = ['errors', 'multimap', 'terminal', 'text', 'version'];
 const PURE = ['multimap', 'otlp', 'causality', 'races', 'raceway'];
-const COMPONENT = [...BASE, ...PURE, 'config', 'telemetry', 'net', 'pipeline'];
+const COMPONENT = [...BASE, ...PURE, 'config', 'telemetry', 'net', 'pipeline', 'scrub'];
 const MAY_IMPORT = {
   otlp: ['multimap', 'causality/process'],
   causality: ['multimap'],
   races: ['multimap', 'otlp', 'causality'],
   raceway: ['multimap', 'otlp', 'causality', 'races'],
   insight: PURE,
+  snapshots: [],
+  scrub: ['races/sql/tokens', 'snapshots/model'],
   config: BASE,
   telemetry: [...BASE, 'otlp'],
-  store: [...BASE, ...PURE, 'insight'],
+  store: [...BASE, ...PURE, 'insight', 'snapshots'],
   net: [...BASE, 'config', 'telemetry', 'pipeline/contracts', 'pipeline/refusal'],
   pipeline: [...COMPONENT, 'store/store'],
   receivers: COMPONENT,
   processors: COMPONENT,
   extensions: COMPONENT,
   exporters: [...COMPONENT, 'store'],
-  api: [...COMPONENT, 'store', 'insight'],
+  api: [...COMPONENT, 'store', 'insight', 'snapshots'],
   input: [...BASE, ...PURE],
   report: [...BASE, ...PURE, 'input'],
   bridge: [...COMPONENT, 'store', 'receivers', 'processors', 'extensions', 'exporters', 'api'],
   cli: [...COMPONENT, 'bridge', 'input', 'report', 'exporters/sending', 'demo/customers'],
-  sdk: ['causality'],
+  sdk: ['causality', 'scrub', 'snapshots'],
   demo: [],
   web: [],
 };

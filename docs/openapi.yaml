@@ -18,6 +18,7 @@ tags:
   - { name: races }
   - { name: traces }
   - { name: services }
+  - { name: snapshots }
   - { name: bridge }
 paths:
   /api/races:
@@ -1148,6 +1149,421 @@ paths:
                   data: { type: string }
                   error: { type: [string, 'null'] }
         default: { $ref: '#/components/responses/Failure' }
+  /api/services/{name}/code:
+    get:
+      tags: [services]
+      operationId: listCodePlaces
+      summary: The lines that the service's newest traces name
+      parameters:
+        - { name: name, in: path, required: true, schema: { type: string } }
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema:
+                {
+                  type: object,
+                  required: [success, data, error],
+                  properties:
+                    {
+                      success: { const: true },
+                      data:
+                        {
+                          type: object,
+                          required: [places],
+                          properties:
+                            {
+                              places:
+                                {
+                                  type: array,
+                                  items:
+                                    {
+                                      type: object,
+                                      required: [file_path, line_number, function_name],
+                                      properties:
+                                        {
+                                          file_path: { type: string },
+                                          line_number: { type: integer },
+                                          function_name: { type: string },
+                                        },
+                                    },
+                                },
+                            },
+                        },
+                      error: { type: 'null' },
+                    },
+                }
+        default: { $ref: '#/components/responses/Failure' }
+  /api/breakpoints:
+    get:
+      tags: [snapshots]
+      operationId: listBreakpoints
+      summary: Breakpoints, and the services that are switched off or listening
+      parameters:
+        - { name: service, in: query, schema: { type: string } }
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema:
+                {
+                  type: object,
+                  required: [success, data, error],
+                  properties:
+                    {
+                      success: { const: true },
+                      data:
+                        {
+                          type: object,
+                          required: [breakpoints, killed, listening],
+                          properties:
+                            {
+                              breakpoints: { type: array, items: { $ref: '#/components/schemas/Breakpoint' } },
+                              killed: { type: array, items: { type: string } },
+                              listening: { type: array, items: { type: string } },
+                            },
+                        },
+                      error: { type: 'null' },
+                    },
+                }
+        default: { $ref: '#/components/responses/Failure' }
+    post:
+      tags: [snapshots]
+      operationId: setBreakpoint
+      summary: Sets a breakpoint at a line, or with a label at a capture call
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              {
+                type: object,
+                required: [service_name, file_path, line_number],
+                properties:
+                  {
+                    service_name: { type: string },
+                    file_path: { type: string },
+                    line_number: { type: integer },
+                    function_name: { type: string },
+                    label: { type: string },
+                    condition: { type: string },
+                    mode: { enum: [snapshot, logpoint] },
+                    log_template: { type: string },
+                    max_captures: { type: integer },
+                    expire_at: { type: string, format: date-time },
+                    enabled: { type: boolean },
+                  },
+              }
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema:
+                {
+                  type: object,
+                  required: [success, data, error],
+                  properties:
+                    {
+                      success: { const: true },
+                      data: { $ref: '#/components/schemas/Breakpoint' },
+                      error: { type: 'null' },
+                    },
+                }
+        default: { $ref: '#/components/responses/Failure' }
+  /api/breakpoints/{id}:
+    patch:
+      tags: [snapshots]
+      operationId: changeBreakpoint
+      summary: Changes the fields that are given
+      parameters:
+        - { name: id, in: path, required: true, schema: { type: string } }
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              {
+                type: object,
+                properties:
+                  {
+                    condition: { type: string },
+                    mode: { enum: [snapshot, logpoint] },
+                    log_template: { type: string },
+                    max_captures: { type: integer },
+                    expire_at: { type: string, format: date-time },
+                    enabled: { type: boolean },
+                  },
+              }
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema:
+                {
+                  type: object,
+                  required: [success, data, error],
+                  properties:
+                    {
+                      success: { const: true },
+                      data: { $ref: '#/components/schemas/Breakpoint' },
+                      error: { type: 'null' },
+                    },
+                }
+        default: { $ref: '#/components/responses/Failure' }
+    delete:
+      tags: [snapshots]
+      operationId: deleteBreakpoint
+      summary: Deletes a breakpoint, and keeps its snapshots
+      parameters:
+        - { name: id, in: path, required: true, schema: { type: string } }
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema:
+                {
+                  type: object,
+                  required: [success, data, error],
+                  properties:
+                    {
+                      success: { const: true },
+                      data: { $ref: '#/components/schemas/Breakpoint' },
+                      error: { type: 'null' },
+                    },
+                }
+        default: { $ref: '#/components/responses/Failure' }
+  /api/services/{name}/kill-switch:
+    post:
+      tags: [snapshots]
+      operationId: setKillSwitch
+      summary: Stops or allows all capturing in a service
+      parameters:
+        - { name: name, in: path, required: true, schema: { type: string } }
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: { type: object, required: [enabled], properties: { enabled: { type: boolean } } }
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema:
+                {
+                  type: object,
+                  required: [success, data, error],
+                  properties:
+                    {
+                      success: { const: true },
+                      data: { type: object, required: [enabled], properties: { enabled: { type: boolean } } },
+                      error: { type: 'null' },
+                    },
+                }
+        default: { $ref: '#/components/responses/Failure' }
+  /api/snapshots:
+    get:
+      tags: [snapshots]
+      operationId: listSnapshots
+      summary: Snapshots and logpoint output, the newest first
+      parameters:
+        - { name: service, in: query, schema: { type: string } }
+        - { name: breakpoint_id, in: query, schema: { type: string } }
+        - { name: trace_id, in: query, schema: { type: string } }
+        - { $ref: '#/components/parameters/page' }
+        - { $ref: '#/components/parameters/page_size' }
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema:
+                {
+                  type: object,
+                  required: [success, data, error],
+                  properties:
+                    {
+                      success: { const: true },
+                      data:
+                        {
+                          type: object,
+                          required: [snapshots, total, page, page_size, total_pages],
+                          properties:
+                            {
+                              snapshots: { type: array, items: { $ref: '#/components/schemas/Snapshot' } },
+                              total: { type: integer },
+                              page: { type: integer },
+                              page_size: { type: integer },
+                              total_pages: { type: integer },
+                            },
+                        },
+                      error: { type: 'null' },
+                    },
+                }
+        default: { $ref: '#/components/responses/Failure' }
+  /api/snapshots/{id}:
+    get:
+      tags: [snapshots]
+      operationId: getSnapshot
+      summary: One snapshot
+      parameters:
+        - { name: id, in: path, required: true, schema: { type: string } }
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema:
+                {
+                  type: object,
+                  required: [success, data, error],
+                  properties:
+                    {
+                      success: { const: true },
+                      data: { $ref: '#/components/schemas/Snapshot' },
+                      error: { type: 'null' },
+                    },
+                }
+        default: { $ref: '#/components/responses/Failure' }
+  /sdk/snapshots/active/{service}:
+    get:
+      tags: [snapshots]
+      operationId: activeBreakpoints
+      summary: For an application, the breakpoints that may capture
+      parameters:
+        - { name: service, in: path, required: true, schema: { type: string } }
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema:
+                {
+                  type: object,
+                  required: [breakpoints, kill_switch, sse_endpoint],
+                  properties:
+                    {
+                      breakpoints: { type: array, items: { $ref: '#/components/schemas/Breakpoint' } },
+                      kill_switch: { type: boolean },
+                      sse_endpoint: { type: string },
+                    },
+                }
+        default: { $ref: '#/components/responses/Failure' }
+    post:
+      tags: [snapshots]
+      operationId: reportEvents
+      summary: The same, after taking its breakpoint_status events
+      parameters:
+        - { name: service, in: path, required: true, schema: { type: string } }
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: { type: object, properties: { events: { type: array, items: { type: object } } } }
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema:
+                {
+                  type: object,
+                  required: [breakpoints, kill_switch, sse_endpoint],
+                  properties:
+                    {
+                      breakpoints: { type: array, items: { $ref: '#/components/schemas/Breakpoint' } },
+                      kill_switch: { type: boolean },
+                      sse_endpoint: { type: string },
+                    },
+                }
+        default: { $ref: '#/components/responses/Failure' }
+  /sdk/snapshots/auto-register:
+    post:
+      tags: [snapshots]
+      operationId: registerCall
+      summary: Registers a capture call, once
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              {
+                type: object,
+                required: [service_name, file_path, line_number],
+                properties:
+                  {
+                    service_name: { type: string },
+                    file_path: { type: string },
+                    line_number: { type: integer },
+                    function_name: { type: string },
+                    label: { type: string },
+                  },
+              }
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema: { $ref: '#/components/schemas/Breakpoint' }
+        default: { $ref: '#/components/responses/Failure' }
+  /sdk/snapshots/capture:
+    post:
+      tags: [snapshots]
+      operationId: takeCapture
+      summary: Stores a capture if its breakpoint may still take one
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              {
+                type: object,
+                required: [service_name, file_path, line_number],
+                properties:
+                  {
+                    breakpoint_id: { type: string },
+                    service_name: { type: string },
+                    file_path: { type: string },
+                    line_number: { type: integer },
+                    function_name: { type: string },
+                    label: { type: string },
+                    variables: { type: object },
+                    message: { type: string },
+                    stack_trace: { type: string },
+                    trace_id: { type: string },
+                    span_id: { type: string },
+                    request_context: { type: object },
+                    captured_at: { type: string },
+                    evaluated: { type: boolean },
+                  },
+              }
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema:
+                { type: object, required: [stored], properties: { stored: { type: boolean }, id: { type: string } } }
+        default: { $ref: '#/components/responses/Failure' }
+  /sdk/snapshots/stream/{service}:
+    get:
+      tags: [snapshots]
+      operationId: streamChanges
+      summary: The events init, breakpoint_created, breakpoint_updated, breakpoint_deleted, kill_switch and heartbeat
+      parameters:
+        - { name: service, in: path, required: true, schema: { type: string } }
+      responses:
+        '200':
+          description: OK
+          content:
+            text/event-stream:
+              schema: { type: string }
+        default: { $ref: '#/components/responses/Failure' }
 components:
   securitySchemes:
     bearer: { type: http, scheme: bearer }
@@ -1213,6 +1629,86 @@ components:
         id or a bridge without a store, and 503 while the store cannot be read.
       content: { application/json: { schema: { $ref: '#/components/schemas/Failure' } } }
   schemas:
+    Breakpoint:
+      {
+        type: object,
+        required:
+          [
+            id,
+            service_name,
+            file_path,
+            line_number,
+            function_name,
+            label,
+            condition,
+            mode,
+            log_template,
+            max_captures,
+            expire_at,
+            enabled,
+            capture_count,
+            origin,
+            status,
+            created_at,
+          ],
+        properties:
+          {
+            id: { type: string },
+            service_name: { type: string },
+            file_path: { type: string },
+            line_number: { type: integer },
+            function_name: { type: string },
+            label: { type: string },
+            condition: { type: string },
+            mode: { enum: [snapshot, logpoint] },
+            log_template: { type: string },
+            max_captures: { type: integer },
+            expire_at: { type: string, format: date-time },
+            enabled: { type: boolean },
+            capture_count: { type: integer },
+            origin: { enum: [api, code] },
+            status: { enum: ['', armed, not_loaded, too_hot] },
+            created_at: { type: string },
+          },
+      }
+    Snapshot:
+      {
+        type: object,
+        required:
+          [
+            id,
+            breakpoint_id,
+            service_name,
+            file_path,
+            line_number,
+            function_name,
+            label,
+            variables,
+            message,
+            stack_trace,
+            trace_id,
+            span_id,
+            request_context,
+            captured_at,
+          ],
+        properties:
+          {
+            id: { type: string },
+            breakpoint_id: { type: string },
+            service_name: { type: string },
+            file_path: { type: string },
+            line_number: { type: integer },
+            function_name: { type: string },
+            label: { type: string },
+            variables: { type: object },
+            message: { type: string },
+            stack_trace: { type: string },
+            trace_id: { type: string },
+            span_id: { type: string },
+            request_context: { type: object },
+            captured_at: { type: string },
+          },
+      }
     Failure:
       type: object
       required: [success, data, error]

@@ -7,12 +7,16 @@ import { auth } from '../net/auth.js';
 import { allowOrigins, corsSettings } from '../net/cors.js';
 import { serverTls } from '../net/tls.js';
 import type { ExtensionType } from '../pipeline/component.js';
+import { builtInScrubber } from '../scrub/plain.js';
 import { VERSION } from '../version.js';
 import { ownHostsOnly, requireToken, safeHeaders, sameSiteChangesOnly } from './guards.js';
 import { operationRoutes, probeRoutes, withoutStore } from './operations.js';
 import { pageRoutes } from './page.js';
 import { QueryThread } from './query-thread.js';
 import { reply } from './reply.js';
+import { controlRoutes } from './snapshots/control.js';
+import { sdkRoutes } from './snapshots/sdk-routes.js';
+import { Streams } from './snapshots/streams.js';
 
 const traceLink = section({
   name: text,
@@ -32,7 +36,7 @@ const schema = section({
   auth: auth.optional(),
 });
 
-const GUARDED = ['/api', '/status', '/metrics'];
+const GUARDED = ['/api', '/status', '/metrics', '/sdk/snapshots'];
 
 export const apiExtension: ExtensionType<z.output<typeof schema>> = {
   schema,
@@ -51,6 +55,12 @@ export const apiExtension: ExtensionType<z.output<typeof schema>> = {
     }
 
     const queries = store && new QueryThread({ location: store.location, detection: context.detection });
+    const streams = new Streams();
+    const isTrusted = isLocal || authenticator !== undefined || tls?.requestCert === true;
+    const scrubbers = context.pipelines.flatMap(({ options }) =>
+      options.rewriters.flatMap(({ scrubber }) => scrubber ?? []),
+    );
+    if (store) context.sdkRoutes.use(sdkRoutes(store.snapshots, streams, scrubbers[0] ?? builtInScrubber()));
     const guards = [...(isLocal ? [ownHostsOnly(config.allowed_hosts)] : []), safeHeaders];
     const settings = () => ({ version: VERSION, trace_links: config.trace_links, endpoints: context.endpoints() });
     const router = Router()
@@ -58,8 +68,14 @@ export const apiExtension: ExtensionType<z.output<typeof schema>> = {
       .use(GUARDED, guards, allowOrigins(config.cors), sameSiteChangesOnly, requireToken(authenticator))
       .use(operationRoutes(context, store))
       .get('/api/settings', reply(settings))
+      .use(context.sdkRoutes, store ? controlRoutes(store.snapshots, streams, isTrusted) : [])
       .use('/api', queries?.routes() ?? withoutStore);
     context.announce('api', context.listeners.mount(endpoint, tls, `${key}.endpoint`, router));
-    return { stop: async () => queries?.stop() };
+    return {
+      async stop() {
+        streams.close();
+        await queries?.stop();
+      },
+    };
   },
 };

@@ -1,3 +1,4 @@
+import { codeQueries } from './snapshots/code.js';
 import { instrumentationQueries } from './instrumentation.js';
 import { overviewQueries } from './overview.js';
 import type { Queries } from './query.js';
@@ -6,6 +7,7 @@ import { serviceQueries } from './services.js';
 import { traceQueries } from './traces.js';
 
 export const QUERIES: Queries = {
+  ...codeQueries,
   ...raceQueries,
   ...traceQueries,
   ...serviceQueries,

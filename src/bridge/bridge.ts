@@ -44,6 +44,7 @@ export class Bridge {
   private readonly memory: MemoryBudget;
   private readonly listeners: Listeners;
   private readonly inFlight: InFlight;
+  private readonly sdkRoutes = Router();
   private readonly services: Service[] = [];
   private readonly deliveries = new Map<string, Delivery>();
   private readonly announced: [EndpointKind, () => string][] = [];
@@ -172,9 +173,9 @@ export class Bridge {
 
   private contextOf(kind: string, name: string): Context {
     const { config, log, metrics } = this.options;
-    const { data, listeners, inFlight, stores, pipelines } = this;
+    const { data, listeners, inFlight, stores, pipelines, sdkRoutes } = this;
     return {
-      ...{ name, metrics, data, listeners, inFlight, stores, pipelines },
+      ...{ name, metrics, data, listeners, inFlight, stores, pipelines, sdkRoutes },
       log: log.child({ component: `${kind}.${name}` }),
       detection: detectionIn(config),
       authenticator: (auth) => {

@@ -31,7 +31,12 @@ export async function demo({ exit }: DemoOptions): Promise<number> {
     const children: ChildProcess[] = [];
     const start = (name: string, more = {}) => {
       const inherited = Object.entries(process.env).filter(([variable]) => !/^(OTEL|RACEWAY)_/.test(variable));
-      const env = environmentFor(bridge, { ...Object.fromEntries(inherited), OTEL_SERVICE_NAME: name, ...more });
+      const env = environmentFor(bridge, {
+        ...Object.fromEntries(inherited),
+        OTEL_SERVICE_NAME: name,
+        RACEWAY_SNAPSHOTS: 'true',
+        ...more,
+      });
       const execArgv = ['--enable-source-maps', '--import', 'raceway-bridge/register'];
       children.push(
         fork(new URL(`../demo/${name}.js`, import.meta.url), { env, execArgv, cwd: new URL('../..', import.meta.url) }),

@@ -1,3 +1,4 @@
+import type { Router } from 'express';
 import type { z } from 'zod';
 import type { Authenticator } from '../net/auth.js';
 import type { InFlight } from '../net/body.js';
@@ -27,6 +28,8 @@ export interface Context {
   readonly stores: Map<string, Store>;
   readonly pipelines: readonly Pipeline[];
   readonly detection: Detection;
+  /** The routes beneath /sdk/snapshots. The API fills them in, and OTLP/HTTP receivers serve them too. */
+  readonly sdkRoutes: Router;
   authenticator(auth: { authenticator: string } | undefined): Authenticator | undefined;
   /** Why the bridge takes no data now. Nothing while it does. */
   unready(): string | undefined;

@@ -1,6 +1,7 @@
 import type { PartialSuccess } from '../otlp/replies.js';
 import type { Span } from '../otlp/span.js';
 import type { Verdicts } from '../races/occurrence.js';
+import type { Scrubber } from '../scrub/scrubber.js';
 import type { Batch } from './batch.js';
 
 /** The same data may well be taken later. */
@@ -33,8 +34,8 @@ export interface Exporter {
 export interface Rewriter {
   /** The changed request, or nothing if it stays as it is. */
   rewrite(request: Buffer): Buffer | undefined;
-  /** Takes out of a log message what it takes out of a request. */
-  scrub?(message: string): string;
+  /** For what comes by other ways: messages that quote a request, and snapshots. */
+  readonly scrubber?: Scrubber;
 }
 
 export interface ReleasedTrace {

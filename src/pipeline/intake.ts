@@ -86,7 +86,7 @@ export class Intake {
     if (!this.warnings.has(kind)) this.warnings.set(kind, throttled(this.options.log, 'warn', intervalMs));
     // A refusal may quote the request.
     const rewriters = this.options.pipelines.flatMap((pipeline) => pipeline.options.rewriters);
-    this.warnings.get(kind)!(rewriters.reduce((text, step) => step.scrub?.(text) ?? text, message));
+    this.warnings.get(kind)!(rewriters.reduce((text, step) => step.scrubber?.text(text, false) ?? text, message));
   }
 }
 

@@ -11,4 +11,5 @@ export {
 export { RacewaySpanProcessor } from './processor.js';
 export { type PropagatorOptions, RacewayPropagator } from './propagator.js';
 export { setup, type SetupOptions } from './setup.js';
+export { capture, type SnapshotOptions, startSnapshots } from './snapshots/index.js';
 export { awaitTask, propagationHeaders, spawn, trackError, trackFunction, withRequest } from './work.js';

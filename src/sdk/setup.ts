@@ -4,6 +4,7 @@ import type { SpanExporter } from '@opentelemetry/sdk-trace-base';
 import { flush } from './lifecycle.js';
 import { RacewaySpanProcessor } from './processor.js';
 import { type PropagatorOptions, RacewayPropagator } from './propagator.js';
+import { type SnapshotOptions, startSnapshots } from './snapshots/index.js';
 
 export interface SetupOptions extends PropagatorOptions {
   /** By default OTEL_SERVICE_NAME, or else the name in the package.json of the working directory. */
@@ -15,6 +16,8 @@ export interface SetupOptions extends PropagatorOptions {
   /** In place of the OTLP exporter that the OTEL_EXPORTER_OTLP_* variables describe. */
   readonly exporter?: SpanExporter;
   readonly instrumentations?: readonly Instrumentation[];
+  /** Lets the bridge set breakpoints in this process. False unless RACEWAY_SNAPSHOTS is `true`. */
+  readonly snapshots?: boolean | SnapshotOptions;
 }
 
 const EXIT_FLUSH_MS = 2000;
@@ -55,7 +58,8 @@ export function setup(options: SetupOptions = {}): boolean {
     const { BasicTracerProvider, BatchSpanProcessor } = load.tracing();
     const exporter = options.exporter ?? exporterFromEnvironment();
     const spanProcessors = [new RacewaySpanProcessor(), ...(exporter ? [new BatchSpanProcessor(exporter)] : [])];
-    const provider = new BasicTracerProvider({ resource: resourceOf(options), spanProcessors });
+    const resource = resourceOf(options);
+    const provider = new BasicTracerProvider({ resource, spanProcessors });
     context.setGlobalContextManager(new (load.hooks().AsyncLocalStorageContextManager)().enable());
     trace.setGlobalTracerProvider(provider);
     const targets = options.targets ?? listIn('RACEWAY_PROPAGATE_TO');
@@ -68,6 +72,9 @@ export function setup(options: SetupOptions = {}): boolean {
       more: options.instrumentations ?? [],
     });
     flushAtExit();
+    const { snapshots = env.RACEWAY_SNAPSHOTS?.toLowerCase() === 'true' } = options;
+    const serviceName = String(resource.attributes['service.name']);
+    if (snapshots) startSnapshots({ serviceName, ...(snapshots !== true && snapshots) });
     return true;
   } catch (error) {
     process.emitWarning(`raceway-bridge could not set up tracing, and the application runs without: ${String(error)}`);

@@ -1,7 +1,6 @@
 import { createHash } from 'node:crypto';
 import { types } from 'node:util';
-
-export type Plain = string | number | boolean | null | Plain[] | { [key: string]: Plain };
+import type { Plain } from '../snapshots/model.js';
 
 export interface Bounds {
   readonly depth: number;
@@ -9,6 +8,8 @@ export interface Bounds {
   readonly members: number;
   /** Values in all. */
   readonly total: number;
+  /** The only keys to take of an object, where not all are wanted. */
+  readonly keysOf?: (object: object) => string[] | undefined;
 }
 
 /** What each of our own proxies stands for, so that looking at one is not an access. */
@@ -41,7 +42,7 @@ export function toPlain(root: unknown, bounds: Bounds): Plain {
 
     path.add(object);
     const members: [string, Plain][] = [];
-    for (const [key, member] of membersOf(object)) {
+    for (const [key, member] of membersOf(object, bounds.keysOf?.(object))) {
       const isFull = members.length >= bounds.members || budget <= 0;
       members.push(isFull ? ['…', '[more]'] : [key.slice(0, bounds.stringLength), copy(member, depth + 1)]);
       if (isFull) break;
@@ -54,12 +55,13 @@ export function toPlain(root: unknown, bounds: Bounds): Plain {
   return copy(root, 0);
 }
 
-function* membersOf(object: object): Generator<[string, unknown]> {
+function* membersOf(object: object, keys: string[] | undefined): Generator<[string, unknown]> {
   const own = (key: string): [string, unknown] => {
     const descriptor = Object.getOwnPropertyDescriptor(object, key);
     return [key, descriptor && !('value' in descriptor) ? '[getter]' : descriptor?.value];
   };
-  if (types.isMap(object)) {
+  if (keys) yield* keys.map(own);
+  else if (types.isMap(object)) {
     let index = 0;
     for (const [key, member] of Map.prototype.entries.call(object)) {
       yield [Object(key) === key ? `[key ${index++}]` : String(key), member];

@@ -4,6 +4,7 @@ import type { Engine } from './engine.js';
 import { evict } from './evict.js';
 import { foldHour } from './fold.js';
 import { SqlReader } from './reader.js';
+import { SnapshotStore } from './snapshots.js';
 import { SqliteEngine } from './sqlite/engine.js';
 import type { Retention, Store, StoreLocation } from './store.js';
 import { Writer } from './writer.js';
@@ -19,7 +20,9 @@ export function openStore(location: StoreLocation, retention = FOR_EVER): Promis
 /** The store on any engine. */
 class SqlStore extends SqlReader implements Store {
   private readonly writer = new Writer();
+  readonly snapshots: SnapshotStore;
   private foldedUntil = 0;
+  private snapshotsPrunedAt = 0;
 
   constructor(
     readonly location: StoreLocation,
@@ -27,6 +30,7 @@ class SqlStore extends SqlReader implements Store {
     private readonly retention: Retention,
   ) {
     super(engine);
+    this.snapshots = new SnapshotStore(engine);
   }
 
   write(spans: readonly Span[], verdicts: Verdicts | undefined, now: number): Promise<void> {
@@ -34,6 +38,10 @@ class SqlStore extends SqlReader implements Store {
   }
 
   async prune(now: number): Promise<boolean> {
+    if (Math.abs(now - this.snapshotsPrunedAt) >= 10_000) {
+      await this.snapshots.prune(now, this.retention.maxBytes / 10);
+      this.snapshotsPrunedAt = now;
+    }
     if (await this.engine.write((sql) => evict(sql, this.retention, now))) return true;
     const folded = await this.engine.write((sql) => foldHour(sql, this.foldedUntil, now));
     this.foldedUntil = folded ?? this.foldedUntil;

@@ -66,6 +66,24 @@ export function migrations({ serial, integer, real, bytes, keyed }: ColumnTypes)
       PRIMARY KEY (period, kind, key)
     ) ${keyed};
     `,
+    `
+    CREATE TABLE breakpoints (id TEXT PRIMARY KEY, service TEXT NOT NULL, expires_at ${integer} NOT NULL, body TEXT NOT NULL);
+    CREATE INDEX breakpoints_by_service ON breakpoints (service);
+
+    CREATE TABLE snapshots (
+      id ${serial},
+      name TEXT NOT NULL UNIQUE,
+      breakpoint TEXT NOT NULL,
+      service TEXT NOT NULL,
+      trace_id TEXT NOT NULL,
+      stored_at ${integer} NOT NULL,
+      bytes ${integer} NOT NULL,
+      body TEXT NOT NULL
+    );
+    CREATE INDEX snapshots_by_age ON snapshots (stored_at);
+
+    CREATE TABLE kill_switches (service TEXT PRIMARY KEY);
+    `,
   ];
 }
 

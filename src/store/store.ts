@@ -2,6 +2,7 @@ import type { Span } from '../otlp/span.js';
 import type { Tally } from '../races/finding.js';
 import type { Verdicts } from '../races/occurrence.js';
 import type { Rollup, RollupKind } from './rollups.js';
+import type { SnapshotStore } from './snapshots.js';
 import type { TraceSummary } from './summary.js';
 
 /** The database cannot be used just now. The same call may succeed later. */
@@ -75,6 +76,7 @@ export interface StoreReader {
 /** Keeps traces and findings. Writing the same spans or verdicts again changes nothing. */
 export interface Store extends StoreReader {
   readonly location: StoreLocation;
+  readonly snapshots: SnapshotStore;
   /** All or nothing. A trace that is already there is merged, and analysed again as a whole. */
   write(spans: readonly Span[], verdicts: Verdicts | undefined, now: number): Promise<void>;
   /** Evicts some of what is too old or too much, and says whether there may be more. */

@@ -3,10 +3,12 @@ import { useEffect, useRef, useState } from 'preact/hooks';
 import { Link, Route, Switch, useLocation } from 'wouter-preact';
 import { hasToken, LOCKED, setToken } from './api.js';
 import { Card, Failure, Heading } from './parts/basics.js';
+import { Breakpoints } from './views/breakpoints.js';
 import { Pipeline } from './views/pipeline.js';
 import { Race } from './views/race.js';
 import { Races } from './views/races.js';
 import { Services } from './views/services.js';
+import { SnapshotView } from './views/snapshot.js';
 import { Trace } from './views/trace.js';
 import { Traces } from './views/traces.js';
 
@@ -14,6 +16,7 @@ const SECTIONS = [
   ['/', 'Races'],
   ['/traces', 'Traces'],
   ['/services', 'Services'],
+  ['/snapshots', 'Snapshots'],
   ['/pipeline', 'Pipeline'],
 ] as const;
 
@@ -97,6 +100,8 @@ function App() {
             <Route path="/traces/:id">{({ id }) => <Trace key={id} id={id} />}</Route>
             <Route path="/traces" component={Traces} />
             <Route path="/services" component={Services} />
+            <Route path="/snapshots/:id">{({ id }) => <SnapshotView key={id} id={id} />}</Route>
+            <Route path="/snapshots" component={Breakpoints} />
             <Route path="/pipeline" component={Pipeline} />
             <Route component={Races} />
           </Switch>

@@ -7,6 +7,7 @@ import { VERSION } from '../../src/version.js';
 import { ANY_PORT } from '../support/bridge.js';
 import { sharedBridge } from '../support/shared-bridge.js';
 import { IDS, shop } from '../support/shop.js';
+import { withJson } from '../support/snapshots.js';
 
 /** Clients must allow for new fields, but here one that the document lacks is a fault. */
 const closed = (_, node) =>
@@ -55,16 +56,21 @@ async function urlsOf(path) {
   return url.includes('{id}') ? ids.map((id) => url.replace('{id}', id)) : [url];
 }
 
-it.each(operations.filter(([method]) => method === 'get'))('describes the replies of %s %s', async (method, path) => {
-  const urls = await urlsOf(path);
-  const choices = (spec.paths[path].get.parameters ?? []).flatMap(({ name, schema }) =>
-    (schema?.enum ?? []).map((value) => `${urls[0]}?${name}=${value}`),
-  );
-  for (const url of [...urls, ...choices]) {
-    const reply = await fetch(bridge.endpoints.api + url);
-    expect([url, reply.status, await faultsIn(reply, method, path)]).toEqual([url, 200, []]);
-  }
-});
+const isOfSnapshots = ([method, path]) => spec.paths[path][method].tags.includes('snapshots');
+
+it.each(operations.filter((operation) => operation[0] === 'get' && !isOfSnapshots(operation)))(
+  'describes the replies of %s %s',
+  async (method, path) => {
+    const urls = await urlsOf(path);
+    const choices = (spec.paths[path].get.parameters ?? []).flatMap(({ name, schema }) =>
+      (schema?.enum ?? []).map((value) => `${urls[0]}?${name}=${value}`),
+    );
+    for (const url of [...urls, ...choices]) {
+      const reply = await fetch(bridge.endpoints.api + url);
+      expect([url, reply.status, await faultsIn(reply, method, path)]).toEqual([url, 200, []]);
+    }
+  },
+);
 
 it('describes failures, and the reply to events', async () => {
   const missing = await fetch(`${bridge.endpoints.api}/api/races/nope`);
@@ -72,6 +78,29 @@ it('describes failures, and the reply to events', async () => {
   const post = { method: 'POST', headers: { 'content-type': 'application/json' }, body: '{"events":[{}]}' };
   const taken = await fetch(`${bridge.endpoints.raceway}/events`, post);
   expect([taken.status, await faultsIn(taken, 'post', '/events')]).toEqual([200, []]);
+});
+
+it('describes the replies about breakpoints and snapshots', async () => {
+  const asked = [];
+  const ask = async (method, path, body, id = 'shop') => {
+    const reply = await fetch(bridge.endpoints.api + path.replace(/\{\w+\}/, id), withJson(method.toUpperCase(), body));
+    asked.push([method, path]);
+    expect([path, reply.status, await faultsIn(reply.clone(), method, path)]).toEqual([path, 200, []]);
+    return reply.json();
+  };
+  const place = { service_name: 'shop', file_path: 'app.ts', line_number: 1 };
+  await ask('post', '/api/breakpoints', place);
+  const { id } = await ask('post', '/sdk/snapshots/auto-register', place);
+  const snapshot = await ask('post', '/sdk/snapshots/capture', { ...place, breakpoint_id: id });
+  await ask('get', '/api/snapshots/{id}', undefined, snapshot.id);
+  for (const path of ['/api/breakpoints', '/api/snapshots', '/sdk/snapshots/active/{service}']) await ask('get', path);
+  await ask('post', '/sdk/snapshots/active/{service}', { events: [] });
+  await ask('patch', '/api/breakpoints/{id}', { enabled: false }, id);
+  await ask('delete', '/api/breakpoints/{id}', undefined, id);
+  await ask('post', '/api/services/{name}/kill-switch', { enabled: true });
+  expect(asked.sort()).toEqual(
+    operations.filter((operation) => isOfSnapshots(operation) && !operation[1].includes('stream')).sort(),
+  );
 });
 
 function routesIn(router, prefix = '') {

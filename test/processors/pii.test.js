@@ -1,10 +1,10 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { scanRequest } from '../../src/otlp/scan.js';
-import { Hint } from '../../src/processors/pii/hints.js';
+import { Hint } from '../../src/scrub/hints.js';
 import { piiProcessor } from '../../src/processors/pii/index.js';
-import { PATTERNS } from '../../src/processors/pii/patterns.js';
-import { Scrubber } from '../../src/processors/pii/scrubber.js';
+import { PATTERNS } from '../../src/scrub/patterns.js';
+import { Scrubber } from '../../src/scrub/scrubber.js';
 import { DEFAULT_DETECTION } from '../../src/races/accepted.js';
 import { survey } from '../../src/report/survey.js';
 import { Metrics } from '../../src/telemetry/metrics.js';

@@ -6,9 +6,10 @@ import { flag, oneOf, section, text } from '../../config/fields.js';
 import { fileFault, UserError } from '../../errors.js';
 import { type ProcessorType, tracesOnly } from '../../pipeline/component.js';
 import { regex } from '../regex.js';
-import { IP_PATTERNS, PATTERNS, usersPattern } from './patterns.js';
+import { IP_PATTERNS, PATTERNS } from '../../scrub/patterns.js';
+import { usersPattern } from './users-pattern.js';
 import { RequestScrubber } from './request.js';
-import { Scrubber } from './scrubber.js';
+import { Scrubber } from '../../scrub/scrubber.js';
 
 const KINDS = [...new Set(PATTERNS.map(({ kind }) => kind))] as [string, ...string[]];
 
@@ -39,7 +40,7 @@ export const piiProcessor: ProcessorType<z.output<typeof schema>> = {
     const key = config.hash_key ?? keptKey(join(data.path, 'keys'));
     const scrubber = new Scrubber(patterns, key, (type) => metrics.redactions.inc({ type }));
     const requests = new RequestScrubber(scrubber, config.exempt_keys);
-    return { rewrite: (request) => requests.rewrite(request), scrub: (message) => scrubber.text(message, false) };
+    return { rewrite: (request) => requests.rewrite(request), scrubber };
   },
 };
 

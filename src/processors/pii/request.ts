@@ -5,9 +5,9 @@ import { allOf, type Bounds, keyOf, rewriteFields } from '../../otlp/rewrite.js'
 import { ANY_VALUE, KEY_VALUE, REQUEST, type Shape, SPAN, TEXT } from '../../otlp/shapes.js';
 import { asText, type Attributes, decodeValue, encodeValue, readAttributes } from '../../otlp/values.js';
 import { fits } from '../../races/accepted.js';
-import { Hint, hintsIn } from './hints.js';
-import { isCardNumber } from './patterns.js';
-import type { Scrubber } from './scrubber.js';
+import { Hint, hintsIn } from '../../scrub/hints.js';
+import { isCardNumber } from '../../scrub/patterns.js';
+import type { Scrubber } from '../../scrub/scrubber.js';
 import { type Treatment, treatmentsIn } from './siblings.js';
 
 /** Clocks and ids of the bridge's own, which hold no user's text and must stay readable. */

@@ -2,7 +2,7 @@ import { asText, type Attributes, firstText, type Value } from '../../otlp/value
 import { engineOf } from '../../races/database/queries.js';
 import { parseCollection } from '../../races/sql/parameters.js';
 import { MAX_STATEMENT_LENGTH } from '../../races/sql/statements.js';
-import type { Scrubber } from './scrubber.js';
+import type { Scrubber } from '../../scrub/scrubber.js';
 import { type Scrubbed, scrubRedis, scrubSql } from './statement.js';
 
 /** How a value and all within it are scrubbed. */

@@ -1,5 +1,5 @@
 import { type Engine, type Token, tokenize } from '../../races/sql/tokens.js';
-import type { Scrubber } from './scrubber.js';
+import type { Scrubber } from '../../scrub/scrubber.js';
 
 /** A statement with its markers, and the kind of marker for each parameter that goes to a sensitive column. */
 export interface Scrubbed {

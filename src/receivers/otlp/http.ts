@@ -57,6 +57,17 @@ export function serveHttp(config: z.output<typeof httpSchema>, context: Context,
       }
     });
   }
+  // An application is given one address and one token.
+  router.use('/sdk/snapshots', (request, response, next) => {
+    try {
+      admit(request);
+      next();
+    } catch (error) {
+      const refusal = intake.refuse(error);
+      refuseWith(response, refusal).json({ success: false, data: null, error: refusal.message });
+    }
+  });
+  router.use(context.sdkRoutes);
   const key = `receivers.${context.name}.protocols.http.endpoint`;
   context.announce('http', context.listeners.mount(config.endpoint, config.tls, key, router));
 }

@@ -4,6 +4,7 @@ import type { AccessView, Example } from '../../races/occurrence.js';
 import { useApi } from '../api.js';
 import { duration, percent, plural, RACE_NAMES, text, values } from '../format.js';
 import { Ago, Await, Badge, Card, Heading, Service } from '../parts/basics.js';
+import { CaptureHere } from '../parts/capture-here.js';
 import { Choice, useParameters } from '../parts/filters.js';
 import { TraceLinks } from '../parts/trace-links.js';
 import { SeverityBadge } from './races.js';
@@ -176,6 +177,7 @@ function Step({ step, held }: { step: AccessView; held: readonly string[] }) {
         </p>
         <div class="facts">
           {location && <code>{location}</code>}
+          {location && <CaptureHere service={step.service} location={location} />}
           {held.slice(0, 4).map((lock) => (
             <span>holding {lock}</span>
           ))}

@@ -1,8 +1,7 @@
 // These run on the JavaScript engine, so each is written to take linear time: a repeat either has a bound, or is
 // the last part of its pattern, or can begin only once within a run of its own characters.
 import { isIPv6 } from 'node:net';
-import { unmasked } from '../../races/sql/tokens.js';
-import { compile } from '../regex.js';
+import { unmasked } from '../races/sql/tokens.js';
 import { Hint } from './hints.js';
 import { kindOfName, type NameKind } from './names.js';
 
@@ -197,20 +196,3 @@ export const IP_PATTERNS: readonly Pattern[] = [
     wholeIf((text) => isIPv6(text) && /\d/.test(text)),
   ),
 ];
-
-/** Each search may read to the end of the text, so only a bound on their number keeps the whole linear. */
-const MAX_SEARCHES = 100;
-
-export function usersPattern(kind: string, source: string): Pattern {
-  const compiled = compile(source);
-  const find = (text: string) => {
-    const ranges: Range[] = [];
-    if (!compiled.test(text)) return ranges;
-    for (const matcher = compiled.matcher(text); matcher.find();) {
-      if (ranges.length === MAX_SEARCHES) return [...ranges, [matcher.start(), text.length] as const];
-      ranges.push([matcher.start(), matcher.end()]);
-    }
-    return ranges;
-  };
-  return { kind, find };
-}

@@ -1,0 +1,81 @@
+import { type RequestHandler, Router } from 'express';
+import type { Breakpoint } from '../../snapshots/model.js';
+import type { SnapshotStore } from '../../store/snapshots.js';
+import { ApiError, traceIdOf } from '../query.js';
+import { reply } from '../reply.js';
+import { bodyOf, changes, consistent, creation, json, killSwitch, newBreakpoint } from './bodies.js';
+import type { Streams } from './streams.js';
+
+export interface BreakpointList {
+  readonly breakpoints: Breakpoint[];
+  /** The services whose kill switch is on, and those that are listening for breakpoints. */
+  readonly killed: string[];
+  readonly listening: string[];
+}
+
+function found<T>(value: T | undefined, what: string): T {
+  if (value === undefined) throw new ApiError(404, `there is no such ${what}`);
+  return value;
+}
+
+/** The routes by which people set breakpoints and read snapshots. `isTrusted`: the API is on loopback, or authenticates. */
+export function controlRoutes(store: SnapshotStore, streams: Streams, isTrusted: boolean): Router {
+  const trusted: RequestHandler = (_request, _response, next) => {
+    const why =
+      "a breakpoint reads a program's memory, so off loopback this needs authentication. Set auth on the api extension";
+    next(isTrusted ? undefined : new ApiError(403, why));
+  };
+  const told = (event: string, breakpoint: Breakpoint) => {
+    streams.tell(breakpoint.service_name, event, breakpoint);
+    return breakpoint;
+  };
+
+  const list = reply(async (query): Promise<BreakpointList> => ({
+    breakpoints: await store.breakpoints(query.text('service')),
+    killed: await store.killed(),
+    listening: streams.services,
+  }));
+  const create = reply(async (_, request) => {
+    const given = bodyOf(creation, request);
+    return told(
+      'breakpoint_created',
+      await store.put(given.service_name, (existing) => newBreakpoint(given, 'api', existing)),
+    );
+  });
+  const change = reply(async ({ params }, request) => {
+    const given = bodyOf(changes, request);
+    const changed = await store.change(params.id!, (old) =>
+      consistent({ ...old, ...given, status: old.status === 'too_hot' ? '' : old.status }),
+    );
+    return told('breakpoint_updated', found(changed, 'breakpoint'));
+  });
+  const remove = reply(async ({ params }) =>
+    told('breakpoint_deleted', found(await store.remove(params.id!), 'breakpoint')),
+  );
+  const kill = reply(async ({ params }, request) => {
+    const state = bodyOf(killSwitch, request);
+    await store.setKillSwitch(params.name!, state.enabled);
+    streams.tell(params.name!, 'kill_switch', state);
+    return state;
+  });
+  const snapshots = reply(async (query) => {
+    const [page, trace] = [query.page(), query.text('trace_id')];
+    const filter = {
+      service: query.text('service'),
+      breakpoint: query.text('breakpoint_id'),
+      trace_id: trace && traceIdOf(trace),
+    };
+    const listed = await store.list(page, filter);
+    return { ...listed, ...page.describe(listed.total) };
+  });
+  const snapshot = reply(async ({ params }) => found(await store.snapshot(params.id!), 'snapshot'));
+
+  return Router()
+    .get('/api/breakpoints', trusted, list)
+    .post('/api/breakpoints', trusted, json, create)
+    .patch('/api/breakpoints/:id', trusted, json, change)
+    .delete('/api/breakpoints/:id', trusted, remove)
+    .post('/api/services/:name/kill-switch', trusted, json, kill)
+    .get('/api/snapshots', trusted, snapshots)
+    .get('/api/snapshots/:id', trusted, snapshot);
+}

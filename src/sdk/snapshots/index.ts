@@ -1,0 +1,51 @@
+import { guarded } from '../guard.js';
+import { companions } from '../lifecycle.js';
+import type { Agent } from './agent.js';
+
+export interface SnapshotOptions {
+  /** By default OTEL_SERVICE_NAME. */
+  readonly serviceName?: string | undefined;
+  /** The bridge's OTLP/HTTP address. By default RACEWAY_SNAPSHOTS_URL, or else the OTLP exporter's. */
+  readonly endpoint?: string;
+  /** By default OTEL_EXPORTER_OTLP_HEADERS. */
+  readonly headers?: Readonly<Record<string, string>>;
+  /** False allows only the application's own `capture` calls. */
+  readonly lineBreakpoints?: boolean;
+  /** How many levels of each variable are kept: 3, and at most 10. */
+  readonly depth?: number;
+  /** For the variables of one snapshot: 65,536. */
+  readonly maxPayloadBytes?: number;
+  /** For each breakpoint: 10. */
+  readonly capturesPerMinute?: number;
+  /** How often it asks while the event stream is down: 30,000. */
+  readonly pollMs?: number;
+}
+
+let agent: Agent | undefined;
+
+const companion = {
+  forceFlush: async () => agent?.flush(),
+  async shutdown() {
+    const stopping = agent;
+    agent = undefined;
+    await stopping?.stop();
+  },
+};
+
+/** Lets the bridge set breakpoints in this process, and says whether that began. `shutdown` ends it. */
+export function startSnapshots(options: SnapshotOptions = {}): boolean {
+  if (agent) return false;
+  try {
+    // eslint-disable-next-line @typescript-eslint/no-require-imports -- Only an application that opts in loads this.
+    agent = new (require('./agent.js') as typeof import('./agent.js')).Agent(options);
+    companions.add(companion);
+  } catch (error) {
+    process.emitWarning(`raceway-bridge could not start snapshots, and the application runs without: ${String(error)}`);
+  }
+  return agent !== undefined;
+}
+
+/** Offers these variables to the breakpoint of this label, which it registers at its first call. */
+export function capture(label: string, variables: object = {}): void {
+  if (agent?.wants(label)) guarded(() => agent!.atLabel(label, variables, capture));
+}

@@ -1,0 +1,57 @@
+import { expect, it } from 'vitest';
+import { startBridge } from '../support/bridge.js';
+import { sharedBrowser, soon, violationsOn } from '../support/browser.js';
+import { lostUpdate, otlp } from '../support/notation.js';
+import { breakpointsOf } from '../support/snapshots.js';
+
+const browse = sharedBrowser();
+
+it.each(['light', 'dark'])(
+  'goes from a race to two snapshots compared, a logpoint and the kill switch, in the %s theme',
+  async (colorScheme) => {
+    const bridge = await startBridge();
+    const bank = breakpointsOf(bridge, 'bank');
+    await bridge.send(otlp(...lostUpdate()));
+    await bridge.stored(2);
+    const page = await browse(bridge, `/races/${(await bridge.races())[0].id}`, { colorScheme, expected: /400/ });
+    const text = () => page.locator('main').textContent();
+    await page.getByRole('button', { name: 'Capture here' }).last().click();
+    await soon(text).toContain('waiting for the application');
+    const [breakpoint] = await bank.list();
+    expect(breakpoint).toMatchObject({ file_path: 'app.ts', line_number: 20 });
+
+    await page.getByLabel('file:line').fill('app.ts:10');
+    await page.getByLabel('Only log').fill('has {f()}');
+    await page.keyboard.press('Enter');
+    await soon(text).toContain('it may call no function');
+    await page.getByLabel('Only log').fill('has {balance}');
+    await page.keyboard.press('Enter');
+    await soon(bank.list).toHaveLength(2);
+    const capture = (at, balance) =>
+      bank.sdk('capture', {
+        ...at,
+        breakpoint_id: at.id,
+        variables: { balance, note: '<img src=x>' },
+        stack_trace: 'at pay (app.ts:20)',
+      });
+    await capture((await bank.list())[0], 5);
+    for (const balance of [900, 800]) await capture(breakpoint, balance);
+    await soon(() => page.getByRole('checkbox').count()).toBe(3);
+    expect(await text()).toContain('has 5');
+
+    await page.getByRole('button', { name: 'Stop all capturing in bank' }).click();
+    await soon(text).toContain('stopped by the kill switch');
+    expect(await violationsOn(page)).toEqual([]);
+    for (const index of [0, 1]) await page.getByRole('checkbox').nth(index).check();
+    await page.getByRole('link', { name: 'Compare the two' }).click();
+    await soon(() => page.getByRole('group', { name: 'Variables' }).locator('td').allTextContents()).toEqual([
+      'balance differs',
+      '800',
+      '900',
+      'note ',
+      '"<img src=x>"',
+      '"<img src=x>"',
+    ]);
+    expect(await violationsOn(page)).toEqual([]);
+  },
+);

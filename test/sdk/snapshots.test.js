@@ -1,0 +1,161 @@
+import { once } from 'node:events';
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, it } from 'vitest';
+import { serve } from '../support/backends.js';
+import { eventually, scratchFolder, startBridge } from '../support/bridge.js';
+import { ROOT, start } from '../support/command.js';
+import { breakpointsOf, withJson } from '../support/snapshots.js';
+
+async function running(file, endpoint, env) {
+  const handle = start(process.execPath, ['--import', 'raceway-bridge/register', file], {
+    cwd: ROOT,
+    stdio: ['pipe', 'pipe', 'pipe', 'ipc'],
+    env: {
+      OTEL_EXPORTER_OTLP_ENDPOINT: endpoint,
+      OTEL_SERVICE_NAME: 'bank',
+      OTEL_BSP_SCHEDULE_DELAY: '50',
+      RACEWAY_SNAPSHOTS: 'true',
+      ...env,
+    },
+  });
+  return Object.assign(handle, { first: (await once(handle.child, 'message'))[0] });
+}
+
+it('a breakpoint on the running demo bank gives its local balance with the trace, until the kill switch', async () => {
+  const bridge = await startBridge();
+  const bank = breakpointsOf(bridge, 'bank');
+  const { first: port } = await running('dist/demo/bank.js', bridge.endpoints.http, {
+    FRAUD_URL: await serve((_, __, reply) => reply.end()),
+  });
+  const withdraw = async () =>
+    (
+      await fetch(
+        `http://127.0.0.1:${port}/withdraw`,
+        withJson('POST', { account: 'ada', amount: 100, password: 'hunter2' }, { cookie: 'id=hunter2' }),
+      )
+    ).json();
+  const line =
+    readFileSync(join(ROOT, 'src/demo/bank.ts'), 'utf8')
+      .split('\n')
+      .findIndex((text) => text.includes('balance - amount')) + 1;
+  const breakpoint = await bank.set({ file_path: 'src/demo/bank.ts', line_number: line, condition: 'balance < 1000' });
+  await bank.becomes(breakpoint, { status: 'armed' });
+  expect([await withdraw(), await withdraw()]).toEqual([{ paid: 100 }, { paid: 100 }]);
+  await bank.becomes(breakpoint, { capture_count: 1 });
+
+  const [snapshot] = await bank.snapshots();
+  expect(snapshot.variables).toMatchObject({
+    balance: 900,
+    account: 'ada',
+    order: { password: '[REDACTED:password]' },
+    request: { url: '/withdraw' },
+  });
+  expect(JSON.stringify(snapshot)).not.toContain('hunter2');
+  expect(snapshot.stack_trace).toContain(`(src/demo/bank.ts:${line})`);
+  expect(snapshot.request_context).toMatchObject({ 'user.id': 'ada', 'url.path': '/withdraw' });
+  const span = await eventually(() => bridge.api(`/api/traces/${snapshot.trace_id}/spans/${snapshot.span_id}`));
+  expect(span.attributes).toMatchObject({ 'http.route': '/withdraw', 'user.id': 'ada' });
+
+  await bank.kill(true);
+  await withdraw();
+  await bank.kill(false);
+  // Changes come in order, so once this one is armed the application has heard of both.
+  await bank.becomes(await bank.set({ file_path: 'bank.ts', line_number: 1 }), { status: 'armed' });
+  await withdraw();
+  await bank.becomes(breakpoint, { capture_count: 2 });
+  expect((await bank.snapshots()).map(({ variables }) => variables.balance)).toEqual([700, 900]);
+});
+
+const PROGRAM = `const { capture, flush } = require(${JSON.stringify(join(ROOT, 'dist/cjs/sdk'))});
+function price(order) {
+  const total = order.count * 2;
+  debugger;
+  capture('priced', { total });
+  return total;
+}
+process.on('message', async (times) => {
+  if (times === 0) return process.disconnect();
+  let sum = 0;
+  for (let count = 1; count <= times; count++) sum += price({ count, mail: 'ada@example.com' });
+  await flush();
+  process.send(sum);
+});
+process.send('ready');`;
+
+async function shop(endpoint, env) {
+  const file = join(scratchFolder(), 'shop.cjs');
+  writeFileSync(file, PROGRAM);
+  const handle = await running(file, endpoint, { OTEL_TRACES_EXPORTER: 'none', ...env });
+  const price = async (times) => (handle.child.send(times), (await once(handle.child, 'message'))[0]);
+  return Object.assign(handle, { price });
+}
+
+it('registers a capture call, logs, keeps to the limits, disarms a hot line, and lets the program end', async () => {
+  const bridge = await startBridge();
+  const bank = breakpointsOf(bridge, 'bank');
+  const at = (line, fields) => bank.set({ file_path: 'shop.cjs', line_number: line, ...fields });
+  const log = await at(6, { log_template: '{order.mail} owes {total}', condition: 'total > 2', max_captures: 2 });
+  const [hot, nowhere] = [
+    await at(6, { condition: 'total < 0' }),
+    await bank.set({ file_path: 'hop.cjs', line_number: 3 }),
+  ];
+  const program = await shop(bridge.endpoints.http);
+  for (const [breakpoint, status] of [
+    [log, 'armed'],
+    [hot, 'armed'],
+    [nowhere, 'not_loaded'],
+  ])
+    await bank.becomes(breakpoint, { status });
+
+  await program.price(1);
+  const registered = (await bank.list()).find(({ label }) => label === 'priced');
+  expect(registered).toMatchObject({
+    origin: 'code',
+    function_name: 'price',
+    line_number: 5,
+    enabled: true,
+    max_captures: 100,
+  });
+  // Were the line not disarmed, this would take minutes.
+  expect(await program.price(200_000)).toBe(200_000 * 200_001);
+  await bank.becomes(hot, { status: 'too_hot', enabled: false, capture_count: 0 });
+  await bank.becomes(registered, { capture_count: 10 });
+  const messages = (await bank.snapshots()).flatMap(({ message }) => message || []);
+  expect(messages.sort()).toEqual(['[REDACTED:email] owes 4', '[REDACTED:email] owes 6']);
+  program.child.send(0);
+  expect(await program.exited).toMatchObject({ code: 0, stderr: '' });
+});
+
+it('obeys the kill switch by polling, pauses after three failures, and does nothing unless it opts in', async () => {
+  const breakpoint = {
+    id: 'a',
+    label: 'priced',
+    condition: '',
+    enabled: true,
+    max_captures: 0,
+    capture_count: 0,
+    expire_at: '2999-01-01',
+  };
+  const [state, asked] = [{ breakpoints: [breakpoint], kill_switch: true }, []];
+  const url = await serve(({ url }, _, reply) => {
+    const route = url.split('/')[3];
+    asked.push(route);
+    reply
+      .writeHead({ stream: 404, capture: 500 }[route] ?? 200)
+      .end(JSON.stringify(route === 'active' ? state : breakpoint));
+  });
+  const count = (route) => asked.filter((other) => other === route).length;
+  await (await shop(url, { RACEWAY_SNAPSHOTS: '' })).price(1);
+  expect(asked).toEqual([]);
+
+  const program = await shop(url);
+  await eventually(() => expect(count('stream')).toBeGreaterThan(0));
+  await program.price(1);
+  expect(count('capture')).toBe(0);
+  state.kill_switch = false;
+  const polls = count('active');
+  await eventually(() => expect(count('stream')).toBeGreaterThan(polls));
+  for (let call = 0; call < 6; call++) expect(await program.price(1)).toBe(2);
+  expect(count('capture')).toBe(3);
+});
