@@ -4,17 +4,17 @@ import { startSink } from './lib/sink.js';
 import { BRIDGE, freeEndpoint, metricOf, quantile, startSubject, until } from './lib/subject.js';
 
 const RATE = 5000;
-const [STEADY_MINUTES, OUTAGE_MINUTES] = [Number(process.argv[2] ?? 10), Number(process.argv[3] ?? 3)];
+const [STEADY_MINUTES, OUTAGE_MINUTES] = [Number(process.argv[2] ?? 10), Number(process.argv[3] ?? 4)];
 
 const [sink, endpoint, api] = [await startSink(), await freeEndpoint(), await freeEndpoint()];
 const config = {
   receivers: { otlp: { protocols: { http: { endpoint } } } },
-  processors: { raceway: {} },
+  processors: { pii: {}, raceway: {} },
   exporters: { store: { max_size_mib: 256 }, otlp_http: { endpoint: sink.http } },
   extensions: { api: { endpoint: api } },
   service: {
     extensions: ['api'],
-    pipelines: { traces: { receivers: ['otlp'], processors: ['raceway'], exporters: ['store', 'otlp_http'] } },
+    pipelines: { traces: { receivers: ['otlp'], processors: ['pii', 'raceway'], exporters: ['store', 'otlp_http'] } },
   },
 };
 const bridge = await startSubject(BRIDGE, () => config, endpoint);

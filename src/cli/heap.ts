@@ -4,17 +4,19 @@ import { runInNewContext } from 'node:vm';
 
 const MIB = 2 ** 20;
 const DEAD_BUFFER_BYTES = 8 * MIB;
-/** The share of its time for which a bridge must work to count as busy. */
-const BUSY = 0.15;
+/** A bridge is busy once it has used this share of a core for so long. The young generation hardly ever shrinks again. */
+const BUSY = { share: 0.25, seconds: 3 };
 
 /** Call it before the bridge's code is loaded, which by itself would grow the young generation to its full size. */
 export function tendHeap(): void {
   sizeHeap(false);
-  let last: ReturnType<typeof performance.eventLoopUtilization> | undefined;
+  // The first second holds the start, and does not count.
+  let [last, busySeconds] = [process.cpuUsage(), -1];
   setInterval(() => {
-    // The first period holds the start.
-    if (last) sizeHeap(performance.eventLoopUtilization(last).utilization > BUSY);
-    last = performance.eventLoopUtilization();
+    const { user, system } = process.cpuUsage(last);
+    last = process.cpuUsage();
+    busySeconds = (user + system) / 1e6 > BUSY.share ? busySeconds + 1 : 0;
+    sizeHeap(busySeconds >= BUSY.seconds);
   }, 1000).unref();
   collectDeadBuffers();
 }

@@ -51,10 +51,8 @@ export function grpcExporter(config: GrpcExporterConfig, context: Context): Expo
 
   return {
     maxBytes: MAX_REQUEST_BYTES,
-    send({ signal, bytes }, abort) {
-      // The call outlives its reply until a full collection, so it gets the bytes in a list that it empties.
-      const body = [bytes];
-      return new Promise((resolve, reject) => {
+    send: ({ signal, bytes }, abort) =>
+      new Promise((resolve, reject) => {
         const secrets = { ...config.headers, ...authenticator?.credentials() };
         const metadata = new grpc.Metadata();
         for (const [name, value] of Object.entries(secrets)) metadata.set(name, value);
@@ -62,9 +60,9 @@ export function grpcExporter(config: GrpcExporterConfig, context: Context): Expo
         const cancel = () => call.cancel();
         const call = client.makeUnaryRequest(
           grpcMethod(signal),
-          (list: Buffer[]) => list.pop()!,
           asIs,
-          body,
+          asIs,
+          bytes,
           metadata,
           options,
           (error, reply) => {
@@ -75,8 +73,7 @@ export function grpcExporter(config: GrpcExporterConfig, context: Context): Expo
           },
         );
         abort.addEventListener('abort', cancel);
-      });
-    },
+      }),
     close: () => client.close(),
   };
 }

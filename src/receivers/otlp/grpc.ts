@@ -113,8 +113,6 @@ function guard(
     stream.once('close', () => {
       claim.release();
       clearTimeout(timer);
-      // Only a full collection frees a stream, and through its listeners it would keep the request until then.
-      setImmediate(() => stream.removeAllListeners().on('error', () => undefined));
     });
     stream.on('data', (chunk: Buffer) => {
       const refusal = claim.grow(chunk.length + 256);
