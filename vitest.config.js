@@ -18,6 +18,17 @@ export default defineConfig({
           hookTimeout: 60_000,
         },
       },
+      {
+        // The tests of the API once more, over the other store.
+        test: {
+          name: 'postgres',
+          env,
+          include: ['test/api/*.test.js'],
+          setupFiles: ['test/support/on-postgres.js'],
+          testTimeout: 60_000,
+          hookTimeout: 60_000,
+        },
+      },
       ...SUITES.map((name) => ({
         // The first run of these builds or installs their peers.
         test: {

@@ -3,6 +3,8 @@
 set -euo pipefail
 
 packages=(prometheus postgresql mariadb-server redis-server chromium)
+command -v java >/dev/null || packages+=(default-jre-headless)
+command -v mvn >/dev/null || packages+=(maven)
 
 missing=()
 for package in "${packages[@]}"; do

@@ -10,12 +10,20 @@ import (
 	"go.opentelemetry.io/collector/component"
 	"go.opentelemetry.io/collector/confmap"
 	"go.opentelemetry.io/collector/confmap/provider/fileprovider"
+	"go.opentelemetry.io/collector/exporter"
 	"go.opentelemetry.io/collector/exporter/otlpexporter"
 	"go.opentelemetry.io/collector/exporter/otlphttpexporter"
 	"go.opentelemetry.io/collector/otelcol"
 	"go.opentelemetry.io/collector/processor/batchprocessor"
+	"go.opentelemetry.io/collector/receiver"
 	"go.opentelemetry.io/collector/receiver/otlpreceiver"
 	"go.opentelemetry.io/collector/service/telemetry/otelconftelemetry"
+)
+
+// Another file of the package may add to these.
+var (
+	receivers = []receiver.Factory{otlpreceiver.NewFactory()}
+	exporters = []exporter.Factory{otlpexporter.NewFactory(), otlphttpexporter.NewFactory()}
 )
 
 func must[T any](value T, err error) T {
@@ -27,9 +35,9 @@ func must[T any](value T, err error) T {
 
 func factories() (otelcol.Factories, error) {
 	return otelcol.Factories{
-		Receivers:  must(otelcol.MakeFactoryMap(otlpreceiver.NewFactory())),
+		Receivers:  must(otelcol.MakeFactoryMap(receivers...)),
 		Processors: must(otelcol.MakeFactoryMap(batchprocessor.NewFactory(), tailsamplingprocessor.NewFactory(), redactionprocessor.NewFactory())),
-		Exporters:  must(otelcol.MakeFactoryMap(otlpexporter.NewFactory(), otlphttpexporter.NewFactory())),
+		Exporters:  must(otelcol.MakeFactoryMap(exporters...)),
 		Extensions: must(otelcol.MakeFactoryMap(filestorage.NewFactory())),
 		Telemetry:  otelconftelemetry.NewFactory(),
 	}, nil

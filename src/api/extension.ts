@@ -8,6 +8,8 @@ import { allowOrigins, corsSettings } from '../net/cors.js';
 import { serverTls } from '../net/tls.js';
 import type { ExtensionType } from '../pipeline/component.js';
 import { builtInScrubber } from '../scrub/plain.js';
+import { openStore } from '../store/open.js';
+import { postgresKeys } from '../store/postgres/keys.js';
 import { VERSION } from '../version.js';
 import { ownHostsOnly, requireToken, safeHeaders, sameSiteChangesOnly } from './guards.js';
 import { operationRoutes, probeRoutes, withoutStore } from './operations.js';
@@ -29,21 +31,24 @@ const traceLink = section({
 const schema = section({
   endpoint: address.prefault('localhost:4380'),
   store: text.optional(),
+  postgres: postgresKeys.optional(),
   trace_links: z.array(traceLink).default([]),
   allowed_hosts: z.array(text).default([]),
   cors: corsSettings.optional(),
   tls: serverTls.optional(),
   auth: auth.optional(),
-});
+}).refine(({ store, postgres }) => store === undefined || !postgres, 'takes store or postgres, not both');
 
 const GUARDED = ['/api', '/status', '/metrics', '/sdk/snapshots'];
 
 export const apiExtension: ExtensionType<z.output<typeof schema>> = {
   schema,
-  create(config, context) {
+  async create(config, context) {
     const { endpoint, tls } = config;
     const key = `extensions.${context.name}`;
-    const store = config.store === undefined ? [...context.stores.values()][0] : context.stores.get(config.store);
+    const own = config.postgres && (await openStore(config.postgres));
+    const store =
+      own ?? (config.store === undefined ? [...context.stores.values()][0] : context.stores.get(config.store));
     if (config.store !== undefined && !store)
       throw new UserError(`${key}.store names "${config.store}", which no pipeline exports to.`);
     const authenticator = context.authenticator(config.auth);
@@ -55,12 +60,12 @@ export const apiExtension: ExtensionType<z.output<typeof schema>> = {
     }
 
     const queries = store && new QueryThread({ location: store.location, detection: context.detection });
-    const streams = new Streams();
+    const streams = store && new Streams(store.snapshots, store.location.engine === 'postgres');
     const isTrusted = isLocal || authenticator !== undefined || tls?.requestCert === true;
     const scrubbers = context.pipelines.flatMap(({ options }) =>
       options.rewriters.flatMap(({ scrubber }) => scrubber ?? []),
     );
-    if (store) context.sdkRoutes.use(sdkRoutes(store.snapshots, streams, scrubbers[0] ?? builtInScrubber()));
+    if (streams) context.sdkRoutes.use(sdkRoutes(store.snapshots, streams, scrubbers[0] ?? builtInScrubber()));
     const guards = [...(isLocal ? [ownHostsOnly(config.allowed_hosts)] : []), safeHeaders];
     const settings = () => ({ version: VERSION, trace_links: config.trace_links, endpoints: context.endpoints() });
     const router = Router()
@@ -68,14 +73,14 @@ export const apiExtension: ExtensionType<z.output<typeof schema>> = {
       .use(GUARDED, guards, allowOrigins(config.cors), sameSiteChangesOnly, requireToken(authenticator))
       .use(operationRoutes(context, store))
       .get('/api/settings', reply(settings))
-      .use(context.sdkRoutes, store ? controlRoutes(store.snapshots, streams, isTrusted) : [])
+      .use(context.sdkRoutes, streams ? controlRoutes(store.snapshots, streams, isTrusted) : [])
       .use('/api', queries?.routes() ?? withoutStore);
     context.announce('api', context.listeners.mount(endpoint, tls, `${key}.endpoint`, router));
     return {
       async stop() {
-        streams.close();
-        await queries?.stop();
+        await Promise.all([streams?.close(), queries?.stop()]);
       },
+      close: async () => own?.close(),
     };
   },
 };

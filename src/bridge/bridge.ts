@@ -145,12 +145,27 @@ export class Bridge {
       );
     }
     const sharers = config.pipelines.filter((other) => other.processors.some(isStateful)).length || 1;
-    const created = createProcessors(processors, (processor) => ({
-      ...this.contextOf('processors', processor),
-      memoryBytes: this.memory.remembered / sharers,
-      rememberMs: rememberOf(keysOf(processors, racewayProcessor)[0]),
-      openLog: (folder) => data.openLog(join(pipelineFolder(data, name), DataFolder.segment(folder))),
-    }));
+    const [detection] = keysOf(processors, racewayProcessor);
+    const [rememberMs, rememberedBytes] = [rememberOf(detection), this.memory.remembered / sharers];
+    const inFleet = receivers.some(({ type }) => type.isJournal);
+    const create = () =>
+      createProcessors(processors, (processor) => ({
+        ...this.contextOf('processors', processor),
+        ...{ memoryBytes: rememberedBytes, rememberMs, inFleet },
+        openLog: (folder) =>
+          data[inFleet ? 'renewLog' : 'openLog'](join(pipelineFolder(data, name), DataFolder.segment(folder))),
+      }));
+    const { rewriters, processor } = create();
+    const stages =
+      inFleet && processor
+        ? {
+            open: () => create().processor!,
+            assembly: processor.assembly,
+            detects: !!detection,
+            rememberMs,
+            rememberedBytes,
+          }
+        : undefined;
     return new Pipeline({
       name,
       signal,
@@ -159,7 +174,7 @@ export class Bridge {
         processors: processors.map((entry) => entry.name),
       },
       data,
-      ...created,
+      ...{ rewriters, processor: stages ? undefined : processor, stages },
       exporters: exporters.map((exporter) => {
         const delivery = this.deliveries.get(exporter.name)!;
         return { delivery, consumers: delivery.exporter.maxBytes ? exporter.config.sending_queue.num_consumers : 1 };
@@ -233,6 +248,7 @@ export class Bridge {
     if (drainMs > 0) await Promise.all(this.pipelines.map((pipeline) => pipeline.drain()));
     await Promise.all(this.pipelines.map((pipeline) => pipeline.stop()));
     clearTimeout(deadline);
+    await Promise.all(this.services.map(async (service) => service.close?.()));
     for (const { exporter } of deliveries) await exporter.close?.();
     for (const unwatch of this.unwatch) unwatch();
     this.data.close();

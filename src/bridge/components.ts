@@ -2,6 +2,7 @@ import { apiExtension } from '../api/extension.js';
 import { ignored } from '../config/fields.js';
 import { debugExporter } from '../exporters/debug.js';
 import { fileExporter } from '../exporters/file.js';
+import { kafkaExporter } from '../exporters/kafka/index.js';
 import { otlpGrpcExporter } from '../exporters/otlp/grpc.js';
 import { otlpHttpExporter } from '../exporters/otlp/http.js';
 import { racewayExporter } from '../exporters/raceway/index.js';
@@ -16,6 +17,7 @@ import { piiProcessor } from '../processors/pii/index.js';
 import { racewayProcessor } from '../processors/raceway/index.js';
 import { tailSampling } from '../processors/sampling/index.js';
 import { batchProcessor, memoryLimiter } from '../processors/tuning.js';
+import { kafkaReceiver } from '../receivers/kafka.js';
 import { otlpReceiver } from '../receivers/otlp/index.js';
 import { racewayReceiver } from '../receivers/raceway.js';
 
@@ -30,7 +32,7 @@ const goOnly: ExtensionType = { schema: ignored("it only inspects or tunes Go's 
 
 /** Every component, by the type that names it in a config. */
 export const COMPONENTS: { [Kind in keyof Types]: Record<string, Types[Kind]> } = {
-  receivers: { otlp: otlpReceiver, raceway: racewayReceiver },
+  receivers: { otlp: otlpReceiver, raceway: racewayReceiver, kafka: kafkaReceiver },
   processors: {
     pii: piiProcessor,
     attributes: attributesProcessor,
@@ -48,6 +50,7 @@ export const COMPONENTS: { [Kind in keyof Types]: Record<string, Types[Kind]> } 
     otlp_http: otlpHttpExporter,
     otlphttp: otlpHttpExporter,
     raceway: racewayExporter,
+    kafka: kafkaExporter,
     debug: debugExporter,
     file: fileExporter,
   },

@@ -13,7 +13,7 @@ import { detectionOf, racewayProcessor } from '../processors/raceway/index.js';
 import { DEFAULT_DETECTION, type Detection } from '../races/accepted.js';
 import { decodeText } from '../text.js';
 import { COMPONENTS, type Types } from './components.js';
-import { inRunningOrder } from './processors.js';
+import { inRunningOrder, isStateful } from './processors.js';
 import { shortcuts } from './shortcuts.js';
 import { type Telemetry, telemetrySchema } from './telemetry-schema.js';
 
@@ -34,10 +34,12 @@ export interface PipelineConfig {
   readonly exporters: Configured<Types['exporters']>[];
 }
 
-/** Only what `service` uses. */
+/** What `service` uses. */
 export interface Config {
   readonly pipelines: PipelineConfig[];
   readonly extensions: Configured<Types['extensions']>[];
+  /** All that are defined, since a bridge that only serves a fleet's page needs their rules too. */
+  readonly processors: Configured<Types['processors']>[];
   readonly telemetry: Telemetry;
   readonly warnings: string[];
 }
@@ -48,11 +50,12 @@ export function keysOf<Keys>(list: readonly { type: unknown; config: unknown }[]
 }
 
 /** The rules of the first raceway processor, and the races that any of them accepts. */
-export function detectionIn({ pipelines }: Config): Detection {
-  const all = keysOf(
+export function detectionIn({ pipelines, processors: defined }: Config): Detection {
+  const used = keysOf(
     pipelines.flatMap(({ processors }) => processors),
     racewayProcessor,
-  ).map(detectionOf);
+  );
+  const all = (used.length > 0 ? used : keysOf(defined, racewayProcessor)).map(detectionOf);
   return { rules: (all[0] ?? DEFAULT_DETECTION).rules, accepted: all.flatMap(({ accepted }) => accepted) };
 }
 
@@ -114,7 +117,13 @@ export function parseConfig(source: string, file: string, environment: Environme
     report.fault(['service', 'pipelines'], 'needs a pipeline, such as traces.');
   resolver.checkReferences();
   report.throwIfFaulty();
-  return { pipelines, extensions, telemetry: root.service.telemetry, warnings: report.warnings };
+  return {
+    pipelines,
+    extensions,
+    processors: resolver.defined('processors'),
+    telemetry: root.service.telemetry,
+    warnings: report.warnings,
+  };
 }
 
 type Outline = z.output<typeof outline>;
@@ -173,13 +182,26 @@ class Resolver {
     const listed = this.resolve('processors', lists.processors, [...path, 'processors'], signal);
     const isSound = listed.length === lists.processors.length;
     const processors = isSound ? inRunningOrder(listed, [...path, 'processors'], this.report) : listed;
+    const receivers = this.resolve('receivers', lists.receivers, [...path, 'receivers'], signal);
+    const journal = receivers.find(({ type }) => type.isJournal);
+    if (journal && receivers.length > 1 && processors.some(isStateful)) {
+      const mend = 'Give the others a pipeline that exports to Kafka';
+      this.report.fault(
+        [...path, 'receivers'],
+        `may hold only ${journal.name}, since traces are assembled by partition. ${mend}.`,
+      );
+    }
     return {
       name,
       signal,
-      receivers: this.resolve('receivers', lists.receivers, [...path, 'receivers'], signal),
+      receivers,
       processors,
       exporters: this.resolve('exporters', lists.exporters, [...path, 'exporters'], signal),
     };
+  }
+
+  defined<Kind extends keyof Types>(kind: Kind): Configured<Types[Kind]>[] {
+    return Object.keys(this.root[kind]).map((name) => this.valid.get(`${kind} ${name}`) as Configured<Types[Kind]>);
   }
 
   resolve<Kind extends keyof Types>(

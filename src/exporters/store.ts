@@ -6,6 +6,7 @@ import { type ExporterType, tracesOnly } from '../pipeline/component.js';
 import { Retryable } from '../pipeline/contracts.js';
 import { DataFolder } from '../pipeline/data-folder.js';
 import { openStore } from '../store/open.js';
+import { postgresKeys } from '../store/postgres/keys.js';
 import { StoreUnavailable } from '../store/store.js';
 import { throttled } from '../telemetry/log.js';
 import { sendingKeys } from './sending.js';
@@ -15,6 +16,7 @@ const PRUNE_MS = 1000;
 const schema = section({
   retention: duration.refine((ms) => ms > 0, 'must be more than 0').prefault('72h'),
   max_size_mib: amount(1).default(2048),
+  postgres: postgresKeys.optional(),
   ...sendingKeys,
 });
 
@@ -24,7 +26,7 @@ export const storeExporter: ExporterType<z.output<typeof schema>> = {
   async create(config, { name, data, stores, log }) {
     const path = join(data.path, `${DataFolder.segment(name)}.db`);
     const retention = { retentionMs: config.retention, maxBytes: config.max_size_mib * MIB };
-    const store = await openStore({ engine: 'sqlite', path, fsync: data.settings.fsync }, retention);
+    const store = await openStore(config.postgres ?? { engine: 'sqlite', path, fsync: data.settings.fsync }, retention);
     stores.set(name, store);
 
     const complain = throttled(log);

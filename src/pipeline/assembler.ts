@@ -40,20 +40,16 @@ export class Assembler {
   bytes = 0;
   /** In the order of their first spans. */
   private readonly waiting = new Map<string, WaitingTrace>();
-  private readonly receipts = new Set<Receipt>();
+  /** The positions of the requests that are still needed, in order. */
+  readonly needed = new Set<number>();
   private full: Release[] = [];
 
   constructor(private readonly settings: AssemblySettings) {}
 
-  /** The journal is needed from here on. Nothing if it is not needed at all. */
-  get oldestPosition(): number | undefined {
-    return this.receipts.values().next().value?.position;
-  }
-
   add(spans: readonly Span[], position: number, bytes: number, now: number): void {
     if (spans.length === 0) return;
     const receipt = { position, bytes, traces: 0, spans: undefined };
-    this.receipts.add(receipt);
+    this.needed.add(position);
     this.bytes += bytes + spans.length * SPAN_OVERHEAD;
     for (const [id, members] of groupByTrace(spans)) {
       let trace = this.waiting.get(id);
@@ -94,7 +90,7 @@ export class Assembler {
     this.bytes -= trace.spanCount * SPAN_OVERHEAD;
     for (const receipt of trace.receipts) {
       if (--receipt.traces > 0) continue;
-      this.receipts.delete(receipt);
+      this.needed.delete(receipt.position);
       // The receipt is old by now, and a dead old object would keep its young spans alive until a full collection.
       receipt.spans = undefined;
       this.bytes -= receipt.bytes;

@@ -5,14 +5,14 @@ import { Assembler, RELEASE_REASONS, type ReleaseReason, type WaitingTrace } fro
 import { Batch } from './batch.js';
 import type { Chain } from './chain.js';
 import type { Passage, ReleasedTrace } from './contracts.js';
-import type { Journal } from './journal.js';
+import type { Ledger } from './journal.js';
 import { BATCH_BYTES } from './queue.js';
 
 /** Traces are released so many spans at a time, which bounds a receiver's wait, and what a collection has to copy. */
 const SPANS_PER_STEP = 500;
 
 export interface AssemblyOptions {
-  readonly journal: Journal;
+  readonly journal: Ledger;
   readonly processor: Chain;
   readonly memoryBytes: number;
   /** Puts a batch in the queue for good, or throws. */
@@ -42,6 +42,11 @@ export class Assembly {
     return this.assembler.bytes;
   }
 
+  /** Nothing if no trace is waiting. */
+  get oldestPosition(): number | undefined {
+    return this.assembler.needed.values().next().value;
+  }
+
   get isStuck(): boolean {
     return this.outgoing !== undefined;
   }
@@ -49,7 +54,7 @@ export class Assembly {
   /** Takes up what an earlier process left in the journal, and returns how many spans that is. */
   recover(now: number): number {
     let count = 0;
-    for (const { spans, position, bytes } of this.options.journal.unreleased()) {
+    for (const { spans, position, bytes } of this.options.journal.unreleased?.() ?? []) {
       this.hold(spans, position, bytes, now);
       count += spans.length;
     }
@@ -77,7 +82,7 @@ export class Assembly {
   tidy(now: number): void {
     const { journal, processor } = this.options;
     processor.tidy(now);
-    journal.log.trim(this.assembler.oldestPosition ?? journal.log.end);
+    journal.trim(this.assembler.needed);
   }
 
   private hold(spans: readonly Span[], position: number, bytes: number, now: number): void {
@@ -86,8 +91,15 @@ export class Assembly {
   }
 
   private process(due: readonly WaitingTrace[], now: number): Batch[] {
-    const traces = due.map((trace) => this.readBack(trace)).filter(({ spans }) => spans.length > 0);
-    return pack(this.options.processor.process({ traces }, now));
+    const { journal, processor } = this.options;
+    const [traces, replayed]: [ReleasedTrace[], ReleasedTrace[]] = [[], []];
+    for (const waiting of due) {
+      const trace = this.readBack(waiting);
+      const isReplay = waiting.receipts.every(({ position }) => journal.isReplay?.(position));
+      if (trace.spans.length > 0) (isReplay ? replayed : traces).push(trace);
+    }
+    if (replayed.length > 0) processor.process({ traces: replayed, isReplay: true }, now);
+    return pack(processor.process({ traces }, now));
   }
 
   private readBack({ id, receipts }: WaitingTrace): ReleasedTrace {
@@ -107,7 +119,7 @@ export class Assembly {
       const batches = (this.outgoing.batches ??= this.process(traces, now));
       for (; batches.length > 0; batches.shift()) this.options.enqueue(batches[0]!);
       this.options.processor.save(now);
-      this.options.journal.noteReleased(
+      this.options.journal.noteReleased?.(
         traces.map(({ id, receipts }) => ({ traceId: id, through: receipts.at(-1)!.position })),
       );
       for (const trace of traces) this.assembler.settle(trace);

@@ -44,6 +44,8 @@ export type EndpointKind = 'grpc' | 'http' | 'raceway' | 'api' | 'health' | 'met
 export interface Service {
   start?(): Promise<void>;
   stop?(): Promise<void>;
+  /** Called last, once the exporters have delivered what they could. */
+  close?(): Promise<void>;
 }
 
 export interface Component<Config> {
@@ -55,6 +57,8 @@ export interface Component<Config> {
 export const tracesOnly = (signal: Signal) => (signal === 'traces' ? undefined : 'takes only traces');
 
 export interface ReceiverType<Config = unknown> extends Component<Config> {
+  /** What it reads can be read again, so it runs its pipelines' trace processors itself, without their journal. */
+  readonly isJournal?: boolean;
   create(config: Config, context: Context, intake: Intake): Promise<Service> | Service;
 }
 
@@ -63,6 +67,8 @@ export interface ProcessorContext extends Context {
   readonly memoryBytes: number;
   /** How long the pipeline's detection remembers a trace that has left. */
   readonly rememberMs: number;
+  /** Its traces come from Kafka, and other bridges have the rest. */
+  readonly inFleet: boolean;
   readonly openLog: (name: string) => SegmentLog;
 }
 

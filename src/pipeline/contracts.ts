@@ -1,6 +1,7 @@
 import type { PartialSuccess } from '../otlp/replies.js';
 import type { Span } from '../otlp/span.js';
 import type { Verdicts } from '../races/occurrence.js';
+import type { Visit } from '../races/race.js';
 import type { Scrubber } from '../scrub/scrubber.js';
 import type { Batch } from './batch.js';
 
@@ -45,10 +46,21 @@ export interface ReleasedTrace {
   mayRace?: boolean;
 }
 
+/** What a trace did with shared state. With `replace`, this is instead of what was said of it before. */
+export interface Summary {
+  readonly traceId: string;
+  readonly visits: readonly Visit[];
+  readonly replace: boolean;
+}
+
 /** Traces that leave the assembly together, with what has been found in them. */
 export interface Passage {
   readonly traces: readonly ReleasedTrace[];
+  /** Another bridge of the fleet has delivered these. They pass only to be remembered, and are not to be counted. */
+  readonly isReplay?: boolean;
   readonly verdicts?: Verdicts;
+  /** In a fleet, for the rules between requests. */
+  readonly summaries?: readonly Summary[];
   /** Marks the spans of these verdicts' races in further traces. */
   readonly tagRaces?: (traces: readonly ReleasedTrace[]) => void;
 }

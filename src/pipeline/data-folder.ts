@@ -20,7 +20,7 @@ const HEADROOM = MIB;
 /** The folder that one bridge keeps its journals, queues and store in, with the budget that they share. */
 export class DataFolder {
   readonly path: string;
-  private readonly logs = new Set<SegmentLog>();
+  private readonly logs = new Map<string, SegmentLog>();
   private readonly lock: Database.Database;
   private readonly warnOfDamage: (message: string) => void;
 
@@ -56,13 +56,20 @@ export class DataFolder {
         this.warnOfDamage(`Skipped ${bytes} bytes of a torn or damaged record in ${file}`);
       },
     });
-    this.logs.add(log);
+    this.logs.set(folder, log);
     return log;
+  }
+
+  /** An empty log, whatever the folder held. */
+  renewLog(folder: string): SegmentLog {
+    this.logs.get(folder)?.close();
+    fs.rmSync(folder, { recursive: true, force: true });
+    return this.openLog(folder);
   }
 
   get usedBytes(): number {
     let used = 0;
-    for (const log of this.logs) used += log.end - log.start;
+    for (const log of this.logs.values()) used += log.end - log.start;
     return used;
   }
 
@@ -79,7 +86,7 @@ export class DataFolder {
   }
 
   close(): void {
-    for (const log of this.logs) log.close();
+    for (const log of this.logs.values()) log.close();
     this.lock.close();
   }
 }

@@ -28,6 +28,23 @@ export class Intake {
 
   constructor(private readonly options: IntakeOptions) {}
 
+  get pipelines(): readonly Pipeline[] {
+    return this.options.pipelines;
+  }
+
+  /** For a receiver that pulls, and so has nobody to refuse. */
+  get isFull(): boolean {
+    return this.options.shortage(0) !== undefined;
+  }
+
+  /** Decodes a request for a receiver that feeds the pipelines itself. With a `transport`, it counts as received. */
+  read(signal: Signal, body: Buffer, encoding: Encoding, transport: string | undefined): Batch {
+    const refusals = new Refusals();
+    const batch = decode(signal, body, encoding, refusals);
+    if (transport) this.count(batch, refusals, transport);
+    return batch;
+  }
+
   /** Resolves when the request may be acknowledged, with what was refused of it. */
   async accept(
     signal: Signal,
@@ -45,22 +62,18 @@ export class Intake {
       );
     }
     const refusals = new Refusals();
-    const batch = decode(signal, encoding === 'json' ? fromJson(signal, body, refusals) : body, refusals);
-    const labels = { receiver, transport };
+    const batch = decode(signal, body, encoding, refusals);
     try {
       if (batch.items > 0) await this.handOver(batch, pipelines);
     } catch (error) {
-      metrics.refused[signal].inc(labels, batch.items + refusals.count);
+      metrics.refused[signal].inc({ receiver, transport }, batch.items + refusals.count);
       for (const queue of pipelines.flatMap((pipeline) => pipeline.queues)) {
         metrics.enqueueFailed[signal].inc({ exporter: queue.options.delivery.name }, batch.items);
       }
       throw error;
     }
-    metrics.accepted[signal].inc(labels, batch.items);
-    metrics.refused[signal].inc(labels, refusals.count);
-    if (refusals.count === 0) return undefined;
-    this.warn('partial', refusals.message);
-    return { rejected: refusals.count, message: refusals.message };
+    this.count(batch, refusals, transport);
+    return refusals.count === 0 ? undefined : { rejected: refusals.count, message: refusals.message };
   }
 
   /** Counts and logs a request that failed, and says what to tell its sender. */
@@ -69,6 +82,13 @@ export class Intake {
     this.options.metrics.refusedRequests.inc({ receiver: this.options.receiver, reason: refusal.reason });
     this.warn(refusal.reason, `Refused a request: ${refusal.message}`);
     return refusal;
+  }
+
+  private count({ signal, items }: Batch, refusals: Refusals, transport: string): void {
+    const { receiver, metrics } = this.options;
+    metrics.accepted[signal].inc({ receiver, transport }, items);
+    metrics.refused[signal].inc({ receiver, transport }, refusals.count);
+    if (refusals.count > 0) this.warn('partial', refusals.message);
   }
 
   private async handOver(batch: Batch, pipelines: readonly Pipeline[]): Promise<void> {
@@ -90,7 +110,8 @@ export class Intake {
   }
 }
 
-function decode(signal: Signal, request: Buffer, refusals: Refusals): Batch {
+function decode(signal: Signal, body: Buffer, encoding: Encoding, refusals: Refusals): Batch {
+  const request = encoding === 'json' ? fromJson(signal, body, refusals) : body;
   if (signal !== 'traces') return new Batch(signal, request, countItems(signal, request));
   const refusedBefore = refusals.count;
   const { spans, bytes } = scanRequest(request, refusals);

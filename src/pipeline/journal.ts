@@ -12,8 +12,19 @@ export interface Departure {
   readonly through: number;
 }
 
+/** Where the requests of waiting traces are kept. */
+export interface Ledger {
+  append(request: Buffer): number;
+  spansAt(position: number): Span[];
+  /** Only the requests at these positions are still needed. They come in order. */
+  trim(needed: ReadonlySet<number>): void;
+  noteReleased?(departures: readonly Departure[]): void;
+  unreleased?(): Iterable<{ spans: Span[]; position: number; bytes: number }>;
+  isReplay?(position: number): boolean;
+}
+
 /** The requests whose traces are still being assembled, and notes of the traces that have since reached the queue. */
-export class Journal {
+export class Journal implements Ledger {
   constructor(readonly log: SegmentLog) {}
 
   append(request: Buffer): number {
@@ -24,6 +35,10 @@ export class Journal {
   spansAt(position: number): Span[] {
     const record = this.log.read(position);
     return record?.position === position ? scanRequest(record.payload.subarray(1)).spans : [];
+  }
+
+  trim([oldest]: ReadonlySet<number>): void {
+    this.log.trim(oldest ?? this.log.end);
   }
 
   noteReleased(departures: readonly Departure[]): void {

@@ -8,7 +8,7 @@ import { plural } from '../terminal.js';
 import { Assembly } from './assembly.js';
 import { Batch } from './batch.js';
 import { type Chain, chain } from './chain.js';
-import { Retryable, type Rewriter } from './contracts.js';
+import { type AssemblySettings, Retryable, type Rewriter } from './contracts.js';
 import { Cursor } from './cursor.js';
 import { DataFolder } from './data-folder.js';
 import type { Delivery } from './delivery.js';
@@ -19,6 +19,16 @@ import type { SegmentLog } from './segment-log.js';
 const TICK_MS = 50;
 const TIDY_MS = 1000;
 
+/** Trace processors that a receiver runs itself. */
+export interface Stages {
+  /** New ones that remember nothing, in place of those opened before. */
+  readonly open: () => Chain;
+  readonly assembly: AssemblySettings;
+  readonly detects: boolean;
+  readonly rememberMs: number;
+  readonly rememberedBytes: number;
+}
+
 export interface PipelineOptions {
   readonly name: string;
   readonly signal: Signal;
@@ -26,7 +36,9 @@ export interface PipelineOptions {
   readonly data: DataFolder;
   /** These run before the journal. */
   readonly rewriters: readonly Rewriter[];
+  /** A pipeline has at most one of these two. */
   readonly processor: Chain | undefined;
+  readonly stages: Stages | undefined;
   readonly exporters: readonly { delivery: Delivery; consumers: number }[];
   readonly batching: Batching;
   /** For traces that wait. */
@@ -48,6 +60,8 @@ export function pipelineFolder(data: DataFolder, name: string): string {
  */
 export class Pipeline {
   readonly queues: Queue[];
+  /** The assembly of a receiver that runs the `stages`. */
+  guest: Assembly | undefined;
   private readonly outbox: SegmentLog;
   private readonly journal: Journal | undefined;
   private readonly assembly: Assembly | undefined;
@@ -64,6 +78,8 @@ export class Pipeline {
     this.onDiskError = (error) => complain(`Cannot use ${folder}: ${fileFault(error)}. Trying again.`);
     this.outbox = data.openLog(join(folder, 'queue'));
     this.queues = this.openQueues(join(folder, 'cursors'));
+    if (processor || options.stages)
+      this.unwatch.push(metrics.waitingBytes.watch({ pipeline: name }, () => this.waitingBytes));
     if (!processor && !fs.existsSync(join(folder, 'journal'))) return;
 
     this.journal = new Journal(data.openLog(join(folder, 'journal')));
@@ -80,11 +96,10 @@ export class Pipeline {
       onDiskError,
       metrics,
     });
-    this.unwatch.push(metrics.waitingBytes.watch({ pipeline: name }, () => this.waitingBytes));
   }
 
   get waitingBytes(): number {
-    return this.assembly?.bytes ?? 0;
+    return (this.assembly?.bytes ?? 0) + (this.guest?.bytes ?? 0);
   }
 
   /** Released traces cannot be written, so taking more would only fill the memory. */
@@ -101,8 +116,7 @@ export class Pipeline {
 
   /** Resolves once the batch is on disk, which is when it may be acknowledged. Throws `Retryable`. */
   async accept(received: Batch): Promise<void> {
-    const bytes = this.options.rewriters.reduce((request, step) => step.rewrite(request) ?? request, received.bytes);
-    const batch = bytes === received.bytes ? received : new Batch(received.signal, bytes, received.items);
+    const batch = this.rewrite(received);
     try {
       if (this.options.processor) this.assembly!.accept(batch, Date.now());
       else this.enqueue(batch);
@@ -111,6 +125,17 @@ export class Pipeline {
       this.onDiskError(error);
       throw new Retryable(`the journal cannot be written: ${fileFault(error)}`);
     }
+  }
+
+  rewrite(batch: Batch): Batch {
+    const bytes = this.options.rewriters.reduce((request, step) => step.rewrite(request) ?? request, batch.bytes);
+    return bytes === batch.bytes ? batch : new Batch(batch.signal, bytes, batch.items);
+  }
+
+  /** Returns a function that says whether every exporter is done with all that is queued by now. */
+  mark(): () => boolean {
+    const { end } = this.outbox;
+    return () => this.queues.every((queue) => queue.options.cursor.position >= end);
   }
 
   /** Releases every waiting trace, and resolves when the exporters have all that they can take. */
@@ -128,7 +153,7 @@ export class Pipeline {
     for (const unwatch of this.unwatch) unwatch();
   }
 
-  private enqueue(batch: Batch): void {
+  enqueue(batch: Batch): void {
     const { signal, bytes, items, verdicts } = batch;
     const position = this.outbox.append(...batch.toRecord());
     // An exporter may write on the spans' views, so each gets a batch of its own.

@@ -3,7 +3,7 @@ import { section, text } from '../config/fields.js';
 import type { Span } from '../otlp/span.js';
 import { firstText } from '../otlp/values.js';
 import { type ProcessorType, tracesOnly } from '../pipeline/component.js';
-import type { ReleasedTrace } from '../pipeline/contracts.js';
+import type { Passage, ReleasedTrace } from '../pipeline/contracts.js';
 import { fits } from '../races/accepted.js';
 import { Decision, openDecisions } from './sampling/decisions.js';
 
@@ -52,7 +52,7 @@ export const dropRoutes: ProcessorType<Lists> = {
   create(config, context) {
     const isNoise = matcher((config.routes ?? config.names ?? config.user_agents) ? config : NOISE);
     const decisions = openDecisions(context, 50_000);
-    const isKept = (trace: ReleasedTrace) => {
+    const isKept = (trace: ReleasedTrace, { isReplay }: Passage) => {
       let decision = decisions.get(trace.id);
       if (!decision) {
         const entries = entriesOf(trace);
@@ -61,11 +61,12 @@ export const dropRoutes: ProcessorType<Lists> = {
           (decision = entries.length > 0 && entries.every(isNoise) ? Decision.Dropped : Decision.Kept),
         );
       }
-      if (decision === Decision.Dropped) context.metrics.dropped.inc({ processor: context.name }, trace.spans.length);
+      if (decision === Decision.Dropped && !isReplay)
+        context.metrics.dropped.inc({ processor: context.name }, trace.spans.length);
       return decision === Decision.Kept;
     };
     return {
-      process: (passage) => ({ ...passage, traces: passage.traces.filter(isKept) }),
+      process: (passage) => ({ ...passage, traces: passage.traces.filter((trace) => isKept(trace, passage)) }),
       save: (now) => decisions.save(now),
       tidy: (now) => decisions.expire(now - context.rememberMs),
     };

@@ -26,6 +26,10 @@ export class Window {
     private readonly maxBytes: number,
   ) {}
 
+  has(traceId: string): boolean {
+    return this.traces.has(traceId);
+  }
+
   /** Returns the races of a trace's visits with those of other traces. With `replace`, its earlier visits go first. */
   add(traceId: string, visits: readonly Visit[], now: number, replace = false): Race[] {
     const earlier = this.traces.get(traceId);
@@ -37,7 +41,7 @@ export class Window {
     for (const visit of visits) {
       bytes += visit.accesses.length * ACCESS_BYTES;
       if (isNesting(visit)) {
-        const race = this.lockOrders.add(visit, (other) => other.request.traceId !== traceId);
+        const race = this.lockOrders.add(visit, (other) => other.request.traceId !== visit.request.traceId);
         if (race) races.push(race);
         continue;
       }

@@ -1,6 +1,6 @@
 import type { Sql } from './engine.js';
 import { PERIOD_MS } from './rollups.js';
-import { HAS_RACE, ServiceChanges, summaryOf, TRACE_COLUMNS, type TraceRow } from './rows.js';
+import { HAS_NO_RACE, ServiceChanges, summaryOf, TRACE_COLUMNS, type TraceRow } from './rows.js';
 import type { Retention } from './store.js';
 
 /** Traces evicted in one transaction, which bounds how long ingestion waits. */
@@ -26,7 +26,7 @@ export async function evict(sql: Sql, { retentionMs, maxBytes }: Retention, now:
   let excess = maxBytes === Infinity ? 0 : (await sql.usedBytes()) - maxBytes;
   if (excess <= 0) return false;
   const enough = (rows: TraceRow[]) => rows.filter(({ bytes }) => excess > 0 && ((excess -= bytes + ROW_BYTES), true));
-  const plain = enough(await oldest(`WHERE NOT ${HAS_RACE}`));
+  const plain = enough(await oldest(`WHERE ${HAS_NO_RACE}`));
   const rows = plain.length > 0 ? plain : enough(await oldest());
   if (rows.length > 0 && plain.length === 0) await forgetBefore(sql, rows.at(-1)!.stored_at);
   if (rows.length > 0) return remove(sql, rows);

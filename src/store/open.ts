@@ -11,10 +11,12 @@ import { Writer } from './writer.js';
 
 const FOR_EVER: Retention = { retentionMs: Infinity, maxBytes: Infinity };
 
-export function openStore(location: StoreLocation, retention = FOR_EVER): Promise<Store> {
-  return Promise.resolve().then(
-    () => new SqlStore(location, new SqliteEngine(location.path, location.fsync), retention),
-  );
+export async function openStore(location: StoreLocation, retention = FOR_EVER): Promise<Store> {
+  const engine =
+    location.engine === 'sqlite'
+      ? new SqliteEngine(location.path, location.fsync)
+      : await (await import('./postgres/engine.js')).PostgresEngine.open(location);
+  return new SqlStore(location, engine, retention);
 }
 
 /** The store on any engine. */

@@ -5,8 +5,11 @@ import type { ServiceShare, TraceSummary } from './summary.js';
 
 export const TRACE_COLUMNS = 'id, trace_id, stored_at, start_ms, end_ms, name, service, failed, shares, bytes';
 
-/** A condition on `traces`. */
+/** Conditions on `traces`. PostgreSQL would run the first one's negation as a search for each row. */
 export const HAS_RACE = 'trace_id IN (SELECT trace_a FROM occurrences UNION SELECT trace_b FROM occurrences)';
+export const HAS_NO_RACE = ['trace_a', 'trace_b']
+  .map((side) => `NOT EXISTS (SELECT 1 FROM occurrences WHERE ${side} = trace_id)`)
+  .join(' AND ');
 
 export interface TraceRow {
   readonly id: number;

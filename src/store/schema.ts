@@ -83,6 +83,7 @@ export function migrations({ serial, integer, real, bytes, keyed }: ColumnTypes)
     CREATE INDEX snapshots_by_age ON snapshots (stored_at);
 
     CREATE TABLE kill_switches (service TEXT PRIMARY KEY);
+    CREATE TABLE listeners (service TEXT PRIMARY KEY, seen_at ${integer} NOT NULL);
     `,
   ];
 }

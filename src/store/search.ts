@@ -1,7 +1,7 @@
 import type { Span } from '../otlp/span.js';
 import { asText } from '../otlp/values.js';
 import type { Sql } from './engine.js';
-import { HAS_RACE, spansIn, TRACE_COLUMNS, type TraceRow } from './rows.js';
+import { HAS_NO_RACE, HAS_RACE, spansIn, TRACE_COLUMNS, type TraceRow } from './rows.js';
 import { attributeProbes, nameProbe, type Probe } from './sieve.js';
 import type { Page, TraceFilter } from './store.js';
 import { storable } from './summary.js';
@@ -67,7 +67,7 @@ function conditionsOf({ dialect }: Sql, filter: TraceFilter) {
   given('end_ms - start_ms <= ?', filter.maxDurationMs);
   given('failed = ?', filter.failed === undefined ? undefined : Number(filter.failed));
   given(dialect.holds('shares', '?'), filter.service && `[${JSON.stringify(storable(filter.service))},`);
-  if (filter.hasRace !== undefined) conditions.push(filter.hasRace ? HAS_RACE : `NOT ${HAS_RACE}`);
+  if (filter.hasRace !== undefined) conditions.push(filter.hasRace ? HAS_RACE : HAS_NO_RACE);
   if (filter.name) {
     values.push(storable(filter.name));
     conditions.push(`(${dialect.holds('lower(name)', 'lower(?)')} OR ${passes(nameProbe(filter.name))})`);

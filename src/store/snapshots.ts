@@ -86,6 +86,23 @@ export class SnapshotStore {
     );
   }
 
+  /** Tells the other bridges on this store which services have a stream open to this one. */
+  noteListeners(services: readonly string[], now: number): Promise<unknown> {
+    const onConflict = 'ON CONFLICT (service) DO UPDATE SET seen_at = excluded.seen_at';
+    return this.engine.write((sql) =>
+      sql.insert(
+        'listeners',
+        services.map((service) => [service, now]),
+        { onConflict },
+      ),
+    );
+  }
+
+  async listenersSince(time: number): Promise<string[]> {
+    const select = 'SELECT service FROM listeners WHERE seen_at >= ?';
+    return (await this.engine.read((sql) => sql.all<{ service: string }>(select, time))).map((row) => row.service);
+  }
+
   /** Stores a capture and counts it. Nothing, and no change, unless its breakpoint may still capture. */
   add(capture: Capture, now: number): Promise<{ id: string; breakpoint: Breakpoint } | undefined> {
     return this.engine.write(async (sql) => {
@@ -123,6 +140,7 @@ export class SnapshotStore {
   prune(now: number, maxBytes: number): Promise<void> {
     return this.engine.write(async (sql) => {
       await sql.run('DELETE FROM breakpoints WHERE expires_at < ?', now - RETENTION_MS);
+      await sql.run('DELETE FROM listeners WHERE seen_at < ?', now - RETENTION_MS);
       await sql.run('DELETE FROM snapshots WHERE stored_at < ?', now - RETENTION_MS);
       const sums = 'SELECT id, sum(bytes) OVER (ORDER BY id DESC) AS newer FROM snapshots';
       await sql.run(

@@ -9,7 +9,9 @@ import type { TraceSummary } from './summary.js';
 export class StoreUnavailable extends Error {}
 
 /** Enough to open a store again from another thread. */
-export type StoreLocation = { readonly engine: 'sqlite'; readonly path: string; readonly fsync: boolean };
+export type StoreLocation =
+  { readonly engine: 'sqlite'; readonly path: string; readonly fsync: boolean } | PostgresLocation;
+export type PostgresLocation = { readonly engine: 'postgres'; readonly url: string; readonly schema: string };
 
 export interface Retention {
   readonly retentionMs: number;

@@ -83,6 +83,7 @@ export class Metrics {
   readonly damaged = this.counter('raceway_bridge_damaged_bytes_total', 'Bytes of torn or damaged records on disk');
   readonly journalBytes = this.reading('raceway_bridge_journal_bytes', 'Disk used by journals and queues');
   readonly waitingBytes = this.reading('raceway_bridge_waiting_bytes', 'Size of the waiting traces', ['pipeline']);
+  readonly kafkaLag = this.reading('otelcol_kafka_receiver_offset_lag', 'Records not yet read', ['topic', 'partition']);
   readonly ready = this.reading('raceway_bridge_ready', '1 while the bridge takes data, otherwise 0');
 
   constructor() {

@@ -61,6 +61,32 @@ export function storeContract(open) {
       expect((await counts(store)).sort()).toEqual(['1 lost-update', '1 write-write']);
     });
 
+    it('takes more traces at once than a statement has room for', async () => {
+      const store = await open();
+      await put(store, otlp(...Array.from({ length: 7000 }, (_, at) => span(`step ${at}`, at, at + 1))));
+      const { traces, total } = await store.traces({ offset: 0, limit: 1 });
+      expect([total, (await store.spansOf(traces[0].traceId)).map(({ name }) => name)]).toEqual([7000, ['step 6999']]);
+    });
+
+    it('keeps and finds any text', async () => {
+      const [store, name] = [await open(), `it's "?" $1 \\ \0 😀 ${freshId(64).repeat(100)}`];
+      await put(
+        store,
+        otlp(
+          ...lostUpdate(name).map((root) =>
+            root
+              .as({ name })
+              .on(name)
+              .with({ [name]: name }),
+          ),
+        ),
+      );
+      const filter = { service: name, name, attributes: [[name, name]], hasRace: true, fromMs: 0.5 };
+      const { traces } = await store.traces({ offset: 0, limit: 5 }, filter);
+      expect([traces.length, (await store.spansOf(traces[0].traceId))[0].name]).toEqual([2, name]);
+      expect(await counts(store)).toEqual(['1 lost-update']);
+    });
+
     it('keeps two different spans that share an id', async () => {
       const [store, first] = [await open(), span('a', 0, 1)];
       const json = otlp([first, span('b', 5, 6).as({ id: first.id })]);

@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import { mkdtempSync, rmSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { tmpdir } from 'node:os';
@@ -28,6 +29,9 @@ export async function freePort() {
   return port;
 }
 
+/** An empty store: the embedded one, unless the suite runs on PostgreSQL. */
+export const storeKeys = (url = process.env.TEST_STORE_URL) => (url ? { postgres: { url, schema: randomUUID() } } : {});
+
 /** A config on free ports with one traces pipeline through all the components given. JSON is YAML. */
 export function configWith({ http, grpc, api, receivers, processors, exporters, extensions, pipelines } = {}) {
   const config = {
@@ -36,7 +40,7 @@ export function configWith({ http, grpc, api, receivers, processors, exporters, 
       ...receivers,
     },
     processors: processors ?? { raceway: { wait: '30ms' } },
-    exporters: exporters ?? { store: {} },
+    exporters: exporters ?? { store: storeKeys() },
     extensions: { api: { endpoint: ANY_PORT, ...api }, ...extensions },
   };
   const traces = Object.fromEntries(

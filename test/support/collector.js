@@ -1,6 +1,6 @@
 import { execFileSync } from 'node:child_process';
 import { cpSync, readFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
 import { cached, needGo, ROOT } from './cache.js';
 
 const CORE = [
@@ -13,16 +13,23 @@ const CORE = [
 ];
 const CONTRIB = ['processor/tailsamplingprocessor', 'processor/redactionprocessor', 'extension/storage/filestorage'];
 
-/** A real OpenTelemetry Collector, built from its Go modules. */
-export async function collectorBinary() {
-  const source = join(ROOT, 'bench/collector/main.go');
+const KAFKA = ['exporter/kafkaexporter', 'receiver/kafkareceiver'];
+
+/** A real OpenTelemetry Collector, built from its Go modules. The benchmark's has no Kafka, which would add to its memory. */
+export async function collectorBinary({ kafka = false } = {}) {
+  const sources = ['bench/collector/main.go', ...(kafka ? ['test/cluster/peers/kafka.go'] : [])].map((path) =>
+    join(ROOT, path),
+  );
   const modules = [
     ...CORE.map((name) => `go.opentelemetry.io/collector/${name}@v0.165.0`),
-    ...CONTRIB.map((name) => `github.com/open-telemetry/opentelemetry-collector-contrib/${name}@v0.165.0`),
+    ...[...CONTRIB, ...(kafka ? KAFKA : [])].map(
+      (name) => `github.com/open-telemetry/opentelemetry-collector-contrib/${name}@v0.165.0`,
+    ),
   ];
-  const folder = await cached('collector', modules.join() + readFileSync(source, 'utf8'), (cwd) => {
+  const recipe = [...modules, ...sources.map((source) => readFileSync(source, 'utf8'))].join();
+  const folder = await cached(kafka ? 'collector-kafka' : 'collector', recipe, (cwd) => {
     const go = (...args) => execFileSync(needGo(), args, { cwd, stdio: 'pipe', maxBuffer: 2 ** 26 });
-    cpSync(source, join(cwd, 'main.go'));
+    for (const source of sources) cpSync(source, join(cwd, basename(source)));
     go('mod', 'init', 'peer');
     go('get', ...modules);
     go('build', '-mod=mod', '-o', 'otelcol', '.');

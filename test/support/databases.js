@@ -16,13 +16,19 @@ async function serve({ prepare, command, ready, url, signal }) {
   const data = join(folder, 'data');
   if (prepare) await mustRun(prepare(data)[0], prepare(data).slice(1), options);
   const [program, ...args] = command(data, String(port));
-  const server = launch(program, args, options);
-  await eventually(() => {
-    if (!ready.test(server.stdout + server.stderr))
-      throw new Error(`${program} did not start: ${server.stdout}${server.stderr}`);
-  }, 60_000);
+  let server;
+  const start = async () => {
+    server = launch(program, args, options);
+    await eventually(() => {
+      if (!ready.test(server.stdout + server.stderr))
+        throw new Error(`${program} did not start: ${server.stdout}${server.stderr}`);
+    }, 60_000);
+  };
+  await start();
   return {
     url: url(port),
+    start,
+    pause: () => server.stop(signal),
     stop: () => server.stop(signal).then(() => rmSync(folder, { recursive: true, force: true })),
   };
 }

@@ -33,7 +33,7 @@ export function controlRoutes(store: SnapshotStore, streams: Streams, isTrusted:
   const list = reply(async (query): Promise<BreakpointList> => ({
     breakpoints: await store.breakpoints(query.text('service')),
     killed: await store.killed(),
-    listening: streams.services,
+    listening: await streams.services(),
   }));
   const create = reply(async (_, request) => {
     const given = bodyOf(creation, request);

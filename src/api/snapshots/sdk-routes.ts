@@ -2,7 +2,7 @@ import { type Request, type RequestHandler, Router } from 'express';
 import { scrubPlain } from '../../scrub/plain.js';
 import type { Scrubber } from '../../scrub/scrubber.js';
 import { parseCondition, parseTemplate } from '../../snapshots/expression.js';
-import { type Breakpoint, type Capture, isLive } from '../../snapshots/model.js';
+import type { Breakpoint, Capture } from '../../snapshots/model.js';
 import type { SnapshotStore } from '../../store/snapshots.js';
 import { bodyOf, capture, json, newBreakpoint, registration, report, statusEvent } from './bodies.js';
 import type { Streams } from './streams.js';
@@ -17,12 +17,8 @@ const isAt = (a: Place, b: Place) =>
 /** The routes of applications. They have no envelope, and none can make a program stop at a line of the caller's choice. */
 export function sdkRoutes(store: SnapshotStore, streams: Streams, scrubber: Scrubber): Router {
   const serviceOf = (request: Request) => String(request.params.service);
-  const stateOf = async (service: string) => ({
-    breakpoints: (await store.breakpoints(service)).filter((breakpoint) => isLive(breakpoint, Date.now())),
-    kill_switch: (await store.killed()).includes(service),
-    sse_endpoint: `/sdk/snapshots/stream/${encodeURIComponent(service)}`,
-  });
-  const active: RequestHandler = async (request, response) => void response.json(await stateOf(serviceOf(request)));
+  const active: RequestHandler = async (request, response) =>
+    void response.json((await streams.states(serviceOf(request)))(serviceOf(request)));
 
   const takeEvents: RequestHandler = async (request, _response, next) => {
     for (const event of bodyOf(report, request).events) {
@@ -65,9 +61,7 @@ export function sdkRoutes(store: SnapshotStore, streams: Streams, scrubber: Scru
     .post('/sdk/snapshots/active/:service', json, takeEvents, active)
     .post('/sdk/snapshots/auto-register', json, register)
     .post('/sdk/snapshots/capture', json, take)
-    .get('/sdk/snapshots/stream/:service', (request, response) =>
-      streams.serve(serviceOf(request), response, () => stateOf(serviceOf(request))),
-    );
+    .get('/sdk/snapshots/stream/:service', (request, response) => streams.serve(serviceOf(request), response));
 }
 
 function scrubbed(given: Capture, { id, mode, log_template: template }: Breakpoint, scrubber: Scrubber): Capture {

@@ -37,14 +37,15 @@ export function rememberOf(config: RacewayConfig = schema.parse({})): number {
 export const racewayProcessor: ProcessorType<RacewayConfig> = {
   schema,
   cannotTake: tracesOnly,
-  create(config, { openLog, memoryBytes, rememberMs, data, log, metrics }) {
+  create(config, { openLog, inFleet, memoryBytes, rememberMs, data, log, metrics }) {
     return new Detector({
       assembly: { waitMs: config.wait, maxWaitMs: maxWaitOf(config), maxSpans: config.max_spans_per_trace },
       ...detectionOf(config),
       rememberMs,
       memoryBytes,
       diskBytes: Math.min(memoryBytes, data.settings.budgetBytes / 8),
-      recentLog: openLog('recent'),
+      inFleet,
+      recentLog: inFleet ? undefined : openLog('recent'),
       log,
       metrics,
     });

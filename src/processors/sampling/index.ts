@@ -29,10 +29,10 @@ export const tailSampling: ProcessorType<SamplingConfig> = {
   schema,
   cannotTake: tracesOnly,
   create(config, context) {
-    const { name, openLog, rememberMs, data, log, metrics } = context;
+    const { name, openLog, inFleet, rememberMs, data, log, metrics } = context;
     const cached = config.decision_cache.sampled_cache_size + config.decision_cache.non_sampled_cache_size;
     return new Sampler({
-      ...{ name, rememberMs, log, metrics },
+      ...{ name, inFleet, rememberMs, log, metrics },
       policies: config.policies.map(policyOf),
       decisionWaitMs: config.decision_wait,
       decisions: openDecisions(context, Math.max(config.num_traces, cached)),

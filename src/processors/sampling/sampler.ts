@@ -15,6 +15,8 @@ export interface SamplerOptions {
   readonly decisionWaitMs: number;
   /** How long the other side of a race may take to come. */
   readonly rememberMs: number;
+  /** There a race between requests is found later and elsewhere, so each trace that may race counts as one that did. */
+  readonly inFleet: boolean;
   readonly decisions: Decisions;
   readonly reserve: Reserve;
   readonly log: Log;
@@ -44,6 +46,8 @@ export class Sampler implements TraceProcessor {
     for (const { traceIds, confidence, silenced } of passage.verdicts?.occurrences ?? []) {
       for (const id of silenced ? [] : traceIds) append(races, id, confidence);
     }
+    for (const { id, mayRace } of this.options.inFleet ? passage.traces : [])
+      if (mayRace) append(races, id, 'confirmed');
     const recovered = this.recover(passage, races, now);
     const kept = [...recovered];
     let dropped = 0;
@@ -57,7 +61,8 @@ export class Sampler implements TraceProcessor {
       if (decision === Decision.Passed && this.isWorthReserving(trace)) reserve.put(trace);
     }
     passage.tagRaces?.(recovered);
-    this.report(dropped);
+    if (passage.isReplay) for (const tally of this.tallies.values()) tally.fill(0);
+    else this.report(dropped);
     return { ...passage, traces: kept };
   }
 

@@ -1,0 +1,148 @@
+import pg from 'pg';
+import { afterAll, beforeAll, expect, it, onTestFinished } from 'vitest';
+import { openStore } from '../../src/store/open.js';
+import { MIGRATIONS, migrate } from '../../src/store/postgres/migrations.js';
+import { bulky, pruneAll, put, storeContract } from '../store/contract.js';
+import { eventually, QUICK_RETRY, startBridge, storeKeys } from '../support/bridge.js';
+import { startPostgres } from '../support/databases.js';
+import { flatten, lostUpdate, otlp, request, span, toOtlp } from '../support/notation.js';
+import { breakpointsOf } from '../support/snapshots.js';
+
+let server;
+beforeAll(async () => void (server = await startPostgres()));
+afterAll(() => server?.stop());
+
+const newLocation = () => ({ engine: 'postgres', ...storeKeys(server.url).postgres });
+
+async function open(settings, location = newLocation()) {
+  const store = await openStore(location, { retentionMs: Infinity, maxBytes: Infinity, ...settings });
+  onTestFinished(() => store.close());
+  return store;
+}
+
+async function connect({ schema }) {
+  const client = new pg.Client(server.url);
+  await client.connect();
+  onTestFinished(() => client.end());
+  await client.query(`SET search_path TO ${pg.escapeIdentifier(schema)}`);
+  return client;
+}
+
+const openTogether = (count, location = newLocation()) =>
+  Promise.all(Array.from({ length: count }, () => open({}, location)));
+
+storeContract(open);
+
+it('is migrated once when many bridges start together', async () => {
+  const location = newLocation();
+  const stores = await openTogether(8, location);
+  expect(await Promise.all(stores.map((store) => store.traceCount()))).toEqual(Array(8).fill(0));
+  expect((await (await connect(location)).query('SELECT version FROM store_format')).rows).toHaveLength(
+    MIGRATIONS.length,
+  );
+});
+
+it('applies only the missing migrations, and refuses a newer store', async () => {
+  const location = newLocation();
+  const client = await connect(location);
+  await migrate(client, location.schema, 'the store', MIGRATIONS.slice(0, 1));
+  await client.query("INSERT INTO services VALUES ('bank', 1, 2, 3, 4)");
+  const store = await open({}, location);
+  expect([await store.services(), await store.snapshots.breakpoints()]).toMatchObject([
+    [{ name: 'bank', spans: 2 }],
+    [],
+  ]);
+  await migrate(client, location.schema, 'the store', [...MIGRATIONS, 'CREATE TABLE more (a INTEGER)']);
+  await expect(open({}, location)).rejects.toThrow(/has store format \d+, and this raceway-bridge knows only/);
+});
+
+it('counts once what several bridges write at the same time, in whatever pieces', async () => {
+  const stores = await openTogether(4);
+  for (let round = 0; round < 10; round++) {
+    const racing = otlp(...lostUpdate(`accounts.${round}.balance`, round * 1000));
+    const pieces = flatten(request(0, 99, span('a', 1, 9), span('b', 11, 19), span('c', 21, 29)));
+    await Promise.all(stores.flatMap((store, index) => [put(store, racing), put(store, toOtlp([pieces[index]]))]));
+  }
+  expect(await stores[0].services()).toMatchObject([{ traces: 30, spans: 60 }]);
+  expect(await stores[0].tallies()).toMatchObject([{ type: 'lost-update', count: 10 }]);
+  expect((await stores[0].rollups('operation')).reduce((sum, { counts }) => sum + counts.count, 0)).toBe(60);
+});
+
+it('knows its size without asking the disk, while several bridges evict', async () => {
+  const location = newLocation();
+  const [client, stores] = [
+    await connect(location),
+    await Promise.all([1, 2, 3].map(() => open({ retentionMs: 1 }, location))),
+  ];
+  const used = async () => Number((await client.query('SELECT sum(bytes) FROM usage')).rows[0].sum);
+  await put(stores[0], otlp(...lostUpdate(), ...Array.from({ length: 100 }, (_, at) => bulky(at))));
+  expect((await used()) / (100 * 300 * 64)).toBeCloseTo(1.05, 1);
+  await Promise.all(stores.map((store) => pruneAll(store, 3_600_000)));
+  expect([await used(), await stores[0].services()]).toEqual([0, []]);
+});
+
+it('names a wrong setting at start, without the password', async () => {
+  const url = server.url.replace('test@', 'test:hunter2@').replace(/postgres$/, 'nowhere');
+  const failure = await open({}, { ...newLocation(), url }).catch((error) => error.message);
+  expect(failure).toMatch(
+    /^Cannot open the store in PostgreSQL at 127.0.0.1:\d+\/nowhere: database "nowhere" does not exist.$/,
+  );
+});
+
+it('works in a schema that an administrator made, for a user with no other right', async () => {
+  const client = await connect({ schema: 'public' });
+  await client.query('CREATE USER plain; CREATE SCHEMA "it\'s ""given"" ?" AUTHORIZATION plain');
+  const store = await open(
+    {},
+    { engine: 'postgres', url: server.url.replace('test@', 'plain@'), schema: 'it\'s "given" ?' },
+  );
+  await put(store, otlp(...lostUpdate()));
+  expect(await store.traceCount()).toBe(2);
+});
+
+it('lets a bridge start and take spans while the server is down', async () => {
+  await server.pause();
+  const bridge = await startBridge({ exporters: { store: { ...storeKeys(server.url), ...QUICK_RETRY } } });
+  await bridge.send(otlp(...lostUpdate()));
+  await eventually(() => expect(bridge.logged()).toMatch(/Cannot deliver: PostgreSQL at .* ECONNREFUSED/));
+  expect((await fetch(`${bridge.endpoints.api}/api/races`)).status).toBe(503);
+  await server.start();
+  await bridge.stored(2);
+  await server.pause();
+  await bridge.send(otlp(span('later', 0, 1)));
+  await server.start();
+  await bridge.stored(3);
+  expect(await bridge.races()).toMatchObject([{ type: 'lost-update', count: 1 }]);
+});
+
+it("serves the page from a bridge that only reads, and brings its breakpoints to another's applications", async () => {
+  const store = storeKeys(server.url);
+  const writer = await startBridge({ exporters: { store } });
+  const reader = await startBridge({ exporters: { debug: {} }, api: store });
+  await writer.send(otlp(...lostUpdate()));
+  await reader.stored(2);
+  expect(await reader.races()).toMatchObject([{ type: 'lost-update' }]);
+
+  let heard = '';
+  const stream = await fetch(`${writer.endpoints.http}/sdk/snapshots/stream/bank`);
+  void stream.body
+    .pipeTo(new WritableStream({ write: (bytes) => void (heard += Buffer.from(bytes)) }))
+    .catch(() => undefined);
+  const hears = (state) =>
+    eventually(() => expect(JSON.parse(heard.match(/(?<=^event: init\ndata: ).*/gm).at(-1))).toMatchObject(state));
+  const bank = breakpointsOf(reader, 'bank');
+  const { id } = await bank.set({ file_path: 'bank.js', line_number: 7 });
+  await hears({ breakpoints: [{ id }], kill_switch: false });
+  await eventually(async () => expect((await reader.api('/api/breakpoints')).listening).toEqual(['bank']));
+  const capture = {
+    service_name: 'bank',
+    breakpoint_id: id,
+    file_path: 'bank.js',
+    line_number: 7,
+    variables: { balance: 900 },
+  };
+  await breakpointsOf(writer, 'bank').sdk('capture', capture);
+  expect(await bank.snapshots()).toMatchObject([{ variables: { balance: 900 } }]);
+  await bank.kill(true);
+  await hears({ kill_switch: true });
+});
