@@ -18,3 +18,14 @@ tests:
         exp_alerts:
           - exp_labels: { severity: warning, exporter: otlp }
             exp_annotations: { summary: The backlog of otlp has used half of the disk budget. }
+  - interval: 1m
+    input_series:
+      - { series: 'otelcol_kafka_receiver_offset_lag{topic="rising",partition="0"}', values: 0+50000x20 }
+      - { series: 'otelcol_kafka_receiver_offset_lag{topic="draining",partition="0"}', values: 2000000-50000x20 }
+    alert_rule_test:
+      - alertname: AnalyserFallingBehind
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: { severity: warning, topic: rising }
+            exp_annotations:
+              summary: The backlog of rising keeps growing. Add analysers before Kafka's retention deletes it.

@@ -29,3 +29,9 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: '{{ $labels.instance }} releases traces early, and may miss races. Raise memory_limiter.'
+      - alert: AnalyserFallingBehind
+        expr: sum by (topic) (delta(otelcol_kafka_receiver_offset_lag[10m])) > 0 and sum by (topic) (otelcol_kafka_receiver_offset_lag) > 100000
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: The backlog of {{ $labels.topic }} keeps growing. Add analysers before Kafka's retention deletes it.

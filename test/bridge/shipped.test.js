@@ -35,6 +35,8 @@ it.each([...filesIn('config').map((path) => [path, read(path)]), ...configMaps, 
       BACKEND_URL: 'http://backend',
       SEND_TOKEN: 'a',
       READ_TOKEN: 'b',
+      DATABASE_URL: 'postgres://user@database/raceway',
+      PII_HASH_KEY: 'sixteen or more characters',
     };
     expect(parseConfig(text, name, environment)).toMatchObject({
       warnings: [],
