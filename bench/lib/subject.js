@@ -33,14 +33,28 @@ function accepts(endpoint) {
   );
 }
 
+/** User and system time of all threads of a process, and of its children, living or ended. */
+export function cpuSecondsOf(pid) {
+  let ticks = 0;
+  for (const name of fs.readdirSync('/proc').filter((entry) => /^\d+$/.test(entry))) {
+    try {
+      const fields = fs.readFileSync(`/proc/${name}/stat`, 'utf8').split(') ').at(-1).split(' ').map(Number);
+      if (Number(name) === pid || fields[1] === pid) ticks += fields[11] + fields[12] + fields[13] + fields[14];
+    } catch {
+      // It has just ended, and its parent has its time.
+    }
+  }
+  return ticks / TICKS_PER_SECOND;
+}
+
 /** Starts `command` on the config that `configFor(folder)` gives, and resolves once `endpoint` takes connections. */
-export async function startSubject([program, ...args], configFor, endpoint) {
+export async function startSubject([program, ...args], configFor, endpoint, env = {}) {
   const cwd = fs.mkdtempSync(join(tmpdir(), 'raceway-bench-'));
   fs.writeFileSync(join(cwd, 'config.yaml'), JSON.stringify(configFor(cwd)));
   const began = performance.now();
   const child = spawn(program, [...args, '--config', 'config.yaml'], {
     cwd,
-    env: {},
+    env,
     stdio: ['ignore', 'ignore', 'pipe'],
   });
   let log = '';
@@ -52,11 +66,7 @@ export async function startSubject([program, ...args], configFor, endpoint) {
   const mib = (key) => Number(new RegExp(`${key}:\\s*(\\d+)`).exec(proc('status'))[1]) / 1024;
   return {
     readyMs: performance.now() - began,
-    /** User and system time of all its threads. */
-    cpuSeconds() {
-      const fields = proc('stat').split(') ')[1].split(' ');
-      return (Number(fields[11]) + Number(fields[12])) / TICKS_PER_SECOND;
-    },
+    cpuSeconds: () => cpuSecondsOf(child.pid),
     residentMib: () => mib('VmRSS'),
     peakMib: () => mib('VmHWM'),
     async stop() {

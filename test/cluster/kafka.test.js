@@ -1,16 +1,15 @@
 // The exporter and the receiver against a real broker, and against the Collector's own.
-import { writeFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { protobufOf } from '../support/analysis.js';
 import { httpBackend } from '../support/backends.js';
-import { clientOf, eventually, freePort, QUICK_RETRY, scratchFolder, startBridge } from '../support/bridge.js';
+import { eventually, QUICK_RETRY, startBridge } from '../support/bridge.js';
 import { collectorBinary } from '../support/collector.js';
-import { spawnBridge, start } from '../support/command.js';
+import { spawnBridge } from '../support/command.js';
 import { analyserConfig, gatewayConfig } from '../support/fleet.js';
 import { startKafka, USER } from '../support/kafka.js';
 import { call, flatten, freshId, lostUpdate, otlp, request, span, toOtlp } from '../support/notation.js';
 import { listSpans } from '../support/oracle.js';
+import { startCollector } from '../support/run-collector.js';
 
 let [kafka, collector] = [];
 beforeAll(async () => void ([kafka, collector] = [await startKafka(), await collectorBinary({ kafka: true })]));
@@ -20,26 +19,9 @@ const holds = (topic, count) =>
   eventually(async () => expect((await kafka.ends(topic)).reduce((sum, end) => sum + end)).toBe(count));
 const orders = (count) => otlp(...Array.from({ length: count }, () => request(0, 99, call('payments', 10, 90))));
 
-async function startCollector(receivers, exporters) {
-  const file = join(scratchFolder(), 'collector.yaml');
-  const traces = { receivers: Object.keys(receivers), exporters: Object.keys(exporters) };
-  writeFileSync(
-    file,
-    JSON.stringify({
-      receivers,
-      exporters,
-      service: { telemetry: { metrics: { level: 'none' } }, pipelines: { traces } },
-    }),
-  );
-  const handle = start(collector, ['--config', file]);
-  await eventually(() => expect(handle.stderr).toContain('Everything is ready'));
-}
-
-async function collectorAsGateway(topic, keys) {
-  const endpoint = `127.0.0.1:${await freePort()}`;
+function collectorAsGateway(topic, keys) {
   const exporter = { brokers: kafka.brokers, traces: { topic }, partition_traces_by_id: true, ...keys };
-  await startCollector({ otlp: { protocols: { http: { endpoint } } } }, { kafka: exporter });
-  return clientOf({ http: `http://${endpoint}` });
+  return startCollector(collector, { exporters: { kafka: exporter } });
 }
 
 describe('with the Collector', () => {
@@ -90,7 +72,10 @@ describe('with the Collector', () => {
       traces: { topics: [topic], encoding },
       initial_offset: 'earliest',
     };
-    await startCollector({ kafka: receiver }, { otlp_http: { endpoint: backend.url } });
+    await startCollector(collector, {
+      receivers: { kafka: receiver },
+      exporters: { otlp_http: { endpoint: backend.url } },
+    });
     const idsOf = (spans) => spans.map(({ spanId }) => spanId).sort();
     await eventually(() => expect(idsOf(backend.spans)).toEqual(idsOf(listSpans(body))));
   });

@@ -3,36 +3,8 @@ import { analyse } from '../../src/races/analyse.js';
 import { DEFAULT_RULES } from '../../src/races/race.js';
 import { toEvents } from '../../src/raceway/from-spans.js';
 import { findingsOf, racesIn, traceOf, verdictOn } from '../support/analysis.js';
-import { CLIENT, coarse, otlp, request, span } from '../support/notation.js';
-
-/** A statement is its text, or `[text, values, { failed }]`. */
-function query(engine, statement, start, end = start + 2) {
-  const [text, values, { failed, ...more } = {}] = [statement].flat();
-  const parameters = { 'db.statement.parameters': values };
-  const draft = span('query', start, end).with({
-    'db.system.name': engine,
-    'db.namespace': 'shop',
-    'db.query.text': text,
-    ...parameters,
-    ...more,
-  });
-  return failed ? draft.as({ kind: CLIENT }).failed(failed) : draft.as({ kind: CLIENT });
-}
-
-/** One request that runs the statements 10 ms apart. */
-const running = (engine, at, statements) =>
-  request(
-    at,
-    at + 200,
-    statements.map((statement, index) => query(engine, statement, at + 1 + 10 * index)),
-  );
-
-/** Two requests in step with each other. */
-const twice = (engine, statements, others = statements) => [running(engine, 0, statements), running(engine, 4, others)];
-const both = (...args) => verdictOn(...twice(...args));
-
-const LOST = ['lost-update/likely'];
-const [READ, WRITE] = ['SELECT qty FROM stock WHERE id = 7', 'UPDATE stock SET qty = 5 WHERE id = 7'];
+import { coarse, otlp, request } from '../support/notation.js';
+import { both, LOST, query, READ, running, twice, WRITE } from './statements.js';
 
 describe('what ORMs write names one row', () => {
   it.each([
@@ -319,33 +291,6 @@ describe('rows locked in opposite orders', () => {
         await verdictOn(inOrder(0, [first, touch(1), touch(2)]), inOrder(500, [first, touch(2), touch(1)])),
       ).toEqual([]);
     }
-  });
-});
-
-describe('Redis', () => {
-  it.each([
-    [['get stock:7', 'set stock:7 [1 other arguments]'], LOST],
-    [['GET stock:7', 'SET stock:7 5 EX 60'], LOST],
-    [['hgetall item:7', 'hset item:7 qty [1 other arguments]'], LOST],
-    [['hgetall [1 other arguments]', 'hset item:7 qty [1 other arguments]'], ['lost-update/possible']],
-    [['GET ?', 'SET ? ?'], ['lost-update/possible']],
-    [['hget item:7 name', 'hset item:7 qty [1 other arguments]'], []],
-    [['get stock:7', 'incrby stock:7 2'], []],
-    [['get stock:7', 'set stock:7 [2 other arguments]'], []],
-    [['watch [1 other arguments]', 'get stock:7', 'multi', 'set stock:7 [1 other arguments]', 'exec'], []],
-    [['WATCH other', 'GET stock:7', 'MULTI', 'SET stock:7 5', 'EXEC'], LOST],
-    [['set lock:7 [4 other arguments]', 'get stock:7', 'set stock:7 [1 other arguments]', 'del lock:7'], []],
-    [['get cache:7', 'set cache:7 [3 other arguments]'], []],
-    [
-      [
-        'get user:7',
-        ['SELECT * FROM users WHERE id = 7', undefined, { 'db.system.name': 'mysql' }],
-        'setex user:7 [2 other arguments]',
-      ],
-      [],
-    ],
-  ])('%j gives %j', async (commands, verdict) => {
-    expect(await both('redis', commands)).toEqual(verdict);
   });
 });
 

@@ -27,6 +27,9 @@ async function serve({ prepare, command, ready, url, signal }) {
   await start();
   return {
     url: url(port),
+    get pid() {
+      return server.child.pid;
+    },
     start,
     pause: () => server.stop(signal),
     stop: () => server.stop(signal).then(() => rmSync(folder, { recursive: true, force: true })),

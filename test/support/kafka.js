@@ -86,6 +86,7 @@ export async function startKafka() {
     mutual: [places.SSL],
     sasl: [places.SASL_SSL],
     certificates,
+    data: settings['log.dirs'],
     get pid() {
       return server.child.pid;
     },

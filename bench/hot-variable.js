@@ -1,0 +1,51 @@
+// What it costs the analyser that matches a variable, for each request that reads and writes it. No broker is involved.
+import { Matcher } from '../dist/fleet/matcher.js';
+import { Outgoing } from '../dist/fleet/outgoing.js';
+import { fromJson } from '../dist/otlp/from-json.js';
+import { scanRequest } from '../dist/otlp/scan.js';
+import { analyse } from '../dist/races/analyse.js';
+import { DEFAULT_RULES } from '../dist/races/race.js';
+import { Trace } from '../dist/races/trace.js';
+import { Metrics } from '../dist/telemetry/metrics.js';
+import { otlp, read, request, write } from '../test/support/notation.js';
+import { quantile } from './lib/subject.js';
+
+const REQUESTS = 20_000;
+const PLACE = { topic: 'visits', partition: 0 };
+
+/** Requests begin 100 ms apart, so each overlaps with the `overlap` before it. */
+function recordsOf(variableOf, overlap) {
+  const outgoing = new Outgoing();
+  for (let index = 0; index < REQUESTS; index++) {
+    const [start, end, variable] = [100 * index, 100 * (index + overlap) + 30, variableOf(index)];
+    const root = request(start, end + 1, read(start + 1, variable, 1), write(end, variable, 2, 1));
+    const { spans } = scanRequest(fromJson('traces', Buffer.from(JSON.stringify(otlp(root)))));
+    const trace = new Trace(spans[0].traceId, spans);
+    outgoing.add({ traceId: trace.id, visits: analyse(trace, DEFAULT_RULES).visits, replace: false }, 0, false);
+  }
+  return outgoing.messages.map(({ value }, offset) => ({ ...PLACE, offset, value }));
+}
+
+function microsecondsFor(records) {
+  const matcher = new Matcher([PLACE], {
+    ...{ rules: DEFAULT_RULES, rememberMs: 120_000, memoryBytes: 2 ** 30, metrics: new Metrics() },
+    onRaces: () => undefined,
+    warn: console.error,
+  });
+  const before = process.cpuUsage();
+  for (let at = 0; at < records.length; at += 100) matcher.take({ from: [at], records: records.slice(at, at + 100) });
+  const { user, system } = process.cpuUsage(before);
+  return (user + system) / records.length;
+}
+
+console.log('\n| Requests | µs each | Bytes each |\n| --- | --- | --- |');
+for (const [title, variableOf, overlap] of [
+  ['each on a variable of its own', (index) => `row.${index}`, 0],
+  ['on one variable, one after another', () => 'row', 0],
+  ['on one variable, each racing with 10', () => 'row', 10],
+  ['on one variable, each racing with 100', () => 'row', 100],
+]) {
+  const records = recordsOf(variableOf, overlap);
+  const runs = Array.from({ length: 5 }, () => microsecondsFor(records));
+  console.log(`| ${title} | ${quantile(runs, 0.5).toFixed(0)} | ${records.at(-1).value.length} |`);
+}

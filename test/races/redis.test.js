@@ -1,0 +1,29 @@
+import { describe, expect, it } from 'vitest';
+import { both, LOST } from './statements.js';
+
+describe('Redis', () => {
+  it.each([
+    [['get stock:7', 'set stock:7 [1 other arguments]'], LOST],
+    [['GET stock:7', 'SET stock:7 5 EX 60'], LOST],
+    [['hgetall item:7', 'hset item:7 qty [1 other arguments]'], LOST],
+    [['hgetall [1 other arguments]', 'hset item:7 qty [1 other arguments]'], ['lost-update/possible']],
+    [['GET ?', 'SET ? ?'], ['lost-update/possible']],
+    [['hget item:7 name', 'hset item:7 qty [1 other arguments]'], []],
+    [['get stock:7', 'incrby stock:7 2'], []],
+    [['get stock:7', 'set stock:7 [2 other arguments]'], []],
+    [['watch [1 other arguments]', 'get stock:7', 'multi', 'set stock:7 [1 other arguments]', 'exec'], []],
+    [['WATCH other', 'GET stock:7', 'MULTI', 'SET stock:7 5', 'EXEC'], LOST],
+    [['set lock:7 [4 other arguments]', 'get stock:7', 'set stock:7 [1 other arguments]', 'del lock:7'], []],
+    [['get cache:7', 'set cache:7 [3 other arguments]'], []],
+    [
+      [
+        'get user:7',
+        ['SELECT * FROM users WHERE id = 7', undefined, { 'db.system.name': 'mysql' }],
+        'setex user:7 [2 other arguments]',
+      ],
+      [],
+    ],
+  ])('%j gives %j', async (commands, verdict) => {
+    expect(await both('redis', commands)).toEqual(verdict);
+  });
+});
