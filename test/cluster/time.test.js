@@ -40,6 +40,7 @@ it('judges an hour-old backlog as it would have when it was fresh, and a replay 
     const analyser = await startBridge(analyserConfig(kafka, topic, { ...parts, kafka: { group_id: group } }));
     await eventually(async () => expect(await analyser.metric('raceway_bridge_races_total')).toBe(2));
     await finished(group, topic);
+    await eventually(async () => expect(await analyser.metric('otelcol_exporter_queue_size')).toBe(0));
     await analyser.stored(7);
     expect(await countsIn(analyser)).toEqual({ near: 1, branches: 1 });
     expect(await analyser.metric('raceway_bridge_late_spans_total')).toBe(0);
