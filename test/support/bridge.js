@@ -1,32 +1,22 @@
 import { randomUUID } from 'node:crypto';
 import { mkdtempSync, rmSync } from 'node:fs';
-import { createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { onTestFinished, vi } from 'vitest';
+import { onTestFinished } from 'vitest';
 import { Bridge } from '../../src/bridge/bridge.js';
 import { parseConfig } from '../../src/bridge/config.js';
 import { createLog } from '../../src/telemetry/log.js';
 import { Metrics } from '../../src/telemetry/metrics.js';
+import { eventually, freePort } from './processes.js';
 
+export { eventually, freePort };
 export const ANY_PORT = '127.0.0.1:0';
 export const QUICK_RETRY = { retry_on_failure: { initial_interval: '20ms', max_interval: '100ms' } };
-
-/** Waits until `check` stops throwing, and returns what it returns. */
-export const eventually = (check, timeout = 30_000) => vi.waitFor(check, { timeout, interval: 20 });
 
 export function scratchFolder() {
   const folder = mkdtempSync(join(tmpdir(), 'raceway-test-'));
   onTestFinished(() => rmSync(folder, { recursive: true, force: true }));
   return folder;
-}
-
-export async function freePort() {
-  const server = createServer();
-  await new Promise((resolve) => server.listen(0, '127.0.0.1', resolve));
-  const { port } = server.address();
-  await new Promise((resolve) => server.close(resolve));
-  return port;
 }
 
 /** An empty store: the embedded one, unless the suite runs on PostgreSQL. */

@@ -2,8 +2,7 @@
 import { chmodSync, existsSync, mkdtempSync, readdirSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { eventually, freePort } from './bridge.js';
-import { launch, mustRun } from './command.js';
+import { eventually, freePort, launch, mustRun } from './processes.js';
 import { need } from './cache.js';
 
 /** The servers refuse to run as root. */

@@ -4,10 +4,9 @@ import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { Admin, Consumer, Producer } from '@platformatic/kafka';
-import { eventually, freePort } from './bridge.js';
 import { cached, need, ROOT } from './cache.js';
 import { makeCertificates } from './certificates.js';
-import { launch, mustRun } from './command.js';
+import { eventually, freePort, launch, mustRun } from './processes.js';
 
 export const USER = { username: 'bridge', password: 'open-sesame' };
 

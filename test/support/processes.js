@@ -1,0 +1,49 @@
+// Starting programs and waiting for them. The benchmarks use this too, so it imports nothing from src/.
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { createServer } from 'node:net';
+import { vi } from 'vitest';
+
+/** Waits until `check` stops throwing, and returns what it returns. */
+export const eventually = (check, timeout = 30_000) => vi.waitFor(check, { timeout, interval: 20 });
+
+export async function freePort() {
+  const server = createServer();
+  await new Promise((resolve) => server.listen(0, '127.0.0.1', resolve));
+  const { port } = server.address();
+  await new Promise((resolve) => server.close(resolve));
+  return port;
+}
+
+/** Without the variables that would point a bridge or an SDK at something outside the test. */
+export const cleanEnvironment = () => ({
+  ...Object.fromEntries(
+    Object.entries(process.env).filter(([name]) => !/^(RACEWAY_|OTEL_|FORCE_COLOR)|_proxy$/i.test(name)),
+  ),
+  OTEL_NODE_RESOURCE_DETECTORS: 'env,host,os,process',
+});
+
+/** Starts a program and gathers what it prints. The caller ends it. */
+export function launch(program, args, { env, input, ...options } = {}) {
+  const child = spawn(program, args, { env: { ...cleanEnvironment(), ...env }, ...options });
+  const handle = { child, stdout: '', stderr: '' };
+  child.stdout.setEncoding('utf8').on('data', (text) => (handle.stdout += text));
+  child.stderr.setEncoding('utf8').on('data', (text) => (handle.stderr += text));
+  child.stdin.on('error', () => undefined).end(input);
+  handle.exited = once(child, 'close').then(([code, signal]) => ({
+    code,
+    signal,
+    stdout: handle.stdout,
+    stderr: handle.stderr,
+  }));
+  handle.stop = (signal = 'SIGTERM') => (child.kill(signal), handle.exited);
+  return handle;
+}
+
+/** Runs a program to its end, and throws with its output unless it succeeds. */
+export async function mustRun(program, args, options) {
+  const result = await launch(program, args, options).exited;
+  if (result.code !== 0)
+    throw new Error(`${program} ${args.join(' ')} exited ${result.code}\n${result.stdout}\n${result.stderr}`);
+  return result.stdout;
+}
