@@ -1,11 +1,19 @@
-// Starting programs and waiting for them. The benchmarks use this too, so it imports nothing from src/.
+// Starting programs and waiting for them. The benchmarks use this too, so it imports neither src/ nor vitest.
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { createServer } from 'node:net';
-import { vi } from 'vitest';
+import { setTimeout as sleep } from 'node:timers/promises';
 
 /** Waits until `check` stops throwing, and returns what it returns. */
-export const eventually = (check, timeout = 30_000) => vi.waitFor(check, { timeout, interval: 20 });
+export async function eventually(check, timeout = 30_000) {
+  for (const deadline = performance.now() + timeout; ; await sleep(20)) {
+    try {
+      return await check();
+    } catch (error) {
+      if (performance.now() > deadline) throw error;
+    }
+  }
+}
 
 export async function freePort() {
   const server = createServer();
