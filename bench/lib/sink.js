@@ -2,6 +2,7 @@ import http from 'node:http';
 import { promisify } from 'node:util';
 import { gunzipSync } from 'node:zlib';
 import * as grpc from '@grpc/grpc-js';
+import { widenWindow } from '../../dist/net/grpc-window.js';
 import { countItems, grpcMethod } from '../../dist/otlp/signals.js';
 
 const asIs = (bytes) => bytes;
@@ -21,7 +22,8 @@ export async function startSink() {
   });
   await new Promise((resolve) => web.listen(0, '127.0.0.1', resolve));
 
-  const rpc = new grpc.Server({ 'grpc.max_receive_message_length': 2 ** 26, 'grpc-node.flow_control_window': 2 ** 22 });
+  const rpc = new grpc.Server({ 'grpc.max_receive_message_length': 2 ** 26 });
+  widenWindow(rpc);
   const count = ({ request }, reply) => {
     sink.spans += countItems('traces', request);
     reply(null, Buffer.alloc(0));

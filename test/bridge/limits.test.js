@@ -156,3 +156,11 @@ it('under memory pressure traces are released early, and none is dropped', async
   await bridge.bridge.stop();
   await (await startBridge({}, bridge.dataDir)).stored(5000);
 });
+
+it('lets a gRPC sender have 4 MiB under way, so that a distant one is not held to a window of 64 KiB', async () => {
+  const session = http2.connect(`http://${(await startBridge()).endpoints.grpc}`);
+  onTestFinished(() => session.destroy());
+  const [{ initialWindowSize, maxConcurrentStreams }] = await once(session, 'remoteSettings');
+  expect([initialWindowSize, maxConcurrentStreams]).toEqual([4 * MIB, 1000]);
+  await eventually(() => expect(session.state.remoteWindowSize).toBe(4 * MIB));
+});

@@ -6,6 +6,7 @@ import { MIB } from '../../config/fields.js';
 import { bindAll, formatAddress } from '../../net/address.js';
 import { type Authenticator, UNAUTHENTICATED } from '../../net/auth.js';
 import { type BodyLimits, DEFAULT_MAX_BODY, DEFAULT_READ_TIMEOUT_MS, tooSlow } from '../../net/body.js';
+import { widenWindow } from '../../net/grpc-window.js';
 import { inflate } from '../../net/inflate.js';
 import type { ServerTls } from '../../net/tls.js';
 import { encodeStatus, encodeSuccess } from '../../otlp/replies.js';
@@ -33,9 +34,9 @@ export function serveGrpc(config: z.output<typeof grpcSchema>, context: Context,
     'grpc.max_receive_message_length': limits.maxBytes,
     'grpc.max_concurrent_streams': config.max_concurrent_streams || 1000,
     'grpc.enable_channelz': 0,
-    'grpc-node.flow_control_window': 4 * MIB,
     interceptors: [guard(limits, context.authenticator(config.auth), statusFor)],
   });
+  widenWindow(server);
   for (const signal of SIGNAL_NAMES) {
     const handler: grpc.handleUnaryCall<Buffer, Buffer> = ({ request }, reply) => {
       intake.accept(signal, request, 'proto', 'grpc').then(

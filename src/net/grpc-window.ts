@@ -1,0 +1,21 @@
+import type { Http2Server } from 'node:http2';
+import type { Server, ServerCredentials } from '@grpc/grpc-js';
+
+const WINDOW_BYTES = 4 * 2 ** 20;
+const FRAME_BYTES = 2 ** 20;
+
+/** grpc-js has an option for this only in its client. A test pins the method. */
+interface ServerInternals {
+  createHttp2Server(credentials: ServerCredentials): Http2Server;
+}
+
+/** By default a sender must wait a round trip after each 64 KiB, which caps a connection at a few MB a second. */
+export function widenWindow(server: Server): void {
+  const internals = server as unknown as ServerInternals;
+  const create = internals.createHttp2Server.bind(server);
+  internals.createHttp2Server = (credentials) => {
+    const http2 = create(credentials);
+    http2.updateSettings({ initialWindowSize: WINDOW_BYTES, maxFrameSize: FRAME_BYTES });
+    return http2.prependListener('session', (session) => session.setLocalWindowSize(WINDOW_BYTES));
+  };
+}
