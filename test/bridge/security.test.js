@@ -3,6 +3,7 @@ import http from 'node:http';
 import https from 'node:https';
 import { join } from 'node:path';
 import { credentials, ServerCredentials } from '@grpc/grpc-js';
+import { Router } from 'express';
 import { describe, expect, it, vi } from 'vitest';
 import { apiExtension } from '../../src/api/extension.js';
 import { grpcBackend, grpcCall, httpBackend } from '../support/backends.js';
@@ -151,24 +152,26 @@ describe('the API', () => {
     ]);
   });
 
-  it('warns when it is exposed without authentication', () => {
+  it('warns when it is exposed without authentication', async () => {
     // Nothing listens here: a test must not open a port beyond loopback.
-    const warningsFor = (endpoint, authenticator) => {
+    const warningsFor = async (endpoint, authenticator) => {
       const warn = vi.fn();
       const context = {
         name: 'api',
         log: { warn },
         stores: new Map(),
+        pipelines: [],
+        sdkRoutes: Router(),
         metrics: {},
         listeners: { mount: vi.fn() },
         announce: vi.fn(),
         authenticator: () => authenticator,
       };
-      apiExtension.create(apiExtension.schema.parse({ endpoint }), context);
+      await apiExtension.create(apiExtension.schema.parse({ endpoint }), context);
       return warn.mock.calls.flat();
     };
-    expect(warningsFor('0.0.0.0:4380')).toEqual([expect.stringMatching(/0.0.0.0:4380 without authentication/)]);
-    expect([...warningsFor('localhost:4380'), ...warningsFor('0.0.0.0:4380', {})]).toEqual([]);
+    expect(await warningsFor('0.0.0.0:4380')).toEqual([expect.stringMatching(/0.0.0.0:4380 without authentication/)]);
+    expect([...(await warningsFor('localhost:4380')), ...(await warningsFor('0.0.0.0:4380', {}))]).toEqual([]);
   });
 });
 
