@@ -59,7 +59,10 @@ if (!process.argv.includes('--if-stale')) build();
 else {
   if (!isInstalled()) {
     console.error('Installing dependencies. Where SQLite has to be compiled, this takes a minute or two.');
-    run('npm', ['ci', '--include=dev', '--no-audit', '--no-fund'], { shell: process.platform === 'win32' });
+    // Two dependencies of the Kafka client ask for Node 22, and work on 20.
+    run('npm', ['ci', '--include=dev', '--no-audit', '--no-fund', '--loglevel=error'], {
+      shell: process.platform === 'win32',
+    });
   }
   if (!isBuilt()) build();
 }

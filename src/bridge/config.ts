@@ -191,13 +191,14 @@ class Resolver {
         `may hold only ${journal.name}, since traces are assembled by partition. ${mend}.`,
       );
     }
-    return {
-      name,
-      signal,
-      receivers,
-      processors,
-      exporters: this.resolve('exporters', lists.exporters, [...path, 'exporters'], signal),
-    };
+    const exporters = this.resolve('exporters', lists.exporters, [...path, 'exporters'], signal);
+    if ([...receivers, ...exporters].some((component) => typeOf(component.name) === 'kafka')) {
+      for (const { name, type, config } of processors) {
+        const misfit = type.warningInFleet?.(config);
+        if (misfit) this.report.warn(['processors', name], misfit);
+      }
+    }
+    return { name, signal, receivers, processors, exporters };
   }
 
   defined<Kind extends keyof Types>(kind: Kind): Configured<Types[Kind]>[] {

@@ -76,6 +76,8 @@ export interface ProcessorContext extends Context {
 export interface ProcessorType<Config = unknown> extends Component<Config> {
   create?(config: Config, context: ProcessorContext): TraceProcessor;
   rewriter?(config: Config, context: Context): Rewriter;
+  /** What is wrong with these keys when other bridges judge the same spans, if anything. */
+  warningInFleet?(config: Config): string | undefined;
 }
 
 /** The keys that every exporter has. */

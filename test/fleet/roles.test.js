@@ -20,6 +20,15 @@ it.each([
   expect(() => parseConfig(configWith(parts), 'bridge.yaml', {})).toThrow(words);
 });
 
+it.each([
+  [{}, [expect.stringContaining('processors.pii has no hash_key')]],
+  [{ hash_key: 'sixteen or more characters' }, []],
+])('warns unless a gateway scrubs with a shared key: %j', (pii, warnings) => {
+  expect(parseConfig(configWith({ processors: { pii }, ...exporting({}) }), 'bridge.yaml', {}).warnings).toEqual(
+    warnings,
+  );
+});
+
 it('takes brokers as an environment variable gives them', () => {
   const config = parseConfig(configWith(exporting({ brokers: '${env:ALL}' })), 'bridge.yaml', { ALL: 'a:1, b:2' });
   expect(config.pipelines[0].exporters[0].config.brokers).toMatchObject([

@@ -31,6 +31,10 @@ const schema = section({
 export const piiProcessor: ProcessorType<z.output<typeof schema>> = {
   schema,
   cannotTake: tracesOnly,
+  warningInFleet: ({ hash_key }) =>
+    hash_key
+      ? undefined
+      : 'has no hash_key, so bridges scrub one value differently and miss races on it. Give all the same hash_key.',
   rewriter(config, { data, metrics }) {
     const patterns = [
       ...config.patterns.map(({ name, regex }) => usersPattern(name, regex)),
