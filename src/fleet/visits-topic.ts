@@ -41,7 +41,8 @@ export class VisitsTopic {
     try {
       await this.publisher.publish(this.name, messages);
     } catch (error) {
-      if (!(error instanceof Oversized)) throw error;
+      if (!(error instanceof Oversized))
+        throw new Error(`its visits have to go to ${this.name} first`, { cause: error });
       const middle = messages.length >> 1;
       if (middle === 0) return this.log.error(`Gave up on the visits of one trace to one variable. ${error.message}.`);
       await this.publish(messages.slice(0, middle));

@@ -1,5 +1,12 @@
 import { isIP } from 'node:net';
-import { Base, type BaseOptions, compressionsAlgorithms } from '@platformatic/kafka';
+import {
+  Base,
+  type BaseOptions,
+  type Broker,
+  compressionsAlgorithms,
+  kGetConnection,
+  NetworkError,
+} from '@platformatic/kafka';
 import { decompress } from 'fzstd';
 import { messageOf } from '../errors.js';
 import type { ClientConfig } from './keys.js';
@@ -9,6 +16,14 @@ if (!compressionsAlgorithms.zstd.available) {
   const decompressSync = (data: Buffer) => Buffer.from(decompress(data));
   Object.assign(compressionsAlgorithms.zstd, { decompressSync });
 }
+
+// When a leader or a coordinator has left the cluster, the client asks for a connection to `undefined`, and throws
+// where no caller can catch it.
+const connect = Base.prototype[kGetConnection];
+Base.prototype[kGetConnection] = function (broker: Broker | undefined, callback) {
+  if (broker) connect.call(this, broker, callback);
+  else callback(new NetworkError('the broker in charge has left the cluster'));
+};
 
 /** The client's own retries are few, since its callers retry for as long as it takes. */
 export function optionsOf({

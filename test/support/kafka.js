@@ -23,24 +23,27 @@ async function javaWithKafka() {
 }
 
 /** `brokers` is its plain listener, `mutual` one that asks for a client certificate, and `sasl` one with TLS and SASL. */
-export async function startKafka() {
+export async function startKafka({ node = 0, controllers } = {}) {
   const [java, ...options] = await javaWithKafka();
   const folder = mkdtempSync(join(tmpdir(), 'raceway-kafka-'));
   const certificates = await makeCertificates(folder);
   writeFileSync(join(folder, 'keystore.pem'), `${certificates.server.key}\n${certificates.server.cert}`);
   const places = {};
   for (const name of ['PLAINTEXT', 'SSL', 'SASL_SSL', 'CONTROLLER']) places[name] = `127.0.0.1:${await freePort()}`;
+  controllers ??= [places.CONTROLLER];
+  places.CONTROLLER = controllers[node];
   const login = (module, more = '') => `org.apache.kafka.common.security.${module} required ${more};`;
   const settings = {
     'process.roles': 'broker,controller',
-    'node.id': 1,
-    'controller.quorum.voters': `1@${places.CONTROLLER}`,
+    'node.id': node,
+    'controller.quorum.voters': controllers.map((place, id) => `${id}@${place}`),
     'controller.listener.names': 'CONTROLLER',
     listeners: Object.entries(places).map(([name, place]) => `${name}://${place}`),
     'listener.security.protocol.map': 'PLAINTEXT:PLAINTEXT,SSL:SSL,SASL_SSL:SASL_SSL,CONTROLLER:PLAINTEXT',
     'log.dirs': join(folder, 'data'),
     'num.partitions': 3,
-    'offsets.topic.replication.factor': 1,
+    'default.replication.factor': controllers.length,
+    'offsets.topic.replication.factor': controllers.length,
     'offsets.topic.num.partitions': 1,
     'group.initial.rebalance.delay.ms': 0,
     'group.min.session.timeout.ms': 1000,
@@ -96,12 +99,20 @@ export async function startKafka() {
           throw new Error(`Kafka did not start: ${server.stderr.slice(-3000)}`);
       }, 120_000);
     },
-    pause: () => server.stop(),
+    pause: (signal) => server.stop(signal),
     stop: () => server.stop('SIGKILL').then(() => rmSync(folder, { recursive: true, force: true })),
     ...toolsFor([places.PLAINTEXT]),
   };
   await kafka.start();
   return kafka;
+}
+
+/** Three nodes, each of which holds a replica of every partition. */
+export async function startKafkaCluster() {
+  await javaWithKafka();
+  const controllers = [];
+  while (controllers.length < 3) controllers.push(`127.0.0.1:${await freePort()}`);
+  return Promise.all(controllers.map((_, node) => startKafka({ node, controllers })));
 }
 
 function toolsFor(bootstrapBrokers) {
@@ -119,7 +130,7 @@ function toolsFor(bootstrapBrokers) {
     /** A new topic, and its name. */
     async topic(partitions) {
       const name = `topic-${serial++}`;
-      await using(Admin, (admin) => admin.createTopics({ topics: [name], partitions }));
+      await using(Admin, (admin) => admin.createTopics({ topics: [name], partitions, replicas: -1 }));
       await eventually(() => ends(name));
       return name;
     },
