@@ -5,7 +5,7 @@ import typescript from 'typescript-eslint';
 import { layers } from './scripts/eslint-layers.js';
 
 /** What each folder of src/ may import besides itself. Data moves one way, and so do imports. */
-const BASE = ['errors', 'multimap', 'terminal', 'text', 'version'];
+const BASE = ['abandon', 'errors', 'multimap', 'terminal', 'text', 'version'];
 const PURE = ['multimap', 'otlp', 'causality', 'races', 'raceway'];
 const COMPONENT = [...BASE, ...PURE, 'config', 'telemetry', 'net', 'pipeline', 'scrub'];
 const MAY_IMPORT = {

@@ -16,7 +16,7 @@ export const MEANINGS = {
     '': 'Reads OTLP from Kafka in a consumer group. With the `raceway` processor the bridge is [an analyser](scaling.md).',
     group_id: 'the group; Collectors must not be in it',
     'visits.topic': 'where analysers meet; `<group_id>-visits` if unset, and created if missing',
-    initial_offset: 'where a group with no offsets begins',
+    initial_offset: 'where a new group begins; a topic or partition that appears later is read from its start',
     session_timeout: 'a member that is silent for so long loses its partitions',
     heartbeat_interval: 'how often it speaks',
     'autocommit.interval': 'how often the offsets of delivered work are committed',

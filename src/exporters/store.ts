@@ -1,5 +1,6 @@
 import { join } from 'node:path';
 import type { z } from 'zod';
+import { briefly, within } from '../abandon.js';
 import { amount, duration, MIB, section } from '../config/fields.js';
 import { messageOf } from '../errors.js';
 import { type ExporterType, tracesOnly } from '../pipeline/component.js';
@@ -35,7 +36,7 @@ export const storeExporter: ExporterType<z.output<typeof schema>> = {
       try {
         while (timer.hasRef() && (await store.prune(Date.now()))) await new Promise(setImmediate);
       } catch (error) {
-        complain(`Cannot evict old traces: ${messageOf(error)}`);
+        if (timer.hasRef()) complain(`Cannot evict old traces: ${messageOf(error)}`);
       }
       pruning = undefined;
     };
@@ -43,16 +44,16 @@ export const storeExporter: ExporterType<z.output<typeof schema>> = {
 
     return {
       takesVerdicts: true,
-      async send({ spans, verdicts }) {
+      async send({ spans, verdicts }, signal) {
         try {
-          await store.write(spans, verdicts, Date.now());
+          await within(store.write(spans, verdicts, Date.now()), signal);
         } catch (error) {
           throw error instanceof StoreUnavailable ? new Retryable(error.message) : error;
         }
       },
       async close() {
         clearInterval(timer.unref());
-        await pruning;
+        await briefly(pruning);
         await store.close();
       },
     };

@@ -22,7 +22,8 @@ export function analyser(config: AnalyserConfig, context: Context, intake: Intak
   const sources = sourcesOf(config, pipelines, context.name);
   const shared = {
     config,
-    isFull: () => intake.isFull,
+    // With nothing queued, only reading on can make room: it moves the clock that releases the waiting traces.
+    isFull: () => pipelines.some(({ queues }) => queues.some(({ backlog }) => backlog > 0)) && intake.isFull,
     mark: () => {
       const marks = pipelines.map((pipeline) => pipeline.mark());
       return () => marks.every((isDelivered) => isDelivered());

@@ -24,7 +24,7 @@ export class Matcher implements Work {
   readonly watermarks: Watermarks;
   private readonly window: Window;
   /** The messages in the window, by digest and in order. */
-  private readonly held = new Map<string, { id: string; from: Offsets }>();
+  private readonly held = new Map<string, { id: string; time: number; from: Offsets }>();
   private expiredTo = -Infinity;
 
   constructor(
@@ -50,8 +50,9 @@ export class Matcher implements Work {
 
     const horizon = this.watermarks.slowest - rememberMs;
     if (horizon > this.expiredTo) this.window.expire((this.expiredTo = horizon));
-    for (const [digest, { id }] of this.held) {
-      if (this.window.has(id)) break;
+    for (const [digest, { id, time }] of this.held) {
+      // A trace that goes on for hours stays in the window, but its early messages must not hold back the offset.
+      if (this.window.has(id) && time >= this.expiredTo) break;
       this.held.delete(digest);
     }
     metrics.forgotten.inc(this.window.evicted);
@@ -72,7 +73,7 @@ export class Matcher implements Work {
 
   private meet({ id, digest, visits, time, replace }: Visits, from: Offsets): Race[] {
     if (this.held.has(digest) && this.window.has(id)) return [];
-    if (!this.held.has(digest)) this.held.set(digest, { id, from });
+    if (!this.held.has(digest)) this.held.set(digest, { id, time, from });
     return this.window.add(id, visits, time, replace);
   }
 }

@@ -53,7 +53,7 @@ export class Meeting {
     const { spanTopics } = this.options;
     const source = {
       partitions: partitions.filter(({ topic }) => spanTopics.includes(topic)),
-      sizes: Object.fromEntries(spanTopics.map((topic) => [topic, sizes[topic]!])),
+      sizes: Object.fromEntries(Object.entries(sizes).filter(([topic]) => spanTopics.includes(topic))),
     };
     const outgoing = new Outgoing();
     const work = create(outgoing);
@@ -65,7 +65,8 @@ export class Meeting {
         const { time } = work;
         if (outgoing.messages.length > 0) await this.topic.publish(outgoing.messages);
         outgoing.messages = [];
-        if (time === 0 || Math.max(time - announced.time, performance.now() - announced.at) < WATERMARK_MS) return;
+        if (time === 0 || source.partitions.length === 0) return;
+        if (Math.max(time - announced.time, performance.now() - announced.at) < WATERMARK_MS) return;
         await this.topic.announce({ type: 'watermark', time, ...source });
         announced = { time, at: performance.now() };
       },

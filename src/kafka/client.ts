@@ -1,29 +1,9 @@
 import { isIP } from 'node:net';
-import {
-  Base,
-  type BaseOptions,
-  type Broker,
-  compressionsAlgorithms,
-  kGetConnection,
-  NetworkError,
-} from '@platformatic/kafka';
-import { decompress } from 'fzstd';
+import { Base, type BaseOptions } from '@platformatic/kafka';
+import { within } from '../abandon.js';
 import { messageOf } from '../errors.js';
 import type { ClientConfig } from './keys.js';
-
-// Node 20 has no zstd, and other producers may use it all the same.
-if (!compressionsAlgorithms.zstd.available) {
-  const decompressSync = (data: Buffer) => Buffer.from(decompress(data));
-  Object.assign(compressionsAlgorithms.zstd, { decompressSync });
-}
-
-// When a leader or a coordinator has left the cluster, the client asks for a connection to `undefined`, and throws
-// where no caller can catch it.
-const connect = Base.prototype[kGetConnection];
-Base.prototype[kGetConnection] = function (broker: Broker | undefined, callback) {
-  if (broker) connect.call(this, broker, callback);
-  else callback(new NetworkError('the broker in charge has left the cluster'));
-};
+import './mends.js';
 
 /** The client's own retries are few, since its callers retry for as long as it takes. */
 export function optionsOf({
@@ -58,6 +38,8 @@ export function isAnswer(error: unknown, ...names: string[]): boolean {
   return names.includes(apiId ?? '') || errors.some((inner) => isAnswer(inner, ...names));
 }
 
+export const isUnknownTopic = (error: unknown): boolean => causeOf(error).includes('Unknown topic');
+
 export function causeOf(error: unknown): string {
   const messages = layersOf(error).map(
     (layer) => (layer as { serverErrorMessage?: string }).serverErrorMessage ?? messageOf(layer),
@@ -72,14 +54,4 @@ export function causeOf(error: unknown): string {
 export async function closeClient(client: { close(): Promise<void> }): Promise<void> {
   const told = within(client.close(), AbortSignal.timeout(2000));
   await told.catch(() => Base.prototype.close.call(client));
-}
-
-/** The client's calls cannot be cancelled, only abandoned. */
-export function within<T>(work: Promise<T>, signal: AbortSignal): Promise<T> {
-  return new Promise((resolve, reject) => {
-    const abandon = () => reject(new Error('the broker did not answer in time'));
-    if (signal.aborted) abandon();
-    signal.addEventListener('abort', abandon);
-    void work.then(resolve, reject).finally(() => signal.removeEventListener('abort', abandon));
-  });
 }

@@ -1,22 +1,40 @@
 import { Consumer, FetchIsolationLevels, IS_CONTROL, ListOffsetTimestamps } from '@platformatic/kafka';
 import { append } from '../multimap.js';
-import { closeClient, optionsOf } from './client.js';
+import { closeClient, isUnknownTopic, optionsOf } from './client.js';
 import type { ConsumerConfig } from './keys.js';
 import { type Partition, Track } from './merge.js';
+
+const LOOK_AGAIN_MS = 2000;
 
 /** Reads partitions at offsets of the caller's choice. It joins no group, so no rebalance holds up its connections. */
 export class Fetcher {
   private readonly client: Consumer;
+  private readonly missedAt = new Map<string, number>();
 
   constructor(private readonly config: ConsumerConfig) {
     const isolationLevel = FetchIsolationLevels.READ_UNCOMMITTED;
     this.client = new Consumer({ ...optionsOf(config), groupId: config.group_id, isolationLevel });
   }
 
-  /** How many partitions each topic has. */
+  /** How many partitions each topic has. Those that do not exist are left out, unless that is all of them. */
   async sizesOf(topics: readonly string[]): Promise<Record<string, number>> {
-    const metadata = await this.client.metadata({ topics: [...topics] });
-    return Object.fromEntries(topics.map((topic) => [topic, metadata.topics.get(topic)!.partitionsCount]));
+    const sizes: Record<string, number> = {};
+    for (const topic of topics) {
+      if (performance.now() < (this.missedAt.get(topic) ?? -Infinity) + LOOK_AGAIN_MS) continue;
+      try {
+        sizes[topic] = (await this.client.metadata({ topics: [topic] })).topics.get(topic)!.partitionsCount;
+      } catch (error) {
+        if (!isUnknownTopic(error)) throw error;
+        this.missedAt.set(topic, performance.now());
+      }
+    }
+    if (Object.keys(sizes).length === 0) throw new Error(`Unknown topic ${topics.join(', ')}`);
+    return sizes;
+  }
+
+  /** Then all that it holds is new. */
+  wasMissing(topic: string): boolean {
+    return this.missedAt.has(topic);
   }
 
   async boundsOf(place: Partition): Promise<{ earliest: number; latest: number }> {

@@ -1,29 +1,26 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
-import { type Log, throttled } from '../telemetry/log.js';
+import { briefly, within } from '../abandon.js';
+import { throttled } from '../telemetry/log.js';
 import type { Metrics } from '../telemetry/metrics.js';
-import { causeOf, isAnswer, within } from './client.js';
+import { causeOf, isAnswer, isUnknownTopic } from './client.js';
 import { Fetcher } from './fetcher.js';
-import type { ConsumerConfig } from './keys.js';
 import { Member } from './member.js';
-import { type Partition, Track } from './merge.js';
+import type { Partition } from './merge.js';
+import { skipToLatest, type StartOptions, trackOf } from './starts.js';
 import { Term, type Work } from './term.js';
 
 const RETRY_MS = 1000;
 /** A reader that keeps up lets records gather for this long, which costs far less than a fetch for each. */
 const PAUSE_MS = 50;
 
-export interface GroupReaderOptions {
-  readonly config: ConsumerConfig;
-  /** Each topic, with how much before its committed offsets has to be read again to remember what its last reader knew. */
-  readonly rewindMs: ReadonlyMap<string, number>;
-  /** Runs before the group is joined. */
+export interface GroupReaderOptions extends StartOptions {
+  /** Runs before the group is joined, and again after each fault. */
   readonly prepare?: (fetcher: Fetcher) => Promise<void>;
   readonly begin: (partitions: Partition[], sizes: Record<string, number>) => Work;
   /** Returns a function that says whether all that is queued by now has been delivered. */
   readonly mark: () => () => boolean;
   readonly isFull: () => boolean;
-  readonly log: Log;
   readonly metrics: Metrics;
 }
 
@@ -38,6 +35,7 @@ export class GroupReader {
   private unwatch: (() => void)[] = [];
   private running: Promise<void> | undefined;
   private committedAt = 0;
+  private isPrepared = false;
 
   constructor(private readonly options: GroupReaderOptions) {
     this.fetcher = new Fetcher(options.config);
@@ -60,7 +58,7 @@ export class GroupReader {
       await this.term?.work.flush?.();
       await this.commit();
     };
-    await within(settle(), AbortSignal.timeout(1000)).catch(() => undefined);
+    await briefly(settle());
     this.endTerm();
     await Promise.all([this.member?.leave(), this.fetcher.close()]);
   }
@@ -73,7 +71,8 @@ export class GroupReader {
         const topics = [...this.options.rewindMs.keys()].join(', ');
         this.warn(`Cannot read ${topics} from Kafka: ${causeOf(error)}. Trying again.`);
         this.fetcher.forgetLeaders();
-        if (isAnswer(error, 'OFFSET_OUT_OF_RANGE')) this.endTerm();
+        this.isPrepared = false;
+        if (isAnswer(error, 'OFFSET_OUT_OF_RANGE') || isUnknownTopic(error)) this.endTerm();
         return RETRY_MS;
       });
       await sleep(pause, undefined, { signal }).catch(() => undefined);
@@ -123,9 +122,13 @@ export class GroupReader {
     this.endTerm();
     if (partitions.length === 0) return undefined;
 
+    for (const [topic, size] of this.options.config.initial_offset === 'latest' ? Object.entries(this.sizes) : [])
+      await skipToLatest(member, this.fetcher, topic, size);
     const committed = await member.committed(partitions);
-    const tracks = await Promise.all(partitions.map((place, index) => this.trackOf(place, committed[index]!)));
-    // Until there is an offset, a successor would start from `latest` again, and skip what came meanwhile.
+    const tracks = await Promise.all(
+      partitions.map((place, index) => trackOf(this.fetcher, place, committed[index]!, this.options)),
+    );
+    // Until there is an offset, a successor could take the topic for one that it may skip.
     if (tracks.some((track, index) => track.committed !== committed[index]))
       await member.commit(
         partitions,
@@ -146,7 +149,8 @@ export class GroupReader {
 
   private async currentMember(): Promise<Member> {
     const { config, rewindMs, prepare, log } = this.options;
-    if (!this.member) await prepare?.(this.fetcher);
+    if (!this.isPrepared) await prepare?.(this.fetcher);
+    this.isPrepared = true;
     const sizes = await this.fetcher.sizesOf([...rewindMs.keys()]);
     const hasGrown = !isDeepStrictEqual(sizes, this.sizes);
     if (this.member && !this.member.fault && !hasGrown) return this.member;
@@ -154,30 +158,13 @@ export class GroupReader {
     if (this.member?.fault) log.debug(`Joining the group again: ${causeOf(this.member.fault)}`);
     if (hasGrown) this.endTerm();
     this.sizes = sizes;
+    for (const topic of rewindMs.keys())
+      if (!(topic in sizes)) log.warn(`Unknown topic ${topic}. It will be read once it exists.`);
     await this.member?.leave();
     this.stopping.signal.throwIfAborted();
-    const member = (this.member = new Member(config, [...rewindMs.keys()]));
+    const member = (this.member = new Member(config, Object.keys(sizes)));
     await member.join();
     return member;
-  }
-
-  private async trackOf(place: Partition, committed: number): Promise<Track> {
-    const { config, rewindMs, log } = this.options;
-    const { earliest, latest } = await this.fetcher.boundsOf(place);
-    const name = `partition ${place.partition} of ${place.topic}`;
-    if (committed >= 0 && committed < earliest)
-      log.error(
-        `Kafka has deleted ${earliest - committed} records of ${name} that were not yet delivered. Raise its retention.`,
-      );
-    if (committed > latest)
-      log.warn(`The committed offset lies past the end of ${name}, so it is read from its start.`);
-
-    const first = committed < 0 && config.initial_offset === 'latest' ? latest : earliest;
-    const from = committed >= earliest && committed <= latest ? committed : first;
-    const ms = rewindMs.get(place.topic)!;
-    const track = new Track(place, from, ms > 0 && from > earliest ? await this.fetcher.rewind(place, from, ms) : from);
-    track.end = latest;
-    return track;
   }
 
   private endTerm(): void {

@@ -1,4 +1,4 @@
-// Three brokers, each killed in its turn, so that every leader and the groups' coordinator move.
+// Three brokers, each killed in its turn so that every leader and the groups' coordinator move, and then one frozen.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { afterAll, beforeAll, expect, it, onTestFailed } from 'vitest';
 import { protobufOf } from '../support/analysis.js';
@@ -12,7 +12,7 @@ let nodes = [];
 beforeAll(async () => void (nodes = await startKafkaCluster()));
 afterAll(() => Promise.all(nodes.map((node) => node.stop())));
 
-it('loses no span and no race to a broker that dies', async () => {
+it('loses no span and no race to a broker that dies or freezes', async () => {
   const [cluster, topic] = [{ brokers: nodes.flatMap(({ brokers }) => brokers) }, await nodes[0].topic(6)];
   const gateway = await spawnBridge(gatewayConfig(cluster, topic));
   const analyser = await spawnBridge(analyserConfig(cluster, topic));
@@ -26,7 +26,7 @@ it('loses no span and no race to a broker that dies', async () => {
     eventually(async () => {
       expect((await analyser.api('/status')).spans_stored).toBe(2 * races);
       expect(await analyser.races()).toMatchObject([{ count: races }]);
-    }, 90_000);
+    }, 150_000);
 
   await send(20);
   await allFound();
@@ -35,4 +35,9 @@ it('loses no span and no race to a broker that dies', async () => {
     await allFound();
     await node.start();
   }
+
+  // The first in the list is the one that a client asks about the others.
+  process.kill(nodes[0].pid, 'SIGSTOP');
+  await send(20);
+  await allFound();
 });

@@ -164,7 +164,7 @@ it('carries logs and JSON, through topics that do not exist yet', async () => {
   const exporters = { otlp_http: { endpoint: backend.url } };
   const analyser = await startBridge(
     analyserConfig(kafka, 'new', {
-      kafka: { traces: { topics: ['new'], encoding: 'otlp_json' } },
+      kafka: { traces: { topics: ['new'], encoding: 'otlp_json' }, initial_offset: 'latest' },
       exporters,
       pipelines: { logs: { receivers: ['kafka'], exporters: ['otlp_http'] } },
     }),
@@ -174,13 +174,47 @@ it('carries logs and JSON, through topics that do not exist yet', async () => {
   const gateway = await startBridge(
     gatewayConfig(kafka, 'new', { kafka: { traces: { topic: 'new', encoding: 'otlp_json' } }, pipelines }),
   );
-  await Promise.all([gateway.send(orders(1)), gateway.post(logs, {}, '/v1/logs')]);
+  await gateway.send(orders(1));
+  await eventually(() => expect(backend.spans).toHaveLength(3));
+  await gateway.post(logs, {}, '/v1/logs');
   await eventually(() =>
     expect([
       backend.spans.length,
       backend.requests.find(({ path }) => path === '/v1/logs')?.body.includes('paid'),
     ]).toEqual([3, true]),
   );
+});
+
+it("reads snappy in Java's framing, as a broker writes it", async () => {
+  const topic = await kafka.topic(1, { 'compression.type': 'snappy' });
+  await (await startBridge(gatewayConfig(kafka, topic))).send(orders(200));
+  await (await startBridge(analyserConfig(kafka, topic))).stored(600);
+});
+
+it('creates the visits topic again when it has been deleted', async () => {
+  const topic = await kafka.topic(2);
+  const [gateway, analyser] = [
+    await startBridge(gatewayConfig(kafka, topic)),
+    await startBridge(analyserConfig(kafka, topic)),
+  ];
+  await eventually(() => expect(analyser.logged()).toContain(`Reading ${topic}-group-visits:0`));
+  await kafka.remove(`${topic}-group-visits`);
+  await gateway.send(otlp(...lostUpdate()));
+  await eventually(async () => expect(await analyser.races()).toMatchObject([{ count: 1 }]), 60_000);
+});
+
+it('reads on when the waiting traces alone exceed the disk budget', async () => {
+  const topic = await kafka.topic(1);
+  const bulky = Array.from({ length: 600 }, () => span('bulky', 0, 1).with({ text: 'x'.repeat(10_000) }));
+  await (await startBridge(gatewayConfig(kafka, topic))).send(otlp(...bulky));
+  const processors = {
+    raceway: {},
+    tail_sampling: { decision_wait: '1s', policies: [{ name: 'all', type: 'always_sample' }] },
+  };
+  const analyser = await startBridge(
+    analyserConfig(kafka, topic, { processors, extensions: { file_storage: { max_size_mib: 4 } } }),
+  );
+  await analyser.stored(600);
 });
 
 describe('offsets', () => {
@@ -236,9 +270,9 @@ describe('offsets', () => {
   });
 });
 
-it('reads partitions that are added later', async () => {
+it('reads the whole of a partition that is added later, even with `latest`', async () => {
   const topic = await kafka.topic(1);
-  const analyser = await startBridge(analyserConfig(kafka, topic));
+  const analyser = await startBridge(analyserConfig(kafka, topic, { kafka: { initial_offset: 'latest' } }));
   await eventually(() => expect(analyser.logged()).toContain(`Reading ${topic}:0`));
   await kafka.grow(topic, 2);
   await eventually(() =>

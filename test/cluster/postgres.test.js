@@ -1,9 +1,12 @@
+import { once } from 'node:events';
+import net from 'node:net';
 import pg from 'pg';
 import { afterAll, beforeAll, expect, it, onTestFinished } from 'vitest';
 import { openStore } from '../../src/store/open.js';
 import { MIGRATIONS, migrate } from '../../src/store/postgres/migrations.js';
 import { bulky, pruneAll, put, storeContract } from '../store/contract.js';
 import { eventually, QUICK_RETRY, startBridge, storeKeys } from '../support/bridge.js';
+import { spawnBridge } from '../support/command.js';
 import { startPostgres } from '../support/databases.js';
 import { flatten, lostUpdate, otlp, request, span, toOtlp } from '../support/notation.js';
 import { breakpointsOf } from '../support/snapshots.js';
@@ -146,3 +149,29 @@ it("serves the page from a bridge that only reads, and brings its breakpoints to
   await bank.kill(true);
   await hears({ kill_switch: true });
 });
+
+it('stops on SIGTERM while the server is silent, and delivers after the next start', async () => {
+  let isSilent = false;
+  const proxy = net.createServer({ allowHalfOpen: true }, (near) => {
+    const far = net.connect(new URL(server.url).port, '127.0.0.1');
+    near.on('end', () => far.destroy()).on('close', () => far.destroy());
+    for (const [from, to] of [
+      [near, far],
+      [far, near],
+    ]) {
+      from.on('data', (bytes) => isSilent || to.write(bytes)).on('error', () => undefined);
+      onTestFinished(() => from.destroy());
+    }
+  });
+  await once(proxy.listen(0, '127.0.0.1'), 'listening');
+  onTestFinished(() => void proxy.close());
+  const parts = { exporters: { store: storeKeys(server.url.replace(/:\d+/, `:${proxy.address().port}`)) } };
+  const first = await spawnBridge(parts);
+  await first.send(otlp(span('before', 0, 1)));
+  await first.stored(1);
+  isSilent = true;
+  await first.send(otlp(span('during', 0, 1)));
+  expect(await first.stop()).toMatchObject({ code: 0, stderr: expect.stringContaining('for the next start') });
+  isSilent = false;
+  await (await spawnBridge(parts, { folder: first.folder })).stored(2);
+}, 100_000);

@@ -70,6 +70,15 @@ it('holds the offset of a visit until every analyser is past the time to remembe
   expect(matcher.neededFrom).toBeUndefined();
 });
 
+it('lets the offset move on while one trace keeps publishing', () => {
+  const [{ matcher, hear }, outgoing, { traceId }] = [listen(), new Outgoing(), summaryOf(lostUpdate()[0])];
+  for (let minute = 0; minute < 10; minute++) {
+    const [{ visits }, time] = [summaryOf(request(0, 9, write(1, 'ticks', minute))), minute * 60_000];
+    hear(published({ traceId, visits, replace: true }, time, outgoing), watermark(0, time), watermark(1, time));
+  }
+  expect(matcher.neededFrom).toEqual([3 * 7]);
+});
+
 it('takes a visit back when a late span has undone it', () => {
   const [{ races, hear }, [first, second], outgoing] = [listen(), lostUpdate().map(summaryOf), new Outgoing()];
   hear(published(first, 0, outgoing), published({ ...first, visits: [] }, 10, outgoing), published(second));

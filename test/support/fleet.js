@@ -12,7 +12,7 @@ export const gatewayConfig = ({ brokers }, topic, { kafka, ...parts } = {}) =>
 export function analyserConfig(
   { brokers },
   topic,
-  { kafka, processors = { raceway: { wait: '300ms' } }, exporters = { store: {} }, pipelines } = {},
+  { kafka, processors = { raceway: { wait: '300ms' } }, exporters = { store: {} }, extensions, pipelines } = {},
 ) {
   const quick = { session_timeout: '6s', heartbeat_interval: '300ms', autocommit: { interval: '200ms' } };
   return JSON.stringify({
@@ -28,9 +28,9 @@ export function analyserConfig(
     },
     processors,
     exporters,
-    extensions: { api: { endpoint: ANY_PORT } },
+    extensions: { api: { endpoint: ANY_PORT }, ...extensions },
     service: {
-      extensions: ['api'],
+      extensions: ['api', ...Object.keys(extensions ?? {})],
       pipelines: {
         traces: { receivers: ['kafka'], processors: Object.keys(processors), exporters: Object.keys(exporters) },
         ...pipelines,

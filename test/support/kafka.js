@@ -128,12 +128,14 @@ function toolsFor(bootstrapBrokers) {
   return {
     ends,
     /** A new topic, and its name. */
-    async topic(partitions) {
+    async topic(partitions, settings = {}) {
       const name = `topic-${serial++}`;
-      await using(Admin, (admin) => admin.createTopics({ topics: [name], partitions, replicas: -1 }));
+      const configs = Object.entries(settings).map(([name, value]) => ({ name, value }));
+      await using(Admin, (admin) => admin.createTopics({ topics: [name], partitions, replicas: -1, configs }));
       await eventually(() => ends(name));
       return name;
     },
+    remove: (name) => using(Admin, (admin) => admin.deleteTopics({ topics: [name] })),
     grow: (name, count) =>
       using(Admin, (admin) => admin.createPartitions({ topics: [{ name, count, assignments: null }] })),
     produce: (topic, messages) =>

@@ -1,4 +1,5 @@
 import type { Response } from 'express';
+import { briefly } from '../../abandon.js';
 import { isLive } from '../../snapshots/model.js';
 import type { SnapshotStore } from '../../store/snapshots.js';
 
@@ -77,7 +78,7 @@ export class Streams {
     this.timers.forEach(clearInterval);
     for (const response of this.open.keys()) response.end();
     this.open.clear();
-    await this.polling;
+    await briefly(this.polling);
   }
 
   private ownServices(): string[] {

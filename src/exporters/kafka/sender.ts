@@ -1,6 +1,6 @@
+import { within } from '../../abandon.js';
 import { MIB } from '../../config/fields.js';
 import { messageOf } from '../../errors.js';
-import { within } from '../../kafka/client.js';
 import { type Message, Publisher } from '../../kafka/publisher.js';
 import { encodeRequest } from '../../otlp/encode.js';
 import { halveRequest } from '../../otlp/halve.js';
@@ -41,7 +41,11 @@ export function kafkaSender(config: KafkaExporterConfig): Exporter {
     maxBytes: 4 * MIB,
     async send(batch, signal) {
       await within(publisher.publish(config[batch.signal].topic, messagesOf(batch)), signal).catch((error) => {
-        throw error instanceof Permanent ? error : new Retryable(messageOf(error));
+        throw error instanceof Permanent
+          ? error
+          : error instanceof Retryable
+            ? error
+            : new Retryable(`Kafka: ${messageOf(error)}`);
       });
     },
     close: () => publisher.close(),

@@ -1,4 +1,6 @@
+import { Socket } from 'node:net';
 import { DatabaseError, escapeIdentifier, Pool, type PoolClient, TypeOverrides, types } from 'pg';
+import { briefly } from '../../abandon.js';
 import { codeOf, messageOf, UserError } from '../../errors.js';
 import type { Engine, Sql } from '../engine.js';
 import { type PostgresLocation, StoreUnavailable } from '../store.js';
@@ -17,6 +19,7 @@ const BAD_SETTING = /^(28|3D|42)/;
 export class PostgresEngine implements Engine {
   private readonly pool: Pool;
   private readonly label: string;
+  private readonly sockets = new Set<Socket>();
   private migrated: Promise<void> | undefined;
 
   /** A server that is down must not keep the bridge from starting: what it is sent waits on disk. */
@@ -46,6 +49,11 @@ export class PostgresEngine implements Engine {
       keepAlive: true,
       connectionTimeoutMillis: 10_000,
       query_timeout: 120_000,
+      stream: () => {
+        const socket: Socket = new Socket().once('close', () => this.sockets.delete(socket));
+        this.sockets.add(socket);
+        return socket;
+      },
     });
     // A connection that breaks fails its next query too, which is where that is handled.
     this.pool.on('error', () => undefined).on('connect', (client) => client.on('error', () => undefined));
@@ -65,7 +73,8 @@ export class PostgresEngine implements Engine {
   }
 
   async close(): Promise<void> {
-    if (!this.pool.ending) await this.pool.end();
+    if (!this.pool.ending) await briefly(this.pool.end());
+    for (const socket of this.sockets) socket.destroy();
   }
 
   private migrate(): Promise<void> {
@@ -85,10 +94,8 @@ export class PostgresEngine implements Engine {
       } catch (error) {
         const code = codeOf(error) ?? '';
         if (CONFLICT.test(code) && attempt < ATTEMPTS) continue;
-        // The driver's own faults are plain errors.
         const isServers = error instanceof DatabaseError && !BAD_DATA.test(code);
-        const isNetworks = error instanceof AggregateError || (error as object).constructor === Error;
-        if (!isServers && !isNetworks && !(error instanceof UserError)) throw error;
+        if (!isServers && !isNetworks(error) && !(error instanceof UserError)) throw error;
         throw new StoreUnavailable(`${this.label}: ${messageOf(error)}`);
       }
     }
@@ -108,13 +115,16 @@ export class PostgresEngine implements Engine {
       await client.query('COMMIT');
       return result;
     } catch (error) {
-      isSound = await rollBack(client);
+      isSound = !isNetworks(error) && (await rollBack(client));
       throw error;
     } finally {
       client.release(!isSound);
     }
   }
 }
+
+/** The driver's own faults are plain errors. */
+const isNetworks = (error: unknown) => error instanceof AggregateError || (error as object).constructor === Error;
 
 function rollBack(client: PoolClient): Promise<boolean> {
   return client.query('ROLLBACK').then(
