@@ -206,15 +206,19 @@ it('creates the visits topic again when it has been deleted', async () => {
 it('reads on when the waiting traces alone exceed the disk budget', async () => {
   const topic = await kafka.topic(1);
   const bulky = Array.from({ length: 600 }, () => span('bulky', 0, 1).with({ text: 'x'.repeat(10_000) }));
-  await (await startBridge(gatewayConfig(kafka, topic))).send(otlp(...bulky));
+  const gateway = await startBridge(gatewayConfig(kafka, topic));
   const processors = {
-    raceway: {},
+    raceway: { wait: '3s' },
     tail_sampling: { decision_wait: '1s', policies: [{ name: 'all', type: 'always_sample' }] },
   };
   const analyser = await startBridge(
     analyserConfig(kafka, topic, { processors, extensions: { file_storage: { max_size_mib: 4 } } }),
   );
-  await analyser.stored(600);
+  // An empty data folder is never full, and the sampler's decision on this trace stays in it.
+  await gateway.send(orders(1));
+  await analyser.stored(3);
+  await gateway.send(otlp(...bulky));
+  await analyser.stored(603);
 });
 
 describe('offsets', () => {
