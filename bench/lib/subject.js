@@ -7,17 +7,12 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
+import { freePort } from '../../test/support/processes.js';
 
 export const BRIDGE = [process.execPath, fileURLToPath(new URL('../../dist/cli/main.js', import.meta.url))];
 const TICKS_PER_SECOND = 100;
 
-export async function freeEndpoint() {
-  const server = net.createServer().listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  const { port } = server.address();
-  await once(server.close(), 'close');
-  return `127.0.0.1:${port}`;
-}
+export const freeEndpoint = async () => `127.0.0.1:${await freePort()}`;
 
 export async function until(what, check, seconds = 300) {
   for (const deadline = performance.now() + seconds * 1000; !(await check()); await sleep(5)) {

@@ -89,7 +89,7 @@ export class Bridge {
 
   /** Bytes that some exporter has yet to deliver. */
   get backlog(): number {
-    return this.pipelines.reduce((sum, { queues }) => sum + Math.max(...queues.map((queue) => queue.backlog)), 0);
+    return this.pipelines.reduce((sum, { backlog }) => sum + backlog, 0);
   }
 
   /** Takes no more data, and delivers what it can within `drainMs`. The rest stays on disk for the next start. */

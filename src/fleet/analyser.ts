@@ -23,7 +23,7 @@ export function analyser(config: AnalyserConfig, context: Context, intake: Intak
   const shared = {
     config,
     // With nothing queued, only reading on can make room: it moves the clock that releases the waiting traces.
-    isFull: () => pipelines.some(({ queues }) => queues.some(({ backlog }) => backlog > 0)) && intake.isFull,
+    isFull: () => pipelines.some(({ backlog }) => backlog > 0) && intake.isFull,
     mark: () => {
       const marks = pipelines.map((pipeline) => pipeline.mark());
       return () => marks.every((isDelivered) => isDelivered());

@@ -5,6 +5,7 @@ import { throttled } from '../telemetry/log.js';
 import type { Metrics } from '../telemetry/metrics.js';
 import { causeOf, isAnswer, isUnknownTopic } from './client.js';
 import { Fetcher } from './fetcher.js';
+import type { ConsumerConfig } from './keys.js';
 import { Member } from './member.js';
 import type { Partition } from './merge.js';
 import { skipToLatest, type StartOptions, trackOf } from './starts.js';
@@ -15,6 +16,7 @@ const RETRY_MS = 1000;
 const PAUSE_MS = 50;
 
 export interface GroupReaderOptions extends StartOptions {
+  readonly config: ConsumerConfig;
   /** Runs before the group is joined, and again after each fault. */
   readonly prepare?: (fetcher: Fetcher) => Promise<void>;
   readonly begin: (partitions: Partition[], sizes: Record<string, number>) => Work;
@@ -152,11 +154,11 @@ export class GroupReader {
     if (!this.isPrepared) await prepare?.(this.fetcher);
     this.isPrepared = true;
     const sizes = await this.fetcher.sizesOf([...rewindMs.keys()]);
-    const hasGrown = !isDeepStrictEqual(sizes, this.sizes);
-    if (this.member && !this.member.fault && !hasGrown) return this.member;
+    const haveTopicsChanged = !isDeepStrictEqual(sizes, this.sizes);
+    if (this.member && !this.member.fault && !haveTopicsChanged) return this.member;
 
     if (this.member?.fault) log.debug(`Joining the group again: ${causeOf(this.member.fault)}`);
-    if (hasGrown) this.endTerm();
+    if (haveTopicsChanged) this.endTerm();
     this.sizes = sizes;
     for (const topic of rewindMs.keys())
       if (!(topic in sizes)) log.warn(`Unknown topic ${topic}. It will be read once it exists.`);

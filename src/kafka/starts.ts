@@ -1,12 +1,10 @@
 // Where a member begins to read the partitions that it has been given.
 import type { Log } from '../telemetry/log.js';
 import type { Fetcher } from './fetcher.js';
-import type { ConsumerConfig } from './keys.js';
 import type { Member } from './member.js';
 import { type Partition, Track } from './merge.js';
 
 export interface StartOptions {
-  readonly config: ConsumerConfig;
   /** Each topic, with how much before its committed offsets has to be read again to remember what its last reader knew. */
   readonly rewindMs: ReadonlyMap<string, number>;
   readonly log: Log;

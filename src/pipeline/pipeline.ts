@@ -102,6 +102,11 @@ export class Pipeline {
     return (this.assembly?.bytes ?? 0) + (this.guest?.bytes ?? 0);
   }
 
+  /** The bytes that its slowest exporter has yet to deliver. */
+  get backlog(): number {
+    return Math.max(...this.queues.map((queue) => queue.backlog));
+  }
+
   /** Released traces cannot be written, so taking more would only fill the memory. */
   get isStuck(): boolean {
     return this.assembly?.isStuck ?? false;

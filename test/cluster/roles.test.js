@@ -24,7 +24,7 @@ async function startRole(role) {
   return clientOf(await endpointsOf(handle));
 }
 
-it('start on an empty broker, and match a scrubbed variable whether a gateway or a Collector published it', async () => {
+it('start on an empty broker, and match a variable that one side scrubbed before Kafka and the other after', async () => {
   const [analyser, gateway] = [await startRole('analyser'), await startRole('gateway')];
   const [first, second] = lostUpdate('balance of ann@example.com');
   await gateway.send(otlp(first));

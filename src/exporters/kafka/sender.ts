@@ -41,11 +41,8 @@ export function kafkaSender(config: KafkaExporterConfig): Exporter {
     maxBytes: 4 * MIB,
     async send(batch, signal) {
       await within(publisher.publish(config[batch.signal].topic, messagesOf(batch)), signal).catch((error) => {
-        throw error instanceof Permanent
-          ? error
-          : error instanceof Retryable
-            ? error
-            : new Retryable(`Kafka: ${messageOf(error)}`);
+        if (error instanceof Permanent || error instanceof Retryable) throw error;
+        throw new Retryable(`Kafka: ${messageOf(error)}`);
       });
     },
     close: () => publisher.close(),
