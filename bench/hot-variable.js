@@ -1,12 +1,12 @@
 // What it costs the analyser that matches a variable, for each request that reads and writes it. No broker is involved.
-import { Matcher } from '../dist/fleet/matcher.js';
-import { Outgoing } from '../dist/fleet/outgoing.js';
-import { fromJson } from '../dist/otlp/from-json.js';
-import { scanRequest } from '../dist/otlp/scan.js';
-import { analyse } from '../dist/races/analyse.js';
-import { DEFAULT_RULES } from '../dist/races/race.js';
-import { Trace } from '../dist/races/trace.js';
-import { Metrics } from '../dist/telemetry/metrics.js';
+import { Matcher } from '../dist/collector/fleet/matcher.js';
+import { Outgoing } from '../dist/collector/fleet/outgoing.js';
+import { fromJson } from '../dist/core/otlp/from-json.js';
+import { scanRequest } from '../dist/core/otlp/scan.js';
+import { analyse } from '../dist/core/races/analyse.js';
+import { DEFAULT_RULES } from '../dist/core/races/race.js';
+import { Trace } from '../dist/core/races/trace.js';
+import { Metrics } from '../dist/collector/telemetry/metrics.js';
 import { otlp, read, request, write } from '../test/support/notation.js';
 import { quantile } from './lib/subject.js';
 

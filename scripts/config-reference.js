@@ -2,11 +2,11 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { format, resolveConfig } from 'prettier';
-import { COMPONENTS } from '../dist/bridge/components.js';
-import { telemetrySchema } from '../dist/bridge/telemetry-schema.js';
-import { duration, Ignored, section } from '../dist/config/fields.js';
-import { sendingKeys } from '../dist/exporters/sending.js';
-import { clientTls, serverTls } from '../dist/net/tls.js';
+import { COMPONENTS } from '../dist/collector/service/components.js';
+import { telemetrySchema } from '../dist/collector/service/telemetry-schema.js';
+import { duration, Ignored, section } from '../dist/collector/config/fields.js';
+import { sendingKeys } from '../dist/collector/exporters/sending.js';
+import { clientTls, serverTls } from '../dist/collector/net/tls.js';
 import { COMMON, MEANINGS } from './config-meanings.js';
 
 export const PAGE = fileURLToPath(new URL('../docs/configuration.md', import.meta.url));

@@ -2,7 +2,7 @@ import http from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { gzipSync } from 'node:zlib';
 import * as grpc from '@grpc/grpc-js';
-import { grpcMethod } from '../../dist/otlp/signals.js';
+import { grpcMethod } from '../../dist/core/otlp/signals.js';
 import { SPANS_PER_ROUND, traffic } from './traffic.js';
 
 const asIs = (bytes) => bytes;

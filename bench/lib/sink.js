@@ -2,8 +2,8 @@ import http from 'node:http';
 import { promisify } from 'node:util';
 import { gunzipSync } from 'node:zlib';
 import * as grpc from '@grpc/grpc-js';
-import { widenWindow } from '../../dist/net/grpc-window.js';
-import { countItems, grpcMethod } from '../../dist/otlp/signals.js';
+import { widenWindow } from '../../dist/collector/net/grpc-window.js';
+import { countItems, grpcMethod } from '../../dist/core/otlp/signals.js';
 
 const asIs = (bytes) => bytes;
 

@@ -1,6 +1,6 @@
 // The load: traces of ten spans of about 400 bytes over three services, one request for each service.
-import { buildRequest } from '../../dist/otlp/build.js';
-import { toJson } from '../../dist/otlp/to-json.js';
+import { buildRequest } from '../../dist/core/otlp/build.js';
+import { toJson } from '../../dist/core/otlp/to-json.js';
 import { seeded } from '../../test/support/random.js';
 
 export const TRACES_PER_ROUND = 160;

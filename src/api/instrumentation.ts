@@ -1,4 +1,4 @@
-import { plural } from '../terminal.js';
+import { plural } from '../util/terminal.js';
 import type { Queries } from './query.js';
 import { minutesSince, SILENT_MINUTES } from './services.js';
 

@@ -1,6 +1,6 @@
 // Raceway's routes over everything that is stored.
-import { Latency } from '../insight/latency.js';
-import { toUuid } from '../raceway/event.js';
+import { Latency } from '../core/insight/latency.js';
+import { toUuid } from '../core/raceway-events/event.js';
 import { addCounts, type Counts, familyIn, type Rollup } from '../store/rollups.js';
 import type { StoreReader } from '../store/store.js';
 import { type Queries, rounded } from './query.js';

@@ -1,8 +1,8 @@
 import { once } from 'node:events';
 import { Worker } from 'node:worker_threads';
 import { Router } from 'express';
-import { messageOf } from '../errors.js';
-import type { Detection } from '../races/accepted.js';
+import { messageOf } from '../util/errors.js';
+import type { Detection } from '../core/races/accepted.js';
 import type { StoreLocation } from '../store/store.js';
 import { QUERIES } from './queries.js';
 import { ApiError, type Asked } from './query.js';

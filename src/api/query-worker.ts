@@ -1,6 +1,6 @@
 // Answers the read routes on a thread and a connection of its own, so that no query holds up ingestion.
 import { parentPort, workerData } from 'node:worker_threads';
-import { messageOf } from '../errors.js';
+import { messageOf } from '../util/errors.js';
 import { openStore } from '../store/open.js';
 import { StoreUnavailable } from '../store/store.js';
 import { QUERIES } from './queries.js';

@@ -1,5 +1,5 @@
-import type { Detection } from '../races/accepted.js';
-import { parseTraceId } from '../raceway/event.js';
+import type { Detection } from '../core/races/accepted.js';
+import { parseTraceId } from '../core/raceway-events/event.js';
 import { windowStart } from '../store/fold.js';
 import type { StoreReader } from '../store/store.js';
 

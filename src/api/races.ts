@@ -1,6 +1,6 @@
-import { byImportance, type Finding, findingOf } from '../races/finding.js';
-import { CONFIDENCES, RACE_TYPES } from '../races/race.js';
-import { toUuid } from '../raceway/event.js';
+import { byImportance, type Finding, findingOf } from '../core/races/finding.js';
+import { CONFIDENCES, RACE_TYPES } from '../core/races/race.js';
+import { toUuid } from '../core/raceway-events/event.js';
 import { ApiError, type Queries, type Sources, traceIdOf } from './query.js';
 
 async function allFindings({ store, detection }: Sources, traceId?: string): Promise<Finding[]> {

@@ -1,5 +1,5 @@
-import { Latency } from '../insight/latency.js';
-import { isoTime } from '../races/occurrence.js';
+import { Latency } from '../core/insight/latency.js';
+import { isoTime } from '../core/races/occurrence.js';
 import { periodOf } from '../store/rollups.js';
 import type { StoreReader } from '../store/store.js';
 import { byOperation } from './anomalies.js';

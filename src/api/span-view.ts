@@ -1,14 +1,14 @@
-import type { SpanNode } from '../causality/model.js';
-import { criticalPath } from '../insight/critical-path.js';
-import { layOut } from '../insight/layout.js';
-import { append } from '../multimap.js';
-import { Kind, Status } from '../otlp/span.js';
-import { formatNanos } from '../otlp/time.js';
-import { observe } from '../races/analyse.js';
-import type { Finding } from '../races/finding.js';
-import { variablePattern } from '../races/pattern.js';
-import type { Rules } from '../races/race.js';
-import type { Trace } from '../races/trace.js';
+import type { SpanNode } from '../core/causality/model.js';
+import { criticalPath } from '../core/insight/critical-path.js';
+import { layOut } from '../core/insight/layout.js';
+import { append } from '../core/multimap.js';
+import { Kind, Status } from '../core/otlp/span.js';
+import { formatNanos } from '../core/otlp/time.js';
+import { observe } from '../core/races/analyse.js';
+import type { Finding } from '../core/races/finding.js';
+import { variablePattern } from '../core/races/pattern.js';
+import type { Rules } from '../core/races/race.js';
+import type { Trace } from '../core/races/trace.js';
 import type { Anomaly } from './anomalies.js';
 import { rounded } from './query.js';
 

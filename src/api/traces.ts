@@ -1,10 +1,10 @@
-import { flowOf, mermaidText, sankeyText } from '../insight/flow.js';
-import { encodeRequest } from '../otlp/encode.js';
-import { toJson } from '../otlp/to-json.js';
-import { isoTime } from '../races/occurrence.js';
-import { Trace } from '../races/trace.js';
-import { toUuid } from '../raceway/event.js';
-import { serialise } from '../raceway/serialise.js';
+import { flowOf, mermaidText, sankeyText } from '../core/insight/flow.js';
+import { encodeRequest } from '../core/otlp/encode.js';
+import { toJson } from '../core/otlp/to-json.js';
+import { isoTime } from '../core/races/occurrence.js';
+import { Trace } from '../core/races/trace.js';
+import { toUuid } from '../core/raceway-events/event.js';
+import { serialise } from '../core/raceway-events/serialise.js';
 import { PERIOD_MS } from '../store/rollups.js';
 import type { StoredTrace, TraceFilter } from '../store/store.js';
 import { spanCount } from '../store/summary.js';

@@ -1,12 +1,12 @@
 #!/usr/bin/env node
 import { Command, CommanderError, Option } from 'commander';
-import { codeOf, UserError } from '../errors.js';
-import { VERSION } from '../version.js';
-import type { DemoOptions } from './demo.js';
-import type { ImportOptions } from './import.js';
+import { codeOf, UserError } from '../util/errors.js';
+import { VERSION } from '../util/version.js';
+import type { DemoOptions } from './commands/demo.js';
+import type { ImportOptions } from './commands/import.js';
 import { note } from './output.js';
-import type { RunOptions } from './run.js';
-import type { ServeOptions } from './serve.js';
+import type { RunOptions } from './commands/run.js';
+import type { ServeOptions } from './commands/serve.js';
 import type { VerdictOptions } from './verdict.js';
 
 const BAD_INPUT = 2;
@@ -28,14 +28,14 @@ program
   .option('--data-dir <dir>', 'where the journal and the store are kept (default: ./raceway-bridge-data)')
   .action(async (options: ServeOptions) => {
     (await import('./heap.js')).tendHeap();
-    exitWith(await (await import('./serve.js')).serve(options));
+    exitWith(await (await import('./commands/serve.js')).serve(options));
   });
 
 program
   .command('demo')
   .description('run the bridge and a small bank that loses an update')
   .option('--exit', 'stop once the race has been shown')
-  .action(async (options: DemoOptions) => exitWith(await (await import('./demo.js')).demo(options)));
+  .action(async (options: DemoOptions) => exitWith(await (await import('./commands/demo.js')).demo(options)));
 
 function reporting(name: string): Command {
   const choice = (flags: string, help: string, choices: string[]) =>
@@ -54,7 +54,7 @@ reporting('analyze')
   .description('find races in saved telemetry; exit 0 for none, 1 for some, 2 for bad input')
   .argument('<file...>', 'files or folders, or - for standard input')
   .action(async (paths: string[], options: VerdictOptions) =>
-    exitWith(await (await import('./analyze.js')).analyze(paths, options)),
+    exitWith(await (await import('./commands/analyze.js')).analyze(paths, options)),
   );
 
 reporting('run')
@@ -69,7 +69,7 @@ reporting('run')
   .option('--wait <duration>', 'how long it must be quiet after the command has ended', '1s')
   .passThroughOptions()
   .action(async (command: string[], options: RunOptions) =>
-    exitWith(await (await import('./run.js')).run(command, options)),
+    exitWith(await (await import('./commands/run.js')).run(command, options)),
   );
 
 program
@@ -79,14 +79,14 @@ program
   .option('--endpoint <url>', "the bridge's OTLP/HTTP address", 'http://localhost:4318')
   .option('--service <name>', "the service of FlowTracker's spans, which name none", 'flowtracker')
   .action(async (paths: string[], options: ImportOptions) =>
-    exitWith(await (await import('./import.js')).importFiles(paths, options)),
+    exitWith(await (await import('./commands/import.js')).importFiles(paths, options)),
   );
 
 program
   .command('validate')
   .description('check a config; exit 0, or 2 with the line and the mend')
   .option('-c, --config <file>', 'the config to check')
-  .action(async (options: { config?: string }) => exitWith((await import('./validate.js')).validate(options)));
+  .action(async (options: { config?: string }) => exitWith((await import('./commands/validate.js')).validate(options)));
 
 // A reader such as head may leave early, which is no fault of ours.
 for (const stream of [process.stdout, process.stderr]) {

@@ -1,5 +1,5 @@
-import type { Screen } from '../report/text.js';
-import { colours, printable } from '../terminal.js';
+import type { Screen } from './report/text.js';
+import { colours, printable } from '../util/terminal.js';
 
 export function screen(): Screen {
   return { colours: colours(process.stdout), width: Math.min(process.stdout.columns || 100, 100) };

@@ -1,5 +1,5 @@
-import { readSpans } from '../input/read.js';
-import { findSources } from '../input/sources.js';
+import { readSpans } from './input/read.js';
+import { findSources } from './input/sources.js';
 import { note, progressLine } from './output.js';
 
 /** Reads the files that the arguments name, and shows how far it has come on a terminal. */

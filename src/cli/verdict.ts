@@ -1,12 +1,12 @@
 import { accessSync, constants, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { fileFault, UserError } from '../errors.js';
-import { DEFAULT_DETECTION, type Detection } from '../races/accepted.js';
-import type { Finding } from '../races/finding.js';
-import { toSarif } from '../report/sarif.js';
-import type { Survey } from '../report/survey.js';
-import { findingText, type Screen } from '../report/text.js';
-import { colours, plural } from '../terminal.js';
+import { fileFault, UserError } from '../util/errors.js';
+import { DEFAULT_DETECTION, type Detection } from '../core/races/accepted.js';
+import type { Finding } from '../core/races/finding.js';
+import { toSarif } from './report/sarif.js';
+import type { Survey } from './report/survey.js';
+import { findingText, type Screen } from './report/text.js';
+import { colours, plural } from '../util/terminal.js';
 import { note, screen } from './output.js';
 
 export interface VerdictOptions {
@@ -23,8 +23,10 @@ export class Verdict {
   static async prepare(options: VerdictOptions): Promise<Verdict> {
     const { config, baseline, output } = options;
     if (output) writing(output, () => accessSync(dirname(output), constants.W_OK));
-    const known = baseline ? (await import('../report/baseline.js')).readBaseline(baseline) : undefined;
-    const detection = config ? (await import('../bridge/config.js')).loadDetection(config) : DEFAULT_DETECTION;
+    const known = baseline ? (await import('./report/baseline.js')).readBaseline(baseline) : undefined;
+    const detection = config
+      ? (await import('../collector/service/config.js')).loadDetection(config)
+      : DEFAULT_DETECTION;
     return new Verdict(options, detection, known);
   }
 

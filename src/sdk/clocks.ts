@@ -1,6 +1,6 @@
 import { createContextKey, type Span } from '@opentelemetry/api';
 import type { TimedEvent } from '@opentelemetry/sdk-trace-base';
-import type { ClockEntries } from '../causality/header.js';
+import type { ClockEntries } from '../core/causality/header.js';
 
 /** Past so many branches at once, the last lane is shared, and its spans seem ordered. The bridge's own clocks are not affected. */
 const MAX_LANES = 64;

@@ -1,7 +1,7 @@
 import { type Context, type HrTime, trace } from '@opentelemetry/api';
 import type { ReadableSpan, Span, SpanProcessor } from '@opentelemetry/sdk-trace-base';
-import type { ClockEntries } from '../causality/header.js';
-import { processNames } from '../causality/process.js';
+import type { ClockEntries } from '../core/causality/header.js';
+import { processNames } from '../core/causality/process.js';
 import {
   CARRIED,
   clocks,

@@ -15,7 +15,7 @@ import {
   W3CBaggagePropagator,
   W3CTraceContextPropagator,
 } from '@opentelemetry/core';
-import { type CarriedClock, formatHeader, MAX_WIRE_COMPONENTS, parseClock, toUuid } from '../causality/header.js';
+import { type CarriedClock, formatHeader, MAX_WIRE_COMPONENTS, parseClock, toUuid } from '../core/causality/header.js';
 import { CARRIED, clocks, plainEntries } from './clocks.js';
 import { guarded } from './guard.js';
 

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { types } from 'node:util';
-import type { Plain } from '../snapshots/model.js';
+import type { Plain } from '../core/snapshots/model.js';
 
 export interface Bounds {
   readonly depth: number;

@@ -1,5 +1,5 @@
-import { type Books, enter, retract, type Tally } from '../races/finding.js';
-import type { Occurrence } from '../races/occurrence.js';
+import { type Books, enter, retract, type Tally } from '../core/races/finding.js';
+import type { Occurrence } from '../core/races/occurrence.js';
 import type { Sql } from './engine.js';
 
 type Counted = Pick<Occurrence, 'key' | 'id' | 'type' | 'confidence'>;

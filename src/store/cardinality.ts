@@ -1,4 +1,4 @@
-import type { Span } from '../otlp/span.js';
+import type { Span } from '../core/otlp/span.js';
 import { type PeriodRollup, periodOf } from './rollups.js';
 import { storable } from './summary.js';
 

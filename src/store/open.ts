@@ -1,5 +1,5 @@
-import type { Span } from '../otlp/span.js';
-import type { Verdicts } from '../races/occurrence.js';
+import type { Span } from '../core/otlp/span.js';
+import type { Verdicts } from '../core/races/occurrence.js';
 import type { Engine } from './engine.js';
 import { evict } from './evict.js';
 import { foldHour } from './fold.js';

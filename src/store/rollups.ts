@@ -1,4 +1,4 @@
-import { append } from '../multimap.js';
+import { append } from '../core/multimap.js';
 import type { Sql } from './engine.js';
 
 /** Counts are kept for each five minutes in which their traces were stored, until `foldHour` sums them. */

@@ -1,5 +1,5 @@
-import { scanRequest } from '../otlp/scan.js';
-import type { Span } from '../otlp/span.js';
+import { scanRequest } from '../core/otlp/scan.js';
+import type { Span } from '../core/otlp/span.js';
 import type { Sql } from './engine.js';
 import type { ServiceShare, TraceSummary } from './summary.js';
 

@@ -1,4 +1,4 @@
-import { UserError } from '../errors.js';
+import { UserError } from '../util/errors.js';
 
 /** How an engine spells the types that differ. */
 export interface ColumnTypes {

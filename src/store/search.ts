@@ -1,5 +1,5 @@
-import type { Span } from '../otlp/span.js';
-import { asText } from '../otlp/values.js';
+import type { Span } from '../core/otlp/span.js';
+import { asText } from '../core/otlp/values.js';
 import type { Sql } from './engine.js';
 import { HAS_NO_RACE, HAS_RACE, spansIn, TRACE_COLUMNS, type TraceRow } from './rows.js';
 import { attributeProbes, nameProbe, type Probe } from './sieve.js';

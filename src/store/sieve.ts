@@ -1,10 +1,10 @@
 // A Bloom filter over a trace's attributes and span names, kept in its row, so that a search reads the spans of few
 // traces that it does not want. The hash and the size are part of the store's format.
-import { Reader } from '../otlp/reader.js';
-import type { Resource } from '../otlp/resource.js';
-import { ABSENT, type Span } from '../otlp/span.js';
-import { type Value, writeAttribute } from '../otlp/values.js';
-import { Writer } from '../otlp/writer.js';
+import { Reader } from '../core/otlp/reader.js';
+import type { Resource } from '../core/otlp/resource.js';
+import { ABSENT, type Span } from '../core/otlp/span.js';
+import { type Value, writeAttribute } from '../core/otlp/values.js';
+import { Writer } from '../core/otlp/writer.js';
 import type { Cardinality } from './cardinality.js';
 
 const BYTES = 256;

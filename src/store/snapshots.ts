@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { type Breakpoint, type Capture, isLive, type Snapshot } from '../snapshots/model.js';
+import { type Breakpoint, type Capture, isLive, type Snapshot } from '../core/snapshots/model.js';
 import type { Engine, Sql } from './engine.js';
 import type { Page } from './store.js';
 

@@ -1,6 +1,6 @@
-import type { Span } from '../otlp/span.js';
-import type { Tally } from '../races/finding.js';
-import type { Verdicts } from '../races/occurrence.js';
+import type { Span } from '../core/otlp/span.js';
+import type { Tally } from '../core/races/finding.js';
+import type { Verdicts } from '../core/races/occurrence.js';
 import type { Rollup, RollupKind } from './rollups.js';
 import type { SnapshotStore } from './snapshots.js';
 import type { TraceSummary } from './summary.js';

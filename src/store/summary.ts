@@ -1,5 +1,5 @@
-import { ABSENT, type Span, Status } from '../otlp/span.js';
-import { millisAt } from '../otlp/time.js';
+import { ABSENT, type Span, Status } from '../core/otlp/span.js';
+import { millisAt } from '../core/otlp/time.js';
 
 export type ServiceShare = [service: string, spans: number, events: number];
 

@@ -1,7 +1,7 @@
-import { encodeRequest } from '../otlp/encode.js';
-import { groupByTrace, type Span } from '../otlp/span.js';
-import type { Occurrence, Verdicts } from '../races/occurrence.js';
-import { DEFAULT_RULES, type Rules } from '../races/race.js';
+import { encodeRequest } from '../core/otlp/encode.js';
+import { groupByTrace, type Span } from '../core/otlp/span.js';
+import type { Occurrence, Verdicts } from '../core/races/occurrence.js';
+import { DEFAULT_RULES, type Rules } from '../core/races/race.js';
 import { keepBooks } from './books.js';
 import { Cardinality } from './cardinality.js';
 import { Digest, OperationNames } from './digest.js';

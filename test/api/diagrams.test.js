@@ -1,6 +1,6 @@
 import { expect, it } from 'vitest';
-import { flowOf, mermaidText, sankeyText } from '../../src/insight/flow.js';
-import { layOut } from '../../src/insight/layout.js';
+import { flowOf, mermaidText, sankeyText } from '../../src/core/insight/flow.js';
+import { layOut } from '../../src/core/insight/layout.js';
 import { traceOf } from '../support/analysis.js';
 import { call, otlp, request, span } from '../support/notation.js';
 

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { beforeEach, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { QUERIES } from '../../src/api/queries.js';
 import { Query } from '../../src/api/query.js';
-import { DEFAULT_RULES } from '../../src/races/race.js';
+import { DEFAULT_RULES } from '../../src/core/races/race.js';
 import { openStore } from '../../src/store/open.js';
 import { pruneAll, put } from '../store/contract.js';
 import { scratchFolder } from '../support/bridge.js';

@@ -1,7 +1,7 @@
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
-import { createLog } from '../../src/telemetry/log.js';
+import { createLog } from '../../src/collector/telemetry/log.js';
 import { httpBackend } from '../support/backends.js';
 import { clientOf, configWith, eventually, freePort, scratchFolder } from '../support/bridge.js';
 import { endpointsOf, ROOT, runCommand, spawnBridge, startCommand } from '../support/command.js';

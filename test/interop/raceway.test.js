@@ -1,7 +1,7 @@
 // Needs a running Raceway server: RACEWAY_URL=http://localhost:8080 npm run test:interop
 import { describe, expect, it } from 'vitest';
-import { toUuid } from '../../src/raceway/event.js';
-import { toEvents } from '../../src/raceway/from-spans.js';
+import { toUuid } from '../../src/core/raceway-events/event.js';
+import { toEvents } from '../../src/core/raceway-events/from-spans.js';
 import { scenario, scenarios, spansOf, traceOf } from '../support/analysis.js';
 import { eventually, startBridge } from '../support/bridge.js';
 import { event, freshId, otlp, publish, request, span } from '../support/notation.js';

@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { formatHeader, parseClock } from '../../src/causality/header.js';
+import { formatHeader, parseClock } from '../../src/core/causality/header.js';
 import { startBridge } from '../support/bridge.js';
 import { thread } from '../support/raceway-events.js';
 import { api, asProtobuf, finished, sdk, tracer } from '../support/sdk.js';

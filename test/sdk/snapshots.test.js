@@ -25,7 +25,7 @@ async function running(file, endpoint, env) {
 it('a breakpoint on the running demo bank gives its local balance with the trace, until the kill switch', async () => {
   const bridge = await startBridge();
   const bank = breakpointsOf(bridge, 'bank');
-  const { first: port } = await running('dist/demo/bank.js', bridge.endpoints.http, {
+  const { first: port } = await running('dist/cli/demo/bank.js', bridge.endpoints.http, {
     FRAUD_URL: await serve((_, __, reply) => reply.end()),
   });
   const withdraw = async () =>
@@ -36,10 +36,14 @@ it('a breakpoint on the running demo bank gives its local balance with the trace
       )
     ).json();
   const line =
-    readFileSync(join(ROOT, 'src/demo/bank.ts'), 'utf8')
+    readFileSync(join(ROOT, 'src/cli/demo/bank.ts'), 'utf8')
       .split('\n')
       .findIndex((text) => text.includes('balance - amount')) + 1;
-  const breakpoint = await bank.set({ file_path: 'src/demo/bank.ts', line_number: line, condition: 'balance < 1000' });
+  const breakpoint = await bank.set({
+    file_path: 'src/cli/demo/bank.ts',
+    line_number: line,
+    condition: 'balance < 1000',
+  });
   await bank.becomes(breakpoint, { status: 'armed' });
   expect([await withdraw(), await withdraw()]).toEqual([{ paid: 100 }, { paid: 100 }]);
   await bank.becomes(breakpoint, { capture_count: 1 });
@@ -52,7 +56,7 @@ it('a breakpoint on the running demo bank gives its local balance with the trace
     request: { url: '/withdraw' },
   });
   expect(JSON.stringify(snapshot)).not.toContain('hunter2');
-  expect(snapshot.stack_trace).toContain(`(src/demo/bank.ts:${line})`);
+  expect(snapshot.stack_trace).toContain(`(src/cli/demo/bank.ts:${line})`);
   expect(snapshot.request_context).toMatchObject({ 'user.id': 'ada', 'url.path': '/withdraw' });
   const span = await eventually(() => bridge.api(`/api/traces/${snapshot.trace_id}/spans/${snapshot.span_id}`));
   expect(span.attributes).toMatchObject({ 'http.route': '/withdraw', 'user.id': 'ada' });

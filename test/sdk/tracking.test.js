@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest';
-import { scanRequest } from '../../src/otlp/scan.js';
-import { Trace } from '../../src/races/trace.js';
-import { toEvents } from '../../src/raceway/from-spans.js';
+import { scanRequest } from '../../src/core/otlp/scan.js';
+import { Trace } from '../../src/core/races/trace.js';
+import { toEvents } from '../../src/core/raceway-events/from-spans.js';
 import { isBelow } from '../support/analysis.js';
 import { accesses, asProtobuf, finished, processor, sdk, surveyed, tracer, turn, verdict } from '../support/sdk.js';
 

@@ -1,10 +1,10 @@
 import { describe, expect, it } from 'vitest';
-import { groupByTrace } from '../../src/otlp/span.js';
-import { analyse } from '../../src/races/analyse.js';
-import { recorder } from '../../src/races/occurrence.js';
-import { DEFAULT_RULES as rules } from '../../src/races/race.js';
-import { Trace } from '../../src/races/trace.js';
-import { Window } from '../../src/races/window.js';
+import { groupByTrace } from '../../src/core/otlp/span.js';
+import { analyse } from '../../src/core/races/analyse.js';
+import { recorder } from '../../src/core/races/occurrence.js';
+import { DEFAULT_RULES as rules } from '../../src/core/races/race.js';
+import { Trace } from '../../src/core/races/trace.js';
+import { Window } from '../../src/core/races/window.js';
 import { spansOf } from '../support/analysis.js';
 import { call, flatten, freshId, lostUpdate, otlp, read, request, span, toOtlp, write } from '../support/notation.js';
 

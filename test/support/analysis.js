@@ -1,9 +1,9 @@
 import { readdirSync, readFileSync } from 'node:fs';
-import { fromJson } from '../../src/otlp/from-json.js';
-import { scanRequest } from '../../src/otlp/scan.js';
-import { DEFAULT_RULES } from '../../src/races/race.js';
-import { Trace } from '../../src/races/trace.js';
-import { survey } from '../../src/report/survey.js';
+import { fromJson } from '../../src/core/otlp/from-json.js';
+import { scanRequest } from '../../src/core/otlp/scan.js';
+import { DEFAULT_RULES } from '../../src/core/races/race.js';
+import { Trace } from '../../src/core/races/trace.js';
+import { survey } from '../../src/cli/report/survey.js';
 import { otlp } from './notation.js';
 
 export const protobufOf = (json) => fromJson('traces', Buffer.from(JSON.stringify(json)));

@@ -3,10 +3,10 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
-import { Bridge } from '../../src/bridge/bridge.js';
-import { parseConfig } from '../../src/bridge/config.js';
-import { createLog } from '../../src/telemetry/log.js';
-import { Metrics } from '../../src/telemetry/metrics.js';
+import { Bridge } from '../../src/collector/service/bridge.js';
+import { parseConfig } from '../../src/collector/service/config.js';
+import { createLog } from '../../src/collector/telemetry/log.js';
+import { Metrics } from '../../src/collector/telemetry/metrics.js';
 import { eventually, freePort } from './processes.js';
 
 export { eventually, freePort };

@@ -1,9 +1,9 @@
 // The built SDK on a real provider, in the test's own process.
 import { createRequire } from 'node:module';
 import { afterEach } from 'vitest';
-import { DEFAULT_DETECTION } from '../../src/races/accepted.js';
-import { survey } from '../../src/report/survey.js';
-import { scanRequest } from '../../src/otlp/scan.js';
+import { DEFAULT_DETECTION } from '../../src/core/races/accepted.js';
+import { survey } from '../../src/cli/report/survey.js';
+import { scanRequest } from '../../src/core/otlp/scan.js';
 
 const require = createRequire(import.meta.url);
 export const api = require('@opentelemetry/api');

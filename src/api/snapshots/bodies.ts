@@ -1,9 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import express, { type Request } from 'express';
 import { z } from 'zod';
-import { messageOf } from '../../errors.js';
-import { parseCondition, parseTemplate } from '../../snapshots/expression.js';
-import { type Breakpoint, type Plain, STATUSES } from '../../snapshots/model.js';
+import { messageOf } from '../../util/errors.js';
+import { parseCondition, parseTemplate } from '../../core/snapshots/expression.js';
+import { type Breakpoint, type Plain, STATUSES } from '../../core/snapshots/model.js';
 import { ApiError } from '../query.js';
 
 const DAY_MS = 86_400_000;

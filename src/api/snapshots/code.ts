@@ -1,4 +1,4 @@
-import { type CodePlace, codePlacesIn } from '../../insight/code-places.js';
+import { type CodePlace, codePlacesIn } from '../../core/insight/code-places.js';
 import type { Queries } from '../query.js';
 
 const TRACES = { offset: 0, limit: 100 };

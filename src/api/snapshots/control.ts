@@ -1,5 +1,5 @@
 import { type RequestHandler, Router } from 'express';
-import type { Breakpoint } from '../../snapshots/model.js';
+import type { Breakpoint } from '../../core/snapshots/model.js';
 import type { SnapshotStore } from '../../store/snapshots.js';
 import { ApiError, traceIdOf } from '../query.js';
 import { reply } from '../reply.js';

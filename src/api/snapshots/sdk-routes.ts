@@ -1,8 +1,8 @@
 import { type Request, type RequestHandler, Router } from 'express';
-import { scrubPlain } from '../../scrub/plain.js';
-import type { Scrubber } from '../../scrub/scrubber.js';
-import { parseCondition, parseTemplate } from '../../snapshots/expression.js';
-import type { Breakpoint, Capture } from '../../snapshots/model.js';
+import { scrubPlain } from '../../core/scrub/plain.js';
+import type { Scrubber } from '../../core/scrub/scrubber.js';
+import { parseCondition, parseTemplate } from '../../core/snapshots/expression.js';
+import type { Breakpoint, Capture } from '../../core/snapshots/model.js';
 import type { SnapshotStore } from '../../store/snapshots.js';
 import { bodyOf, capture, json, newBreakpoint, registration, report, statusEvent } from './bodies.js';
 import type { Streams } from './streams.js';

@@ -1,6 +1,6 @@
 import type { Response } from 'express';
-import { briefly } from '../../abandon.js';
-import { isLive } from '../../snapshots/model.js';
+import { briefly } from '../../util/timeout.js';
+import { isLive } from '../../core/snapshots/model.js';
 import type { SnapshotStore } from '../../store/snapshots.js';
 
 const HEARTBEAT_MS = 15_000;

@@ -1,6 +1,6 @@
 import { diag, isSpanContextValid, type Span, trace } from '@opentelemetry/api';
-import { parseCondition, parseTemplate } from '../../snapshots/expression.js';
-import { type Breakpoint, type Capture, isLive, type Status } from '../../snapshots/model.js';
+import { parseCondition, parseTemplate } from '../../core/snapshots/expression.js';
+import { type Breakpoint, type Capture, isLive, type Status } from '../../core/snapshots/model.js';
 import { guarded } from '../guard.js';
 import { type Entry, framesAbove, locationOf } from '../location.js';
 import { Connection } from './connection.js';

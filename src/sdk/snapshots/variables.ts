@@ -1,7 +1,7 @@
 import { Stream } from 'node:stream';
 import { types } from 'node:util';
-import { builtInScrubber, scrubPlain } from '../../scrub/plain.js';
-import type { Plain } from '../../snapshots/model.js';
+import { builtInScrubber, scrubPlain } from '../../core/scrub/plain.js';
+import type { Plain } from '../../core/snapshots/model.js';
 import { guarded } from '../guard.js';
 import { toPlain } from '../values.js';
 

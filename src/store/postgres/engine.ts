@@ -1,7 +1,7 @@
 import { Socket } from 'node:net';
 import { DatabaseError, escapeIdentifier, Pool, type PoolClient, TypeOverrides, types } from 'pg';
-import { briefly } from '../../abandon.js';
-import { codeOf, messageOf, UserError } from '../../errors.js';
+import { briefly } from '../../util/timeout.js';
+import { codeOf, messageOf, UserError } from '../../util/errors.js';
 import type { Engine, Sql } from '../engine.js';
 import { type PostgresLocation, StoreUnavailable } from '../store.js';
 import { migrate } from './migrations.js';

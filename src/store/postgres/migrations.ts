@@ -1,5 +1,5 @@
 import { escapeIdentifier, type PoolClient } from 'pg';
-import { UserError } from '../../errors.js';
+import { UserError } from '../../util/errors.js';
 import { checkVersion, migrations } from '../schema.js';
 
 /**

@@ -1,6 +1,6 @@
 import { existsSync, statSync, writeFileSync } from 'node:fs';
 import Database from 'better-sqlite3';
-import { codeOf, messageOf, UserError } from '../../errors.js';
+import { codeOf, messageOf, UserError } from '../../util/errors.js';
 import type { Dialect, Engine, Sql } from '../engine.js';
 import { StoreUnavailable } from '../store.js';
 import { migrate } from './migrations.js';

@@ -1,8 +1,8 @@
 import { useState } from 'preact/hooks';
 import { Link } from 'wouter-preact';
 import type { BreakpointList } from '../../api/snapshots/control.js';
-import type { CodePlace } from '../../insight/code-places.js';
-import type { Breakpoint, Snapshot } from '../../snapshots/model.js';
+import type { CodePlace } from '../../core/insight/code-places.js';
+import type { Breakpoint, Snapshot } from '../../core/snapshots/model.js';
 import { call, useApi } from '../api.js';
 import { Ago, Await, Badge, Card, type Column, Failure, Heading, Service, Table } from '../parts/basics.js';
 import { Pager, ServiceChoice, useParameters } from '../parts/filters.js';

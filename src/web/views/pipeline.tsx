@@ -1,5 +1,5 @@
 import type { Flaw } from '../../api/instrumentation.js';
-import type { PipelineView } from '../../api/pipeline.js';
+import type { PipelineView } from '../../collector/extensions/api/pipeline-view.js';
 import { useApi } from '../api.js';
 import { bytes, count } from '../format.js';
 import { Ago, Await, Badge, Card, type Column, Heading, Service, Table } from '../parts/basics.js';

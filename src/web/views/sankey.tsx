@@ -1,5 +1,5 @@
 import { sankey, sankeyLeft, sankeyLinkHorizontal } from 'd3-sankey';
-import type { FlowNode } from '../../insight/flow.js';
+import type { FlowNode } from '../../core/insight/flow.js';
 import { duration, hueOf } from '../format.js';
 import { Quiet } from '../parts/basics.js';
 

@@ -1,5 +1,5 @@
 import { Link } from 'wouter-preact';
-import type { Breakpoint, Plain, Snapshot } from '../../snapshots/model.js';
+import type { Breakpoint, Plain, Snapshot } from '../../core/snapshots/model.js';
 import { useApi } from '../api.js';
 import { Ago, Await, Badge, Card, type Column, Failure, Heading, Service, Table } from '../parts/basics.js';
 import { useParameters } from '../parts/filters.js';

@@ -1,0 +1,62 @@
+import { Spool } from '../input/spool.js';
+import type { Span } from '../../core/otlp/span.js';
+import type { Detection } from '../../core/races/accepted.js';
+import { analyse, mayTouchState, touchesState } from '../../core/races/analyse.js';
+import { enter, type Finding, Findings } from '../../core/races/finding.js';
+import { recorder } from '../../core/races/occurrence.js';
+import { Trace } from '../../core/races/trace.js';
+import { Window } from '../../core/races/window.js';
+import { plural } from '../../util/terminal.js';
+
+const WINDOW_BYTES = 96 * 2 ** 20;
+const MAX_SPANS_PER_TRACE = 250_000;
+const MAX_WARNINGS = 10;
+
+export interface Survey {
+  readonly findings: Finding[];
+  readonly spans: number;
+  readonly traces: number;
+  /** Traces that have an access or a lock. */
+  readonly withState: number;
+  /** Database statements that were not understood. */
+  readonly skippedStatements: number;
+  /** What was wrong with the data. */
+  readonly warnings: string[];
+}
+
+/** Finds the races in a closed set of spans, by the same rules as the running bridge. */
+export async function survey(
+  batches: AsyncIterable<readonly Span[]> | Iterable<readonly Span[]>,
+  { rules, accepted }: Detection,
+  spool = new Spool(),
+  onTrace?: (done: number) => void,
+): Promise<Survey> {
+  const [findings, window, record] = [new Findings(), new Window(rules, WINDOW_BYTES), recorder()];
+  const warnings = new Map<string, number>();
+  const totals = { spans: 0, traces: 0, withState: 0, skippedStatements: 0 };
+  const warn = (warning: string) => {
+    if (warnings.size < MAX_WARNINGS || warnings.has(warning)) warnings.set(warning, (warnings.get(warning) ?? 0) + 1);
+  };
+  try {
+    for await (const spans of batches) spool.add(spans);
+    let previous = '';
+    for (const [id, spans] of spool.inTimeOrder(MAX_SPANS_PER_TRACE)) {
+      if (id === previous) warn(`trace ${id} is so large that it was analysed in parts`);
+      else totals.traces++;
+      previous = id;
+      totals.spans += spans.length;
+      onTrace?.(totals.traces);
+      if (!mayTouchState(spans, rules) && !spans.some((span) => span.droppedEvents > 0)) continue;
+      const trace = new Trace(id, spans);
+      const { races, visits, observed } = analyse(trace, rules);
+      for (const race of races.concat(window.add(id, visits, 0))) enter(findings, record(race));
+      for (const node of trace.graph.nodes) node.warnings?.forEach(warn);
+      totals.withState += Number(touchesState(observed));
+      totals.skippedStatements += observed.statements.skipped;
+    }
+  } finally {
+    spool.close();
+  }
+  const described = [...warnings].map(([warning, count]) => `${plural(count, 'span')}: ${warning}`);
+  return { findings: findings.list(accepted), ...totals, warnings: described };
+}

@@ -1,0 +1,93 @@
+import { show, showColumns } from '../../core/races/explain.js';
+import type { Finding } from '../../core/races/finding.js';
+import type { AccessView } from '../../core/races/occurrence.js';
+import { type Colours, plural, printable } from '../../util/terminal.js';
+
+export interface Screen {
+  readonly colours: Colours;
+  readonly width: number;
+}
+
+/** One finding for a person: what happened, the accesses in time order, and the mend. */
+export function findingText(finding: Finding, { colours, width }: Screen, link?: string): string {
+  const { bold, dim, red, yellow, green, cyan } = colours;
+  const tint = finding.confidence === 'possible' ? dim : finding.severity === 'critical' ? red : yellow;
+  const paragraph = (text: string, label = '') =>
+    wrap(label + printable(text), width - 2)
+      .map((line) => `  ${line}`)
+      .join('\n');
+  const sides = [...new Map(finding.accesses.map((access) => [access.side, access])).values()].sort((a, b) =>
+    a.side.localeCompare(b.side),
+  );
+  return [
+    `${tint(bold(`${finding.severity.toUpperCase()} ${finding.type}`))} on ${bold(printable(finding.variable))}`,
+    dim(
+      `  ${finding.confidence}, seen ${finding.count === 1 ? 'once' : plural(finding.count, 'time')}, id ${finding.id}`,
+    ),
+    '',
+    paragraph(finding.explanation),
+    '',
+    ...timeline(finding.accesses, colours),
+    '',
+    ...sides.map(({ side, route, service, trace_id }) =>
+      dim(`  ${side}: ${printable(`${route} in ${service}`)}, trace ${trace_id}`),
+    ),
+    '',
+    paragraph(finding.suggestion, 'Mend: ').replace('Mend:', green('Mend:')),
+    ...(link ? [`  ${cyan(link)}`] : []),
+    '',
+  ].join('\n');
+}
+
+function timeline(accesses: readonly AccessView[], { red, dim }: Colours): string[] {
+  const rows = accesses.map((access) => ({
+    time: `${access.offset_ms.toFixed(1)} ms`,
+    deed: printable(deedOf(access)),
+    access,
+  }));
+  const widest = (column: 'time' | 'deed') => Math.max(...rows.map((row) => row[column].length));
+  return rows.map(({ time, deed, access: { side, location, locks, lost, statement, variable } }) => {
+    const others = locks.filter(({ id }) => !statement || id !== variable);
+    const held =
+      others.length > 0
+        ? `holding ${others
+            .slice(0, 3)
+            .map(({ id }) => id)
+            .join(', ')}`
+        : '';
+    const notes = [location ?? '', held].filter(Boolean).map((note) => dim(printable(note)));
+    return [
+      '  ',
+      time.padStart(widest('time')),
+      side,
+      deed.padEnd(widest('deed')),
+      ...notes,
+      lost ? red('<- lost') : '',
+    ]
+      .join('  ')
+      .trimEnd();
+  });
+}
+
+function deedOf({ access, variable, statement, old_value: before, new_value: after }: AccessView): string {
+  if (statement) {
+    const line = statement.length > 64 ? `${statement.slice(0, 30)} … ${statement.slice(-30)}` : statement;
+    return after !== undefined && /[$?%:@]/.test(statement) && typeof after === 'object'
+      ? `${line}  (${showColumns(after)})`
+      : line;
+  }
+  const value = after === undefined ? '' : show(after);
+  if (access === 'Lock') return `took  ${variable}`;
+  if (access.endsWith('Read')) return `read  ${value}`;
+  return `wrote ${before === undefined ? '' : `${show(before)} -> `}${value}`;
+}
+
+export function wrap(text: string, width: number): string[] {
+  const lines: string[] = [];
+  for (const word of text.split(' ')) {
+    const last = lines.at(-1);
+    if (last === undefined || last.length + word.length >= width) lines.push(word);
+    else lines[lines.length - 1] = `${last} ${word}`;
+  }
+  return lines;
+}

@@ -1,0 +1,96 @@
+import type { Router } from 'express';
+import type { z } from 'zod';
+import type { Authenticator } from './net/auth.js';
+import type { InFlight } from './net/body.js';
+import type { Listeners } from './net/listeners.js';
+import type { Signal } from '../core/otlp/signals.js';
+import type { Detection } from '../core/races/accepted.js';
+import type { Store } from '../store/store.js';
+import type { Log } from './telemetry/log.js';
+import type { Metrics } from './telemetry/metrics.js';
+import type { Exporter, Rewriter, TraceProcessor } from './pipeline/contracts.js';
+import type { DataFolder } from './pipeline/data-folder.js';
+import type { RetrySettings } from './pipeline/delivery.js';
+import type { Intake } from './pipeline/intake.js';
+import type { Pipeline } from './pipeline/pipeline.js';
+import type { SegmentLog } from './pipeline/segment-log.js';
+
+/** What every component of a bridge can reach. */
+export interface Context {
+  /** Its name in the config, such as `otlp_grpc/jaeger`. */
+  readonly name: string;
+  readonly log: Log;
+  readonly metrics: Metrics;
+  readonly data: DataFolder;
+  readonly listeners: Listeners;
+  readonly inFlight: InFlight;
+  /** The open stores, by the name of their exporter. */
+  readonly stores: Map<string, Store>;
+  readonly pipelines: readonly Pipeline[];
+  readonly detection: Detection;
+  /** The routes beneath /sdk/snapshots. The API fills them in, and OTLP/HTTP receivers serve them too. */
+  readonly sdkRoutes: Router;
+  authenticator(auth: { authenticator: string } | undefined): Authenticator | undefined;
+  /** Why the bridge takes no data now. Nothing while it does. */
+  unready(): string | undefined;
+  endpoints(): Partial<Record<EndpointKind, string>>;
+  /** Names a place where the bridge listens, for the first line of its log. */
+  announce(what: EndpointKind, url: () => string): void;
+}
+
+export type EndpointKind = 'grpc' | 'http' | 'raceway' | 'api' | 'health' | 'metrics';
+
+/** A component that holds something of its own open. */
+export interface Service {
+  start?(): Promise<void>;
+  stop?(): Promise<void>;
+  /** Called last, once the exporters have delivered what they could. */
+  close?(): Promise<void>;
+}
+
+export interface Component<Config> {
+  readonly schema: z.ZodType<Config>;
+  /** Why it does not fit in a pipeline of this signal, if it does not. */
+  cannotTake?(signal: Signal, config: Config): string | undefined;
+}
+
+export const tracesOnly = (signal: Signal) => (signal === 'traces' ? undefined : 'takes only traces');
+
+export interface ReceiverType<Config = unknown> extends Component<Config> {
+  /** What it reads can be read again, so it runs its pipelines' trace processors itself, without their journal. */
+  readonly isJournal?: boolean;
+  create(config: Config, context: Context, intake: Intake): Promise<Service> | Service;
+}
+
+export interface ProcessorContext extends Context {
+  /** What it may remember of traces that have left. */
+  readonly memoryBytes: number;
+  /** How long the pipeline's detection remembers a trace that has left. */
+  readonly rememberMs: number;
+  /** Its traces come from Kafka, and other bridges have the rest. */
+  readonly inFleet: boolean;
+  readonly openLog: (name: string) => SegmentLog;
+}
+
+/** A processor with neither `create` nor `rewriter` only tunes its pipeline. */
+export interface ProcessorType<Config = unknown> extends Component<Config> {
+  create?(config: Config, context: ProcessorContext): TraceProcessor;
+  rewriter?(config: Config, context: Context): Rewriter;
+  /** What is wrong with these keys when other bridges judge the same spans, if anything. */
+  warningInFleet?(config: Config): string | undefined;
+}
+
+/** The keys that every exporter has. */
+export interface Sending {
+  readonly retry_on_failure: RetrySettings;
+  readonly sending_queue: { readonly num_consumers: number; readonly storage?: string | undefined };
+}
+
+export interface ExporterType<Config extends Sending = Sending> extends Component<Config> {
+  create(config: Config, context: Context): Promise<Exporter> | Exporter;
+}
+
+/** An extension without `create` is read by the bridge itself. */
+export interface ExtensionType<Config = unknown> extends Component<Config> {
+  create?(config: Config, context: Context): Promise<Service> | Service;
+}

@@ -1,0 +1,61 @@
+import { join } from 'node:path';
+import type { z } from 'zod';
+import { briefly, within } from '../../util/timeout.js';
+import { amount, duration, MIB, section } from '../config/fields.js';
+import { messageOf } from '../../util/errors.js';
+import { type ExporterType, tracesOnly } from '../component.js';
+import { Retryable } from '../pipeline/contracts.js';
+import { DataFolder } from '../pipeline/data-folder.js';
+import { openStore } from '../../store/open.js';
+import { postgresKeys } from '../config/postgres.js';
+import { StoreUnavailable } from '../../store/store.js';
+import { throttled } from '../telemetry/log.js';
+import { sendingKeys } from './sending.js';
+
+const PRUNE_MS = 1000;
+
+const schema = section({
+  retention: duration.refine((ms) => ms > 0, 'must be more than 0').prefault('72h'),
+  max_size_mib: amount(1).default(2048),
+  postgres: postgresKeys.optional(),
+  ...sendingKeys,
+});
+
+export const storeExporter: ExporterType<z.output<typeof schema>> = {
+  schema,
+  cannotTake: tracesOnly,
+  async create(config, { name, data, stores, log }) {
+    const path = join(data.path, `${DataFolder.segment(name)}.db`);
+    const retention = { retentionMs: config.retention, maxBytes: config.max_size_mib * MIB };
+    const store = await openStore(config.postgres ?? { engine: 'sqlite', path, fsync: data.settings.fsync }, retention);
+    stores.set(name, store);
+
+    const complain = throttled(log);
+    let pruning: Promise<void> | undefined;
+    const prune = async () => {
+      try {
+        while (timer.hasRef() && (await store.prune(Date.now()))) await new Promise(setImmediate);
+      } catch (error) {
+        if (timer.hasRef()) complain(`Cannot evict old traces: ${messageOf(error)}`);
+      }
+      pruning = undefined;
+    };
+    const timer = setInterval(() => void (pruning ??= prune()), PRUNE_MS);
+
+    return {
+      takesVerdicts: true,
+      async send({ spans, verdicts }, signal) {
+        try {
+          await within(store.write(spans, verdicts, Date.now()), signal);
+        } catch (error) {
+          throw error instanceof StoreUnavailable ? new Retryable(error.message) : error;
+        }
+      },
+      async close() {
+        clearInterval(timer.unref());
+        await briefly(pruning);
+        await store.close();
+      },
+    };
+  },
+};

@@ -1,0 +1,86 @@
+import { Router } from 'express';
+import { z } from 'zod';
+import { section, text } from '../../config/fields.js';
+import { UserError } from '../../../util/errors.js';
+import { address, formatAddress, isLoopback } from '../../net/address.js';
+import { auth } from '../../net/auth.js';
+import { allowOrigins, corsSettings } from '../../net/cors.js';
+import { serverTls } from '../../net/tls.js';
+import type { ExtensionType } from '../../component.js';
+import { builtInScrubber } from '../../../core/scrub/plain.js';
+import { openStore } from '../../../store/open.js';
+import { postgresKeys } from '../../config/postgres.js';
+import { VERSION } from '../../../util/version.js';
+import { ownHostsOnly, requireToken, safeHeaders, sameSiteChangesOnly } from './guards.js';
+import { operationRoutes, probeRoutes, withoutStore } from './status-routes.js';
+import { pageRoutes } from '../../../api/page.js';
+import { QueryThread } from '../../../api/query-thread.js';
+import { reply } from '../../../api/reply.js';
+import { controlRoutes } from '../../../api/snapshots/control.js';
+import { sdkRoutes } from '../../../api/snapshots/sdk-routes.js';
+import { Streams } from '../../../api/snapshots/streams.js';
+
+const traceLink = section({
+  name: text,
+  url: text.refine(
+    (url) => /^https?:\/\/.*\{trace_id\}/.test(url),
+    'must start with http:// or https://, and hold {trace_id}',
+  ),
+});
+
+const schema = section({
+  endpoint: address.prefault('localhost:4380'),
+  store: text.optional(),
+  postgres: postgresKeys.optional(),
+  trace_links: z.array(traceLink).default([]),
+  allowed_hosts: z.array(text).default([]),
+  cors: corsSettings.optional(),
+  tls: serverTls.optional(),
+  auth: auth.optional(),
+}).refine(({ store, postgres }) => store === undefined || !postgres, 'takes store or postgres, not both');
+
+const GUARDED = ['/api', '/status', '/metrics', '/sdk/snapshots'];
+
+export const apiExtension: ExtensionType<z.output<typeof schema>> = {
+  schema,
+  async create(config, context) {
+    const { endpoint, tls } = config;
+    const key = `extensions.${context.name}`;
+    const own = config.postgres && (await openStore(config.postgres));
+    const store =
+      own ?? (config.store === undefined ? [...context.stores.values()][0] : context.stores.get(config.store));
+    if (config.store !== undefined && !store)
+      throw new UserError(`${key}.store names "${config.store}", which no pipeline exports to.`);
+    const authenticator = context.authenticator(config.auth);
+    const isLocal = isLoopback(endpoint.host);
+    if (!isLocal && !authenticator && !tls?.requestCert) {
+      context.log.warn(
+        `The API listens on ${formatAddress(endpoint)} without authentication: whoever reaches it can read every trace. Set ${key}.auth.`,
+      );
+    }
+
+    const queries = store && new QueryThread({ location: store.location, detection: context.detection });
+    const streams = store && new Streams(store.snapshots, store.location.engine === 'postgres');
+    const isTrusted = isLocal || authenticator !== undefined || tls?.requestCert === true;
+    const scrubbers = context.pipelines.flatMap(({ options }) =>
+      options.rewriters.flatMap(({ scrubber }) => scrubber ?? []),
+    );
+    if (streams) context.sdkRoutes.use(sdkRoutes(store.snapshots, streams, scrubbers[0] ?? builtInScrubber()));
+    const guards = [...(isLocal ? [ownHostsOnly(config.allowed_hosts)] : []), safeHeaders];
+    const settings = () => ({ version: VERSION, trace_links: config.trace_links, endpoints: context.endpoints() });
+    const router = Router()
+      .use(probeRoutes(context), pageRoutes(...guards))
+      .use(GUARDED, guards, allowOrigins(config.cors), sameSiteChangesOnly, requireToken(authenticator))
+      .use(operationRoutes(context, store))
+      .get('/api/settings', reply(settings))
+      .use(context.sdkRoutes, streams ? controlRoutes(store.snapshots, streams, isTrusted) : [])
+      .use('/api', queries?.routes() ?? withoutStore);
+    context.announce('api', context.listeners.mount(endpoint, tls, `${key}.endpoint`, router));
+    return {
+      async stop() {
+        await Promise.all([streams?.close(), queries?.stop()]);
+      },
+      close: async () => own?.close(),
+    };
+  },
+};

@@ -1,0 +1,107 @@
+import { GroupReader, type GroupReaderOptions } from './kafka/group-reader.js';
+import type { Partition } from './kafka/merge.js';
+import type { Work } from './kafka/term.js';
+import { Batch } from '../pipeline/batch.js';
+import type { Context } from '../component.js';
+import type { Pipeline } from '../pipeline/pipeline.js';
+import { Reporter } from '../processors/detection/reporter.js';
+import type { Race } from '../../core/races/race.js';
+import { throttled } from '../telemetry/log.js';
+import { Matcher } from './matcher.js';
+import type { Watermark } from './messages.js';
+import { Outgoing } from './outgoing.js';
+import type { SpanWork } from './spans.js';
+import { VisitsTopic } from './visits-topic.js';
+
+const WATERMARK_MS = 5000;
+/** How far an analyser may run ahead of the slowest once visits are crowding the memory. */
+const MAX_LEAD_MS = 4 * WATERMARK_MS;
+
+export interface MeetingOptions extends Pick<GroupReaderOptions, 'config' | 'mark' | 'isFull'> {
+  readonly topic: string;
+  readonly spanTopics: readonly string[];
+  /** The pipelines that detect races. All get the verdicts. */
+  readonly pipelines: readonly Pipeline[];
+}
+
+/** An analyser's part in the rules between requests: it publishes its own visits, and matches a share of everyone's. */
+export class Meeting {
+  readonly reader: GroupReader;
+  readonly topic: VisitsTopic;
+  private matcher: Matcher | undefined;
+  private readonly warnOfWait: (message: string) => void;
+
+  constructor(
+    private readonly options: MeetingOptions,
+    private readonly context: Context,
+  ) {
+    const { config, topic, spanTopics } = options;
+    const { log, metrics } = context;
+    this.topic = new VisitsTopic(topic, config, log);
+    this.warnOfWait = throttled(log);
+    this.reader = new GroupReader({
+      ...{ ...options, log, metrics },
+      config: { ...config, group_id: `${config.group_id}-visits`, initial_offset: 'earliest' },
+      rewindMs: new Map([[topic, 0]]),
+      prepare: (fetcher) => this.topic.ensure(fetcher, spanTopics),
+      begin: (partitions) => this.match(partitions),
+    });
+  }
+
+  /** Work on spans that also publishes their visits, and after them how far it has come. */
+  publishing(create: (outgoing: Outgoing) => SpanWork, partitions: Partition[], sizes: Watermark['sizes']): Work {
+    const { spanTopics } = this.options;
+    const source = {
+      partitions: partitions.filter(({ topic }) => spanTopics.includes(topic)),
+      sizes: Object.fromEntries(Object.entries(sizes).filter(([topic]) => spanTopics.includes(topic))),
+    };
+    const outgoing = new Outgoing();
+    const work = create(outgoing);
+    const isAhead = () => this.isAhead(work.time);
+    let announced = { time: 0, at: -Infinity };
+    return {
+      take: (slice) => work.take(slice),
+      flush: async () => {
+        const { time } = work;
+        if (outgoing.messages.length > 0) await this.topic.publish(outgoing.messages);
+        outgoing.messages = [];
+        if (time === 0 || source.partitions.length === 0) return;
+        if (Math.max(time - announced.time, performance.now() - announced.at) < WATERMARK_MS) return;
+        await this.topic.announce({ type: 'watermark', time, ...source });
+        announced = { time, at: performance.now() };
+      },
+      get neededFrom() {
+        return work.neededFrom;
+      },
+      get isPaused() {
+        return isAhead();
+      },
+      close: () => work.close(),
+    };
+  }
+
+  /** Visits of those ahead wait in memory for those behind. Better that their spans wait in Kafka than that they be forgotten. */
+  private isAhead(time: number): boolean {
+    const isAhead =
+      time > 0 && this.matcher?.isCrowded === true && time > this.matcher.watermarks.slowest + MAX_LEAD_MS;
+    if (isAhead) this.warnOfWait('Waiting for a slower analyser, so that no race with its requests is missed.');
+    return isAhead;
+  }
+
+  private match(partitions: Partition[]): Work {
+    const { pipelines } = this.options;
+    const { detection, log, metrics } = this.context;
+    const { rules } = detection;
+    const { rememberMs, rememberedBytes } = pipelines[0]!.options.stages!;
+    const reporter = new Reporter(detection.accepted, log, metrics);
+    const onRaces = (races: Race[]) => {
+      const occurrences = reporter.record(races);
+      for (const pipeline of pipelines)
+        pipeline.enqueue(new Batch('traces', Buffer.alloc(0), 0, { rules, occurrences }));
+      reporter.report(occurrences);
+    };
+    const settings = { rules, rememberMs, memoryBytes: rememberedBytes / 2, onRaces, warn: throttled(log), metrics };
+    this.matcher = new Matcher(partitions, settings);
+    return Object.assign(this.matcher, { close: () => (this.matcher = undefined) });
+  }
+}

@@ -1,0 +1,113 @@
+import http from 'node:http';
+import https from 'node:https';
+import { z } from 'zod';
+import { fault, text } from '../config/fields.js';
+import { codeOf, messageOf } from '../../util/errors.js';
+import { Retryable } from '../pipeline/contracts.js';
+import { VERSION } from '../../util/version.js';
+import type { ClientTls } from './tls.js';
+
+const MAX_REPLY = 64 * 1024;
+
+export const httpUrl = text.transform((value, context) => {
+  const url = URL.canParse(value) ? new URL(value) : undefined;
+  const isHttp = url?.protocol === 'http:' || url?.protocol === 'https:';
+  return url && isHttp ? url : fault(context, 'must be a URL that starts with http:// or https://');
+});
+
+/** The URL with a path added to its own. */
+export function below(url: URL, path: string): URL {
+  const joined = new URL(url);
+  joined.pathname = url.pathname.replace(/\/+$/, '') + path;
+  return joined;
+}
+
+/** A value that cannot break out of its header. Space around it, such as a secret file's last newline, is dropped. */
+export const headerValue = text
+  .transform((value) => value.trim())
+  .refine((value) => /^[\t\x20-\x7e]*$/.test(value), 'must be printable ASCII on one line');
+
+export const headerName = text.refine((name) => /^[\w!#$%&'*+.^`|~-]+$/.test(name), 'must be a valid header name');
+
+/** The Collector takes a mapping, or a list of `name` and `value`. */
+export const headers = z.preprocess(
+  (value) => {
+    const pairs = Array.isArray(value) ? (value as ({ name?: string; value?: unknown } | null)[]) : undefined;
+    return pairs ? Object.fromEntries(pairs.map((pair) => [pair?.name ?? '', pair?.value])) : (value ?? {});
+  },
+  z.record(
+    headerName,
+    headerValue.nullable().transform((value) => value ?? ''),
+  ),
+);
+
+/** Backends quote what they refuse, and what they say goes into logs. */
+export function withoutSecrets(message: string, sent: Record<string, string>): string {
+  const secrets = Object.values(sent).flatMap((value) => [value, value.slice(value.lastIndexOf(' ') + 1)]);
+  const hide = (rest: string, secret: string) => (secret.length < 4 ? rest : rest.replaceAll(secret, '[secret]'));
+  return secrets.reduce(hide, message).trim().slice(0, 500);
+}
+
+export interface Reply {
+  readonly status: number;
+  readonly headers: http.IncomingHttpHeaders;
+  readonly body: Buffer;
+}
+
+/** Retry-After, which is either seconds or a date. */
+export function retryAfterMs({ headers }: Reply): number | undefined {
+  const value = headers['retry-after'] ?? '';
+  const wait = /^\d+$/.test(value) ? Number(value) * 1000 : Date.parse(value) - Date.now();
+  return wait > 0 ? wait : undefined;
+}
+
+/** Posts over kept-alive connections. */
+export class HttpClient {
+  private readonly plain = new http.Agent({ keepAlive: true });
+  private readonly secure: https.Agent;
+
+  constructor(
+    tls: ClientTls | undefined,
+    private readonly timeoutMs: number,
+  ) {
+    const given = Object.entries(tls ?? {}).filter(([, value]) => value !== undefined);
+    this.secure = new https.Agent({ keepAlive: true, ...Object.fromEntries(given) });
+  }
+
+  /** Resolves with whatever the server answers. Throws `Retryable` if it does not. */
+  post(url: URL, headers: Record<string, string>, body: Buffer, signal?: AbortSignal): Promise<Reply> {
+    const [module, agent] = url.protocol === 'https:' ? [https, this.secure] : [http, this.plain];
+    const all = { 'user-agent': `raceway-bridge/${VERSION}`, ...headers, 'content-length': body.length };
+    return new Promise((resolve, reject) => {
+      let answered = false;
+      const request = module.request(url, { method: 'POST', headers: all, agent, signal }, (response) => {
+        answered = true;
+        const chunks: Buffer[] = [];
+        let size = 0;
+        response.on('data', (chunk: Buffer) =>
+          (size += chunk.length) > MAX_REPLY ? response.destroy() : chunks.push(chunk),
+        );
+        // The status has decided by now, so a body that breaks off is just a shorter one.
+        response.on('error', () => undefined);
+        response.on('close', () =>
+          resolve({ status: response.statusCode!, headers: response.headers, body: Buffer.concat(chunks) }),
+        );
+      });
+      const giveUp = () => request.destroy(new Error(`no reply within ${this.timeoutMs} ms`));
+      const timer = this.timeoutMs > 0 ? setTimeout(giveUp, this.timeoutMs) : undefined;
+      request.on('close', () => clearTimeout(timer));
+      request.on('error', (error) => {
+        if (answered) return;
+        // The server closed an idle connection just as we took it up, which says nothing about its health.
+        if (request.reusedSocket && codeOf(error) === 'ECONNRESET') resolve(this.post(url, headers, body, signal));
+        else reject(new Retryable(`${url.origin} did not answer (${messageOf(error).trim()})`));
+      });
+      request.end(body);
+    });
+  }
+
+  close(): void {
+    this.plain.destroy();
+    this.secure.destroy();
+  }
+}

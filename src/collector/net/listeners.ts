@@ -1,0 +1,91 @@
+import { once } from 'node:events';
+import http from 'node:http';
+import https from 'node:https';
+import type { AddressInfo } from 'node:net';
+import { isDeepStrictEqual } from 'node:util';
+import express, { type ErrorRequestHandler, type Router } from 'express';
+import { messageOf, UserError } from '../../util/errors.js';
+import { type Log, throttled } from '../telemetry/log.js';
+import { type Address, bindAll, formatAddress } from './address.js';
+import type { ServerTls } from './tls.js';
+
+// Node's default closes an idle socket after 5 s, which is just when an SDK sends its next batch on it.
+const KEEP_ALIVE_MS = 120_000;
+const HEADERS_MS = 30_000;
+const CLOSE_GRACE_MS = 2000;
+
+interface Listener {
+  readonly address: Address;
+  readonly tls: ServerTls | undefined;
+  /** The config key of the first component that asked for it. */
+  readonly key: string;
+  readonly routers: Router[];
+  url?: string;
+}
+
+/** The HTTP listeners of one bridge. Components that name one endpoint share a listener. */
+export class Listeners {
+  private readonly listeners: Listener[] = [];
+  private readonly servers: http.Server[] = [];
+
+  constructor(private readonly log: Log) {}
+
+  /** Serves `router` on an address from `start` on. The function returned gives its URL once it listens. */
+  mount(address: Address, tls: ServerTls | undefined, key: string, router: Router): () => string {
+    let listener = this.listeners.find((other) => address.port !== 0 && isDeepStrictEqual(other.address, address));
+    if (!listener) this.listeners.push((listener = { address, tls, key, routers: [] }));
+    else if (!isDeepStrictEqual(listener.tls, tls)) {
+      throw new UserError(`${key} and ${listener.key} share ${formatAddress(address)}, so their tls must be the same.`);
+    }
+    listener.routers.push(router);
+    return () => listener.url ?? '';
+  }
+
+  async start(): Promise<void> {
+    for (const listener of this.listeners) {
+      const app = this.appOf(listener.routers);
+      const options = {
+        keepAliveTimeout: KEEP_ALIVE_MS,
+        headersTimeout: HEADERS_MS,
+        connectionsCheckingInterval: 5000,
+      };
+      const bound = await bindAll(listener.address, listener.key, async ({ host, port }) => {
+        const server = listener.tls
+          ? https.createServer({ ...options, ...listener.tls }, app)
+          : http.createServer(options, app);
+        await once(server.listen(port, host), 'listening');
+        this.servers.push(server.on('error', (error) => this.log.warn(`Cannot accept a connection: ${error.message}`)));
+        return (server.address() as AddressInfo).port;
+      });
+      listener.url = `${listener.tls ? 'https' : 'http'}://${formatAddress(bound)}`;
+    }
+  }
+
+  /** Lets the requests under way finish for a moment. Those that are cut off were never acknowledged. */
+  async stop(): Promise<void> {
+    await Promise.all(
+      this.servers.splice(0).map(async (server) => {
+        const sweep = setInterval(() => server.closeIdleConnections(), 20);
+        const cutOff = setTimeout(() => server.closeAllConnections(), CLOSE_GRACE_MS);
+        await new Promise((resolve) => server.close(resolve));
+        clearInterval(sweep);
+        clearTimeout(cutOff);
+      }),
+    );
+  }
+
+  private appOf(routers: Router[]): express.Express {
+    const app = express().disable('x-powered-by').disable('etag').use(routers);
+    app.use((request, response) => {
+      response.status(404).json({ success: false, data: null, error: `nothing is served at ${request.path}` });
+    });
+    const complain = throttled(this.log, 'error');
+    const onError: ErrorRequestHandler = (error: { status?: number }, _request, response, next) => {
+      if (response.headersSent) return next(error);
+      const status = error.status ?? 500;
+      if (status >= 500) complain(`A request failed: ${messageOf(error)}`);
+      response.status(status).json({ success: false, data: null, error: messageOf(error) });
+    };
+    return app.use(onError);
+  }
+}

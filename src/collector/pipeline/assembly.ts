@@ -1,0 +1,155 @@
+import { encodeRequest, sizeOf } from '../../core/otlp/encode.js';
+import { groupByTrace, type Span } from '../../core/otlp/span.js';
+import type { Metrics } from '../telemetry/metrics.js';
+import { Assembler, RELEASE_REASONS, type ReleaseReason, type WaitingTrace } from './assembler.js';
+import { Batch } from './batch.js';
+import type { Chain } from './chain.js';
+import type { Passage, ReleasedTrace } from './contracts.js';
+import type { Ledger } from './journal.js';
+import { BATCH_BYTES } from './queue.js';
+
+/** Traces are released so many spans at a time, which bounds a receiver's wait, and what a collection has to copy. */
+const SPANS_PER_STEP = 500;
+
+export interface AssemblyOptions {
+  readonly journal: Ledger;
+  readonly processor: Chain;
+  readonly memoryBytes: number;
+  /** Puts a batch in the queue for good, or throws. */
+  readonly enqueue: (batch: Batch) => void;
+  readonly onDiskError: (error: unknown) => void;
+  readonly metrics: Metrics;
+}
+
+interface Outgoing {
+  readonly traces: readonly WaitingTrace[];
+  /** Once the traces are processed, those of their batches that are not in the queue yet. */
+  batches?: Batch[];
+}
+
+/** Carries spans from the journal, through assembly and the trace processor, to the queue. */
+export class Assembly {
+  private readonly assembler: Assembler;
+  /** Due, but not yet both queued and noted in the journal. More than a moment's worth only on a full disk. */
+  private outgoing: Outgoing | undefined;
+
+  constructor(private readonly options: AssemblyOptions) {
+    this.assembler = new Assembler(options.processor.assembly);
+    for (const reason of RELEASE_REASONS) options.metrics.released.inc({ reason }, 0);
+  }
+
+  get bytes(): number {
+    return this.assembler.bytes;
+  }
+
+  /** Nothing if no trace is waiting. */
+  get oldestPosition(): number | undefined {
+    return this.assembler.needed.values().next().value;
+  }
+
+  get isStuck(): boolean {
+    return this.outgoing !== undefined;
+  }
+
+  /** Takes up what an earlier process left in the journal, and returns how many spans that is. */
+  recover(now: number): number {
+    let count = 0;
+    for (const { spans, position, bytes } of this.options.journal.unreleased?.() ?? []) {
+      this.hold(spans, position, bytes, now);
+      count += spans.length;
+    }
+    return count;
+  }
+
+  /** Once this returns, the spans survive the process. */
+  accept(batch: Batch, now: number): void {
+    this.hold(batch.spans, this.options.journal.append(batch.bytes), batch.bytes.length, now);
+  }
+
+  /** Releases some of the traces that are due, and says whether there may be more. */
+  step(now: number, force?: ReleaseReason): boolean {
+    if (!this.flush(now)) return false;
+    const due = this.assembler.take(now, SPANS_PER_STEP, force);
+    if (due.length === 0) return false;
+    const reasons = new Map<ReleaseReason, number>();
+    for (const { reason } of due) reasons.set(reason, (reasons.get(reason) ?? 0) + 1);
+    for (const [reason, count] of reasons) this.options.metrics.released.inc({ reason }, count);
+
+    this.outgoing = { traces: due.map(({ trace }) => trace) };
+    return this.flush(now);
+  }
+
+  tidy(now: number): void {
+    const { journal, processor } = this.options;
+    processor.tidy(now);
+    journal.trim(this.assembler.needed);
+  }
+
+  private hold(spans: readonly Span[], position: number, bytes: number, now: number): void {
+    this.assembler.add(spans, position, bytes, now);
+    while (this.assembler.bytes > this.options.memoryBytes && this.step(now, 'memory'));
+  }
+
+  private process(due: readonly WaitingTrace[], now: number): Batch[] {
+    const { journal, processor } = this.options;
+    const [traces, replayed]: [ReleasedTrace[], ReleasedTrace[]] = [[], []];
+    for (const waiting of due) {
+      const trace = this.readBack(waiting);
+      const isReplay = waiting.receipts.every(({ position }) => journal.isReplay?.(position));
+      if (trace.spans.length > 0) (isReplay ? replayed : traces).push(trace);
+    }
+    if (replayed.length > 0) processor.process({ traces: replayed, isReplay: true }, now);
+    return pack(processor.process({ traces }, now));
+  }
+
+  private readBack({ id, receipts }: WaitingTrace): ReleasedTrace {
+    const spans: Span[] = [];
+    for (const receipt of receipts) {
+      receipt.spans ??= groupByTrace(this.options.journal.spansAt(receipt.position));
+      for (const span of receipt.spans.get(id) ?? []) spans.push(span);
+    }
+    return { id, spans };
+  }
+
+  /** The queue first, then the note: a kill between the two costs a duplicate, never a span or a verdict. */
+  private flush(now: number): boolean {
+    if (!this.outgoing) return true;
+    const { traces } = this.outgoing;
+    try {
+      const batches = (this.outgoing.batches ??= this.process(traces, now));
+      for (; batches.length > 0; batches.shift()) this.options.enqueue(batches[0]!);
+      this.options.processor.save(now);
+      this.options.journal.noteReleased?.(
+        traces.map(({ id, receipts }) => ({ traceId: id, through: receipts.at(-1)!.position })),
+      );
+      for (const trace of traces) this.assembler.settle(trace);
+      this.outgoing = undefined;
+      return true;
+    } catch (error) {
+      this.options.onDiskError(error);
+      return false;
+    }
+  }
+}
+
+/** Cuts between traces only. The verdicts go with the last batch, so that they never arrive before their traces. */
+function pack({ traces, verdicts }: Passage): Batch[] {
+  const groups: Span[][] = [[]];
+  let size = 0;
+  for (const trace of traces) {
+    if (size >= 2 * BATCH_BYTES) {
+      groups.push([]);
+      size = 0;
+    }
+    const group = groups.at(-1)!;
+    for (const span of trace.spans) {
+      group.push(span);
+      size += sizeOf(span);
+    }
+  }
+  if (traces.length === 0 && !verdicts?.occurrences.length) return [];
+  return groups.map((spans, index) => {
+    const carried = index === groups.length - 1 ? verdicts : verdicts && { ...verdicts, occurrences: [] };
+    return new Batch('traces', encodeRequest(spans), spans.length, carried);
+  });
+}

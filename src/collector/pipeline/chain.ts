@@ -1,0 +1,30 @@
+import { encodeRequest } from '../../core/otlp/encode.js';
+import { scanRequest } from '../../core/otlp/scan.js';
+import type { AssemblySettings, Rewriter, TraceProcessor } from './contracts.js';
+
+const DEFAULT_ASSEMBLY: AssemblySettings = { waitMs: 7000, maxWaitMs: 60_000, minWaitMs: 0, maxSpans: 100_000 };
+
+export type Chain = Required<TraceProcessor> & { readonly assembly: AssemblySettings };
+
+/** Trace processors in a row, behind one assembly. Where two set the same wait, the earlier is heard. */
+export function chain(stages: readonly TraceProcessor[]): Chain {
+  return {
+    assembly: stages.reduceRight<AssemblySettings>((all, { assembly }) => ({ ...all, ...assembly }), DEFAULT_ASSEMBLY),
+    process: (passage, now) => stages.reduce((passed, stage) => stage.process(passed, now), passage),
+    save: (now) => stages.forEach((stage) => stage.save?.(now)),
+    tidy: (now) => stages.forEach((stage) => stage.tidy?.(now)),
+  };
+}
+
+/** A rewriter that is listed behind a trace processor works on the traces as they leave. */
+export function asStage(rewriter: Rewriter): TraceProcessor {
+  return {
+    process: (passage) => ({
+      ...passage,
+      traces: passage.traces.map((trace) => {
+        const rewritten = rewriter.rewrite(encodeRequest(trace.spans));
+        return rewritten ? { ...trace, spans: scanRequest(rewritten).spans } : trace;
+      }),
+    }),
+  };
+}

@@ -1,0 +1,215 @@
+import fs from 'node:fs';
+import { join } from 'node:path';
+import { fileFault } from '../../util/errors.js';
+import type { Signal } from '../../core/otlp/signals.js';
+import { type Log, throttled } from '../telemetry/log.js';
+import type { Metrics } from '../telemetry/metrics.js';
+import { plural } from '../../util/terminal.js';
+import { Assembly } from './assembly.js';
+import { Batch } from './batch.js';
+import { type Chain, chain } from './chain.js';
+import { type AssemblySettings, Retryable, type Rewriter } from './contracts.js';
+import { Cursor } from './cursor.js';
+import { DataFolder } from './data-folder.js';
+import type { Delivery } from './delivery.js';
+import { Journal } from './journal.js';
+import { type Batching, Queue } from './queue.js';
+import type { SegmentLog } from './segment-log.js';
+
+const TICK_MS = 50;
+const TIDY_MS = 1000;
+
+/** Trace processors that a receiver runs itself. */
+export interface Stages {
+  /** New ones that remember nothing, in place of those opened before. */
+  readonly open: () => Chain;
+  readonly assembly: AssemblySettings;
+  readonly detects: boolean;
+  readonly rememberMs: number;
+  readonly rememberedBytes: number;
+}
+
+export interface PipelineOptions {
+  readonly name: string;
+  readonly signal: Signal;
+  readonly components: { readonly receivers: string[]; readonly processors: string[] };
+  readonly data: DataFolder;
+  /** These run before the journal. */
+  readonly rewriters: readonly Rewriter[];
+  /** A pipeline has at most one of these two. */
+  readonly processor: Chain | undefined;
+  readonly stages: Stages | undefined;
+  readonly exporters: readonly { delivery: Delivery; consumers: number }[];
+  readonly batching: Batching;
+  /** For traces that wait. */
+  readonly memoryBytes: number;
+  readonly log: Log;
+  readonly metrics: Metrics;
+}
+
+/** Stands in where a journal has spans left, but the config no longer has the processor that they waited for. */
+const PASS_THROUGH = chain([{ assembly: { waitMs: 0, maxWaitMs: 0 }, process: (passage) => passage }]);
+
+export function pipelineFolder(data: DataFolder, name: string): string {
+  return join(data.path, 'pipelines', DataFolder.segment(name));
+}
+
+/**
+ * One pipeline of the config. Its exporters share one log and each has a cursor in it, so a batch is written once
+ * however many there are. Without a trace processor nothing waits, and that log is the journal too.
+ */
+export class Pipeline {
+  readonly queues: Queue[];
+  /** The assembly of a receiver that runs the `stages`. */
+  guest: Assembly | undefined;
+  private readonly outbox: SegmentLog;
+  private readonly journal: Journal | undefined;
+  private readonly assembly: Assembly | undefined;
+  private readonly unwatch: (() => void)[] = [];
+  private readonly onDiskError: (error: unknown) => void;
+  private syncing: Promise<void> | undefined;
+  private timer: NodeJS.Timeout | undefined;
+  private tidiedAt = 0;
+
+  constructor(readonly options: PipelineOptions) {
+    const { name, data, processor, log, metrics, memoryBytes } = options;
+    const folder = pipelineFolder(data, name);
+    const complain = throttled(log, 'error');
+    this.onDiskError = (error) => complain(`Cannot use ${folder}: ${fileFault(error)}. Trying again.`);
+    this.outbox = data.openLog(join(folder, 'queue'));
+    this.queues = this.openQueues(join(folder, 'cursors'));
+    if (processor || options.stages)
+      this.unwatch.push(metrics.waitingBytes.watch({ pipeline: name }, () => this.waitingBytes));
+    if (!processor && !fs.existsSync(join(folder, 'journal'))) return;
+
+    this.journal = new Journal(data.openLog(join(folder, 'journal')));
+    const enqueue = (batch: Batch) => {
+      this.enqueue(batch);
+      this.outbox.sync();
+    };
+    const { journal, onDiskError } = this;
+    this.assembly = new Assembly({
+      journal,
+      processor: processor ?? PASS_THROUGH,
+      memoryBytes,
+      enqueue,
+      onDiskError,
+      metrics,
+    });
+  }
+
+  get waitingBytes(): number {
+    return (this.assembly?.bytes ?? 0) + (this.guest?.bytes ?? 0);
+  }
+
+  /** The bytes that its slowest exporter has yet to deliver. */
+  get backlog(): number {
+    return Math.max(...this.queues.map((queue) => queue.backlog));
+  }
+
+  /** Released traces cannot be written, so taking more would only fill the memory. */
+  get isStuck(): boolean {
+    return this.assembly?.isStuck ?? false;
+  }
+
+  start(): void {
+    const recovered = this.assembly?.recover(Date.now()) ?? 0;
+    if (recovered > 0) this.options.log.info(`Recovered ${plural(recovered, 'span')} from the journal`);
+    for (const queue of this.queues) queue.wake();
+    this.tick();
+  }
+
+  /** Resolves once the batch is on disk, which is when it may be acknowledged. Throws `Retryable`. */
+  async accept(received: Batch): Promise<void> {
+    const batch = this.rewrite(received);
+    try {
+      if (this.options.processor) this.assembly!.accept(batch, Date.now());
+      else this.enqueue(batch);
+      if (this.options.data.settings.fsync) await this.sync();
+    } catch (error) {
+      this.onDiskError(error);
+      throw new Retryable(`the journal cannot be written: ${fileFault(error)}`);
+    }
+  }
+
+  rewrite(batch: Batch): Batch {
+    const bytes = this.options.rewriters.reduce((request, step) => step.rewrite(request) ?? request, batch.bytes);
+    return bytes === batch.bytes ? batch : new Batch(batch.signal, bytes, batch.items);
+  }
+
+  /** Returns a function that says whether every exporter is done with all that is queued by now. */
+  mark(): () => boolean {
+    const { end } = this.outbox;
+    return () => this.queues.every((queue) => queue.options.cursor.position >= end);
+  }
+
+  /** Releases every waiting trace, and resolves when the exporters have all that they can take. */
+  async drain(): Promise<void> {
+    while (this.assembly?.step(Date.now(), 'shutdown'));
+    await Promise.all(this.queues.map((queue) => queue.drain()));
+  }
+
+  /** What is still waiting or queued stays on disk for the next start. */
+  async stop(): Promise<void> {
+    clearTimeout(this.timer);
+    await Promise.all(this.queues.map((queue) => queue.halt()));
+    this.tidy(Date.now());
+    for (const queue of this.queues) queue.options.cursor.close();
+    for (const unwatch of this.unwatch) unwatch();
+  }
+
+  enqueue(batch: Batch): void {
+    const { signal, bytes, items, verdicts } = batch;
+    const position = this.outbox.append(...batch.toRecord());
+    // An exporter may write on the spans' views, so each gets a batch of its own.
+    for (const queue of this.queues)
+      queue.wake({ batch: new Batch(signal, bytes, items, verdicts), position, next: this.outbox.end });
+  }
+
+  /** All requests of one turn of the event loop share one flush. */
+  private sync(): Promise<void> {
+    return (this.syncing ??= new Promise(setImmediate).then(() => {
+      this.syncing = undefined;
+      this.journal?.log.sync();
+      this.outbox.sync();
+    }));
+  }
+
+  private tick(): void {
+    const now = Date.now();
+    const more = this.assembly?.step(now);
+    if (Math.abs(now - this.tidiedAt) >= TIDY_MS) this.tidy(now);
+    this.timer = setTimeout(() => this.tick(), more ? 0 : this.assembly ? TICK_MS : TIDY_MS);
+  }
+
+  private tidy(now: number): void {
+    this.tidiedAt = now;
+    try {
+      this.assembly?.tidy(now);
+      this.outbox.trim(Math.min(...this.queues.map((queue) => queue.options.cursor.position)));
+    } catch (error) {
+      this.onDiskError(error);
+    }
+  }
+
+  private openQueues(folder: string): Queue[] {
+    const { name, signal, exporters, batching, metrics, data } = this.options;
+    const { outbox: log, onDiskError } = this;
+    fs.mkdirSync(folder, { recursive: true, mode: 0o700 });
+    const paths = exporters.map(({ delivery }) => join(folder, DataFolder.segment(delivery.name)));
+    const existing = fs.readdirSync(folder).map((file) => join(folder, file));
+    // A new exporter starts where the slowest one stood, so that renaming one loses nothing.
+    const slowest = Math.min(log.end, ...existing.map((path) => Cursor.read(path) ?? log.start));
+    const queues = exporters.map(({ delivery, consumers }, index) => {
+      const cursor = new Cursor(paths[index]!, existing.length > 0 ? Math.max(slowest, log.start) : log.start, log.end);
+      const queue = new Queue({ signal, log, cursor, delivery, consumers, batching, onDiskError });
+      for (const counter of [metrics.sent, metrics.sendFailed]) counter[signal].inc({ exporter: delivery.name }, 0);
+      const labels = { exporter: delivery.name, pipeline: name };
+      this.unwatch.push(metrics.queueSize.watch(labels, () => queue.backlog));
+      this.unwatch.push(metrics.queueCapacity.watch(labels, () => data.settings.budgetBytes));
+      return queue;
+    });
+    for (const path of existing) if (!paths.includes(path)) fs.rmSync(path);
+    return queues;
+  }
+}

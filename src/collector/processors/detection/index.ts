@@ -1,0 +1,53 @@
+import { z } from 'zod';
+import { delay, duration, flag, section, text, whole } from '../../config/fields.js';
+import { type ProcessorType, tracesOnly } from '../../component.js';
+import type { Detection } from '../../../core/races/accepted.js';
+import { DEFAULT_RULES } from '../../../core/races/race.js';
+import { Detector } from './detector.js';
+
+const acceptance = section({
+  id: text.optional(),
+  variable: text.optional(),
+  route: text.optional(),
+  reason: text.refine((reason) => reason.trim() !== '', 'must say why the race is accepted'),
+}).refine(({ id, variable, route }) => id ?? variable ?? route, 'needs id, variable or route');
+
+const schema = section({
+  wait: delay.prefault('7s'),
+  max_wait: delay.optional(),
+  max_clock_skew: duration.default(DEFAULT_RULES.maxClockSkewMs),
+  max_spans_per_trace: whole(1).default(100_000),
+  remember: duration.optional(),
+  databases: flag.default(DEFAULT_RULES.databases),
+  accepted: z.array(acceptance).default([]),
+});
+
+export type RacewayConfig = z.output<typeof schema>;
+
+export function detectionOf({ max_clock_skew: maxClockSkewMs, databases, accepted }: RacewayConfig): Detection {
+  return { rules: { maxClockSkewMs, databases }, accepted };
+}
+
+const maxWaitOf = (config: RacewayConfig) => config.max_wait ?? Math.max(60_000, config.wait);
+
+export function rememberOf(config: RacewayConfig = schema.parse({})): number {
+  return config.remember ?? Math.max(120_000, 2 * maxWaitOf(config));
+}
+
+export const racewayProcessor: ProcessorType<RacewayConfig> = {
+  schema,
+  cannotTake: tracesOnly,
+  create(config, { openLog, inFleet, memoryBytes, rememberMs, data, log, metrics }) {
+    return new Detector({
+      assembly: { waitMs: config.wait, maxWaitMs: maxWaitOf(config), maxSpans: config.max_spans_per_trace },
+      ...detectionOf(config),
+      rememberMs,
+      memoryBytes,
+      diskBytes: Math.min(memoryBytes, data.settings.budgetBytes / 8),
+      inFleet,
+      recentLog: inFleet ? undefined : openLog('recent'),
+      log,
+      metrics,
+    });
+  },
+};

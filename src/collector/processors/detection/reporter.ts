@@ -1,0 +1,58 @@
+import { LRUCache } from 'lru-cache';
+import { type Acceptance, reasonToSilence } from '../../../core/races/accepted.js';
+import { type Occurrence, recorder } from '../../../core/races/occurrence.js';
+import { CONFIDENCES, type Race, RACE_TYPES } from '../../../core/races/race.js';
+import type { Log } from '../../telemetry/log.js';
+import type { Metrics } from '../../telemetry/metrics.js';
+
+/**
+ * Occurrences and findings that have been counted and logged. Pipelines that share a receiver find the same races,
+ * so all that count into one set of metrics share this. The store keeps the exact books.
+ */
+const REPORTED = new WeakMap<Metrics, LRUCache<string, true>>();
+
+/** Turns races into occurrences, and tells the metrics and the log of them. */
+export class Reporter {
+  private readonly reported: LRUCache<string, true>;
+
+  constructor(
+    private readonly accepted: readonly Acceptance[],
+    private readonly log: Log,
+    private readonly metrics: Metrics,
+  ) {
+    this.reported = REPORTED.get(metrics) ?? new LRUCache({ maxSize: 50_000, sizeCalculation: () => 1 });
+    REPORTED.set(metrics, this.reported);
+    // Prometheus sees a counter's first rise only if it has seen it at zero.
+    for (const type of RACE_TYPES) for (const confidence of CONFIDENCES) metrics.races.inc({ type, confidence }, 0);
+  }
+
+  record(races: readonly Race[]): Occurrence[] {
+    return races.map(recorder()).map((occurrence) => {
+      const silenced = reasonToSilence(this.accepted, { ...occurrence, routePairs: [occurrence.routes] }) !== undefined;
+      return silenced ? { ...occurrence, silenced } : occurrence;
+    });
+  }
+
+  /** For those that an earlier process has reported. */
+  skip(occurrences: readonly Occurrence[]): void {
+    for (const { key, id } of occurrences) this.reported.set(key, true).set(id, true);
+  }
+
+  report(occurrences: readonly Occurrence[]): void {
+    for (const occurrence of occurrences) this.reportOne(occurrence);
+  }
+
+  private reportOne({ key, id, type, confidence, variable, example, silenced }: Occurrence): void {
+    if (this.reported.has(key)) return;
+    this.reported.set(key, true);
+    if (silenced) return this.metrics.silenced.inc({ type });
+    this.metrics.races.inc({ type, confidence });
+    if (this.reported.get(id) || !example) return;
+    this.reported.set(id, true);
+    const fields = { race: id, type, confidence, variable, trace_ids: example.trace_ids };
+    this.log[confidence === 'possible' ? 'info' : 'warn'](
+      fields,
+      `Race ${id}, ${type} (${confidence}): ${example.explanation}`,
+    );
+  }
+}

@@ -1,0 +1,42 @@
+import type { z } from 'zod';
+import { delay, goTuning, section, whole } from '../../config/fields.js';
+import { type ProcessorType, tracesOnly } from '../../component.js';
+import { ExpiringLog } from '../expiring-log.js';
+import { openDecisions } from './decisions.js';
+import { policyOf } from './policies.js';
+import { policyList } from './policy-schema.js';
+import { Reserve } from './reserve.js';
+import { Sampler } from './sampler.js';
+
+const schema = section({
+  decision_wait: delay.prefault('30s'),
+  // Waiting traces are bounded in bytes and released early, never dropped, so this only sizes the memory of decisions.
+  num_traces: whole(1, 8_000_000).default(50_000),
+  decision_cache: section({
+    sampled_cache_size: whole(0, 4_000_000).default(0),
+    non_sampled_cache_size: whole(0, 4_000_000).default(0),
+  }).prefault({}),
+  policies: policyList,
+  ...goTuning('expected_new_traces_per_sec', 'num_shards', 'block_on_overflow'),
+});
+
+export type SamplingConfig = z.output<typeof schema>;
+
+export const asksForRace = ({ policies }: SamplingConfig): boolean =>
+  policies.some((policy) => policyOf(policy).asksForRace);
+
+export const tailSampling: ProcessorType<SamplingConfig> = {
+  schema,
+  cannotTake: tracesOnly,
+  create(config, context) {
+    const { name, openLog, inFleet, rememberMs, data, log, metrics } = context;
+    const cached = config.decision_cache.sampled_cache_size + config.decision_cache.non_sampled_cache_size;
+    return new Sampler({
+      ...{ name, inFleet, rememberMs, log, metrics },
+      policies: config.policies.map(policyOf),
+      decisionWaitMs: config.decision_wait,
+      decisions: openDecisions(context, Math.max(config.num_traces, cached)),
+      reserve: new Reserve(new ExpiringLog(openLog(`${name}-reserve`), data.settings.budgetBytes / 8), Date.now()),
+    });
+  },
+};

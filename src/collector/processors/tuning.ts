@@ -1,0 +1,53 @@
+import type { z } from 'zod';
+import { amount, delay, goTuning, MIB, section, whole } from '../config/fields.js';
+import type { ProcessorType } from '../component.js';
+import type { Batching } from '../pipeline/queue.js';
+
+/** Batching happens as the queue is read, so nothing that waits for a batch can be lost. */
+export const batchProcessor: ProcessorType<Batching> = {
+  schema: section({
+    timeout: delay.prefault('200ms'),
+    send_batch_size: whole(0).default(8192),
+    send_batch_max_size: whole(0).default(0),
+  }).transform((keys) => ({
+    lingerMs: keys.timeout,
+    items: keys.send_batch_size,
+    maxItems: keys.send_batch_max_size || Infinity,
+  })),
+};
+
+const limits = section({
+  // Memory is counted as it is claimed, so there is no interval to set.
+  check_interval: delay.optional(),
+  limit_mib: amount(0).default(0),
+  spike_limit_mib: amount(0).default(0),
+  limit_percentage: amount(0, 100).default(0),
+  spike_limit_percentage: amount(0, 100).default(0),
+  ...goTuning('min_gc_interval_when_soft_limited', 'min_gc_interval_when_hard_limited'),
+})
+  .refine((keys) => keys.limit_mib > 0 || keys.limit_percentage > 0, 'needs limit_mib or limit_percentage')
+  .refine(
+    (keys) =>
+      keys.spike_limit_mib < (keys.limit_mib || Infinity) &&
+      keys.spike_limit_percentage < (keys.limit_percentage || Infinity),
+    'needs a spike limit that is below its limit',
+  );
+
+export type MemoryLimits = z.output<typeof limits>;
+
+export const memoryLimiter: ProcessorType<MemoryLimits> = { schema: limits };
+
+/** Bytes for each use of memory. What is left of the limit is for the runtime, the exporters and garbage. */
+export interface MemoryBudget {
+  readonly waiting: number;
+  readonly remembered: number;
+  readonly inFlight: number;
+}
+
+export function memoryBudget(keys: MemoryLimits | undefined, availableBytes: number): MemoryBudget {
+  const share = (percentage: number) => (availableBytes * percentage) / 100;
+  const limit = keys ? keys.limit_mib * MIB || share(keys.limit_percentage) : Math.min(1024 * MIB, share(75));
+  const spike = (keys && (keys.spike_limit_mib * MIB || share(keys.spike_limit_percentage))) || limit / 5;
+  const steady = Math.max(limit - spike, limit / 10);
+  return { waiting: steady * 0.3, remembered: steady * 0.1, inFlight: Math.floor(spike) };
+}

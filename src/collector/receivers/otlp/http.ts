@@ -1,0 +1,73 @@
+import { Router } from 'express';
+import type { z } from 'zod';
+import { section, text } from '../../config/fields.js';
+import { address } from '../../net/address.js';
+import { allowOrigins } from '../../net/cors.js';
+import { headers } from '../../net/http-client.js';
+import { CONTENT_TYPES, encodeStatus, encodeSuccess, type Encoding } from '../../../core/otlp/replies.js';
+import { SIGNAL_NAMES } from '../../../core/otlp/signals.js';
+import type { Context } from '../../component.js';
+import type { Intake } from '../../pipeline/intake.js';
+import { Refusal, REFUSAL_CODES, RETRY_AFTER_MS } from '../../pipeline/refusal.js';
+import { door, doorKeys, mediaType, refuseWith } from '../http-door.js';
+
+const path = text.transform((value) => (value.startsWith('/') ? value : `/${value}`));
+
+export const httpSchema = section({
+  endpoint: address.prefault('localhost:4318'),
+  traces_url_path: path.default('/v1/traces'),
+  metrics_url_path: path.default('/v1/metrics'),
+  logs_url_path: path.default('/v1/logs'),
+  response_headers: headers.default({}),
+  ...doorKeys,
+});
+
+const ENCODINGS = new Map<string, Encoding>([
+  ['application/x-protobuf', 'proto'],
+  ['application/protobuf', 'proto'],
+  ['application/json', 'json'],
+]);
+
+export function serveHttp(config: z.output<typeof httpSchema>, context: Context, intake: Intake): void {
+  const admit = door(config, context);
+  const router = Router();
+  for (const signal of SIGNAL_NAMES) {
+    const literalPath = config[`${signal}_url_path`].replace(/[{}()[\]+?!:*\\]/g, '\\$&');
+    router.all(literalPath, allowOrigins(config.cors), async (request, response) => {
+      const encoding = ENCODINGS.get(mediaType(request));
+      const replyIn = encoding ?? 'json';
+      response.set(config.response_headers).setHeader('Content-Type', CONTENT_TYPES[replyIn]);
+      if (request.method !== 'POST') {
+        const message = 'OTLP is sent with POST; a browser also needs its origin in cors.allowed_origins';
+        return void response
+          .status(405)
+          .set('Allow', 'POST')
+          .end(encodeStatus({ code: 12, message }, replyIn));
+      }
+      try {
+        const read = admit(request);
+        if (!encoding)
+          throw new Refusal('unsupported', 'Content-Type must be application/x-protobuf or application/json');
+        response.end(encodeSuccess(signal, encoding, await intake.accept(signal, await read(), encoding, 'http')));
+      } catch (error) {
+        const refusal = intake.refuse(error);
+        const retryAfterMs = refusal.reason === 'overloaded' ? RETRY_AFTER_MS : undefined;
+        const status = { code: REFUSAL_CODES[refusal.reason].grpc, message: refusal.message, retryAfterMs };
+        refuseWith(response, refusal).end(encodeStatus(status, replyIn));
+      }
+    });
+  }
+  // An application is given one address and one token.
+  router.use('/sdk/snapshots', (request, response, next) => {
+    try {
+      admit(request);
+      next();
+    } catch (error) {
+      const refusal = intake.refuse(error);
+      refuseWith(response, refusal).json({ success: false, data: null, error: refusal.message });
+    }
+  });
+  router.use(context.sdkRoutes);
+  const key = `receivers.${context.name}.protocols.http.endpoint`;
+  context.announce('http', context.listeners.mount(config.endpoint, config.tls, key, router));
+}

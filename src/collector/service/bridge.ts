@@ -1,0 +1,256 @@
+import fs from 'node:fs';
+import { totalmem } from 'node:os';
+import { join } from 'node:path';
+import { Router } from 'express';
+import { serveMetrics } from '../extensions/api/status-routes.js';
+import { MIB } from '../config/fields.js';
+import { bearerTokenAuth, bearerTokens } from '../extensions/bearer-token.js';
+import { fileStorage } from '../extensions/file-storage.js';
+import { InFlight } from '../net/body.js';
+import { Listeners } from '../net/listeners.js';
+import type { Context, EndpointKind, Service } from '../component.js';
+import { DataFolder } from '../pipeline/data-folder.js';
+import { Delivery } from '../pipeline/delivery.js';
+import { Intake } from '../pipeline/intake.js';
+import { Pipeline, pipelineFolder } from '../pipeline/pipeline.js';
+import { NO_BATCHING } from '../pipeline/queue.js';
+import { racewayProcessor, rememberOf } from '../processors/detection/index.js';
+import { batchProcessor, type MemoryBudget, memoryBudget, memoryLimiter } from '../processors/tuning.js';
+import type { Store } from '../../store/store.js';
+import type { Log } from '../telemetry/log.js';
+import type { Metrics } from '../telemetry/metrics.js';
+import { type Config, detectionIn, keysOf, type PipelineConfig } from './config.js';
+import { createProcessors, isStateful } from './processors.js';
+import { metricsAddresses } from './telemetry-schema.js';
+
+export const DEFAULT_DATA_DIR = 'raceway-bridge-data';
+
+/** Well within the 10 s that Docker, and the 30 s that Kubernetes, wait before they kill. */
+const DRAIN_MS = 7000;
+
+export interface BridgeOptions {
+  readonly config: Config;
+  /** Overrides `file_storage.directory`. */
+  readonly dataDir?: string | undefined;
+  readonly log: Log;
+  readonly metrics: Metrics;
+}
+
+/** One running config: its receivers, pipelines, exporters and extensions. */
+export class Bridge {
+  readonly pipelines: Pipeline[] = [];
+  readonly stores = new Map<string, Store>();
+  readonly data: DataFolder;
+  private readonly memory: MemoryBudget;
+  private readonly listeners: Listeners;
+  private readonly inFlight: InFlight;
+  private readonly sdkRoutes = Router();
+  private readonly services: Service[] = [];
+  private readonly deliveries = new Map<string, Delivery>();
+  private readonly announced: [EndpointKind, () => string][] = [];
+  private readonly unwatch: (() => void)[] = [];
+  private phase: 'starting' | 'running' | 'stopping' = 'starting';
+  private refusedBytes = 0;
+  private stopped: Promise<void> | undefined;
+
+  /** Resolves once the bridge listens. If it cannot, it leaves nothing open. */
+  static async start(options: BridgeOptions): Promise<Bridge> {
+    const bridge = new Bridge(options);
+    try {
+      await bridge.open();
+      return bridge;
+    } catch (error) {
+      await bridge.stop({ drainMs: 0 });
+      throw error;
+    }
+  }
+
+  private constructor(private readonly options: BridgeOptions) {
+    const { config, dataDir, log, metrics } = options;
+    const storages = keysOf(config.extensions, fileStorage);
+    const storage = storages[0] ?? fileStorage.schema.parse({});
+    const directory = dataDir ?? storage.directory ?? (process.env.RACEWAY_BRIDGE_DATA_DIR || DEFAULT_DATA_DIR);
+    const fsync = storages.some((keys) => keys.fsync);
+    this.data = new DataFolder({ directory, fsync, budgetBytes: storage.max_size_mib * MIB }, log, metrics);
+
+    const [limits] = keysOf(
+      config.pipelines.flatMap(({ processors }) => processors),
+      memoryLimiter,
+    );
+    this.memory = memoryBudget(limits, Math.min(totalmem(), process.constrainedMemory() || Infinity));
+    this.inFlight = new InFlight(this.memory.inFlight);
+    this.listeners = new Listeners(log);
+  }
+
+  /** Where the bridge listens: the first of each kind. */
+  get endpoints(): Partial<Record<EndpointKind, string>> {
+    return Object.fromEntries(this.announced.toReversed().map(([kind, url]) => [kind, url()]));
+  }
+
+  /** Bytes that some exporter has yet to deliver. */
+  get backlog(): number {
+    return this.pipelines.reduce((sum, { backlog }) => sum + backlog, 0);
+  }
+
+  /** Takes no more data, and delivers what it can within `drainMs`. The rest stays on disk for the next start. */
+  stop({ drainMs = DRAIN_MS } = {}): Promise<void> {
+    return (this.stopped ??= this.close(drainMs));
+  }
+
+  private async open(): Promise<void> {
+    const { config, metrics } = this.options;
+    for (const pipeline of config.pipelines) this.pipelines.push(await this.createPipeline(pipeline));
+    this.warnOfStrandedData();
+    for (const receiver of new Set(config.pipelines.flatMap(({ receivers }) => receivers))) {
+      const context = this.contextOf('receivers', receiver.name);
+      const pipelines = this.pipelines.filter((_, index) => config.pipelines[index]!.receivers.includes(receiver));
+      const intake = new Intake({
+        ...context,
+        receiver: receiver.name,
+        pipelines,
+        shortage: (bytes) => this.admit(bytes),
+      });
+      this.services.push(await receiver.type.create(receiver.config, context, intake));
+    }
+    for (const { name, type, config: keys } of config.extensions) {
+      if (type.create) this.services.push(await type.create(keys, this.contextOf('extensions', name)));
+    }
+    for (const { host, port } of metricsAddresses(config.telemetry)) {
+      const router = Router().get('/metrics', serveMetrics(metrics));
+      this.announced.push([
+        'metrics',
+        this.listeners.mount({ host, port }, undefined, 'service.telemetry.metrics', router),
+      ]);
+    }
+    this.unwatch.push(metrics.journalBytes.watch({}, () => this.data.usedBytes));
+    this.unwatch.push(metrics.ready.watch({}, () => Number(!this.unready())));
+
+    // The journal is taken up before anything new comes in, so that its order holds.
+    for (const pipeline of this.pipelines) pipeline.start();
+    this.phase = 'running';
+    for (const service of this.services) await service.start?.();
+    await this.listeners.start();
+  }
+
+  private async createPipeline({ name, signal, receivers, processors, exporters }: PipelineConfig): Promise<Pipeline> {
+    const { config, log, metrics } = this.options;
+    const { data } = this;
+    for (const exporter of exporters) {
+      if (this.deliveries.has(exporter.name)) continue;
+      const context = this.contextOf('exporters', exporter.name);
+      const created = await exporter.type.create(exporter.config, context);
+      this.deliveries.set(
+        exporter.name,
+        new Delivery(exporter.name, created, exporter.config.retry_on_failure, context.log, metrics),
+      );
+    }
+    const sharers = config.pipelines.filter((other) => other.processors.some(isStateful)).length || 1;
+    const [detection] = keysOf(processors, racewayProcessor);
+    const [rememberMs, rememberedBytes] = [rememberOf(detection), this.memory.remembered / sharers];
+    const inFleet = receivers.some(({ type }) => type.isJournal);
+    const create = () =>
+      createProcessors(processors, (processor) => ({
+        ...this.contextOf('processors', processor),
+        ...{ memoryBytes: rememberedBytes, rememberMs, inFleet },
+        openLog: (folder) =>
+          data[inFleet ? 'renewLog' : 'openLog'](join(pipelineFolder(data, name), DataFolder.segment(folder))),
+      }));
+    const { rewriters, processor } = create();
+    const stages =
+      inFleet && processor
+        ? {
+            open: () => create().processor!,
+            assembly: processor.assembly,
+            detects: !!detection,
+            rememberMs,
+            rememberedBytes,
+          }
+        : undefined;
+    return new Pipeline({
+      name,
+      signal,
+      components: {
+        receivers: receivers.map((entry) => entry.name),
+        processors: processors.map((entry) => entry.name),
+      },
+      data,
+      ...{ rewriters, processor: stages ? undefined : processor, stages },
+      exporters: exporters.map((exporter) => {
+        const delivery = this.deliveries.get(exporter.name)!;
+        return { delivery, consumers: delivery.exporter.maxBytes ? exporter.config.sending_queue.num_consumers : 1 };
+      }),
+      batching: keysOf(processors, batchProcessor)[0] ?? NO_BATCHING,
+      memoryBytes: this.memory.waiting / sharers,
+      log: log.child({ component: `pipelines.${name}` }),
+      metrics,
+    });
+  }
+
+  private contextOf(kind: string, name: string): Context {
+    const { config, log, metrics } = this.options;
+    const { data, listeners, inFlight, stores, pipelines, sdkRoutes } = this;
+    return {
+      ...{ name, metrics, data, listeners, inFlight, stores, pipelines, sdkRoutes },
+      log: log.child({ component: `${kind}.${name}` }),
+      detection: detectionIn(config),
+      authenticator: (auth) => {
+        const [keys] = keysOf(
+          config.extensions.filter((entry) => entry.name === auth?.authenticator),
+          bearerTokenAuth,
+        );
+        return keys && bearerTokens(keys);
+      },
+      unready: () => this.unready(),
+      endpoints: () => this.endpoints,
+      announce: (what, url) => this.announced.push([what, url]),
+    };
+  }
+
+  private admit(bytes: number): string | undefined {
+    const reason = this.shortage(bytes);
+    this.refusedBytes = reason ? Math.min(bytes, MIB) : 0;
+    return reason;
+  }
+
+  /** A few free bytes do not make a bridge ready: there must be room for the request that it last refused. */
+  private unready(): string | undefined {
+    return this.shortage(this.refusedBytes);
+  }
+
+  private shortage(bytes: number): string | undefined {
+    if (this.phase !== 'running') return `the bridge is ${this.phase}`;
+    if (this.pipelines.some((pipeline) => pipeline.isStuck)) return 'the queue cannot be written to disk';
+    return this.data.shortage(
+      bytes,
+      this.pipelines.reduce((sum, pipeline) => sum + pipeline.waitingBytes, 0),
+    );
+  }
+
+  private warnOfStrandedData(): void {
+    const root = join(this.data.path, 'pipelines');
+    const known = this.pipelines.map(({ options }) => pipelineFolder(this.data, options.name));
+    for (const folder of fs.readdirSync(root).filter((name) => !known.includes(join(root, name)))) {
+      if (!['journal', 'queue'].some((log) => DataFolder.holdsRecords(join(root, folder, log)))) continue;
+      this.options.log.warn(
+        `${join(root, folder)} holds data of a pipeline that the config no longer has. Restore its name to deliver that, or delete the folder.`,
+      );
+    }
+  }
+
+  private async close(drainMs: number): Promise<void> {
+    const deliveries = [...this.deliveries.values()];
+    const cancel = () => deliveries.forEach((delivery) => delivery.cancel());
+    // Even without draining, a batch that is under way gets a moment, which spares the backend a duplicate.
+    const deadline = setTimeout(cancel, drainMs || 1000);
+    await Promise.all([this.listeners.stop(), ...this.services.map(async (service) => service.stop?.())]);
+    this.phase = 'stopping';
+    for (const delivery of deliveries) delivery.finishUp();
+    if (drainMs > 0) await Promise.all(this.pipelines.map((pipeline) => pipeline.drain()));
+    await Promise.all(this.pipelines.map((pipeline) => pipeline.stop()));
+    clearTimeout(deadline);
+    await Promise.all(this.services.map(async (service) => service.close?.()));
+    for (const { exporter } of deliveries) await exporter.close?.();
+    for (const unwatch of this.unwatch) unwatch();
+    this.data.close();
+  }
+}

@@ -1,0 +1,66 @@
+import { apiExtension } from '../extensions/api/index.js';
+import { ignored } from '../config/fields.js';
+import { debugExporter } from '../exporters/debug.js';
+import { fileExporter } from '../exporters/file.js';
+import { kafkaExporter } from '../exporters/kafka/index.js';
+import { otlpGrpcExporter } from '../exporters/otlp/grpc.js';
+import { otlpHttpExporter } from '../exporters/otlp/http.js';
+import { racewayExporter } from '../exporters/raceway/index.js';
+import { storeExporter } from '../exporters/store.js';
+import { bearerTokenAuth } from '../extensions/bearer-token.js';
+import { fileStorage } from '../extensions/file-storage.js';
+import { healthCheck } from '../extensions/health-check.js';
+import type { ExporterType, ExtensionType, ProcessorType, ReceiverType } from '../component.js';
+import { attributesProcessor, resourceProcessor } from '../processors/attributes.js';
+import { dropRoutes } from '../processors/drop-routes.js';
+import { piiProcessor } from '../processors/pii/index.js';
+import { racewayProcessor } from '../processors/detection/index.js';
+import { tailSampling } from '../processors/sampling/index.js';
+import { batchProcessor, memoryLimiter } from '../processors/tuning.js';
+import { kafkaReceiver } from '../receivers/kafka.js';
+import { otlpReceiver } from '../receivers/otlp/index.js';
+import { racewayReceiver } from '../receivers/raceway.js';
+
+export interface Types {
+  receivers: ReceiverType;
+  processors: ProcessorType;
+  exporters: ExporterType;
+  extensions: ExtensionType;
+}
+
+const goOnly: ExtensionType = { schema: ignored("it only inspects or tunes Go's runtime") };
+
+/** Every component, by the type that names it in a config. */
+export const COMPONENTS: { [Kind in keyof Types]: Record<string, Types[Kind]> } = {
+  receivers: { otlp: otlpReceiver, raceway: racewayReceiver, kafka: kafkaReceiver },
+  processors: {
+    pii: piiProcessor,
+    attributes: attributesProcessor,
+    resource: resourceProcessor,
+    drop_routes: dropRoutes,
+    raceway: racewayProcessor,
+    tail_sampling: tailSampling,
+    batch: batchProcessor,
+    memory_limiter: memoryLimiter,
+  },
+  exporters: {
+    store: storeExporter,
+    otlp_grpc: otlpGrpcExporter,
+    otlp: otlpGrpcExporter,
+    otlp_http: otlpHttpExporter,
+    otlphttp: otlpHttpExporter,
+    raceway: racewayExporter,
+    kafka: kafkaExporter,
+    debug: debugExporter,
+    file: fileExporter,
+  },
+  extensions: {
+    api: apiExtension,
+    health_check: healthCheck,
+    file_storage: fileStorage,
+    bearertokenauth: bearerTokenAuth,
+    pprof: goOnly,
+    zpages: goOnly,
+    memory_ballast: goOnly,
+  },
+};

@@ -1,0 +1,248 @@
+import { readFileSync } from 'node:fs';
+import { fileURLToPath } from 'node:url';
+import { z } from 'zod';
+import { type Environment, readDocument } from '../config/document.js';
+import { isMapping, section, text } from '../config/fields.js';
+import { ConfigError, didYouMean, type Path, Report } from '../config/report.js';
+import { fileFault } from '../../util/errors.js';
+import { bearerTokenAuth } from '../extensions/bearer-token.js';
+import { fileStorage } from '../extensions/file-storage.js';
+import { type Signal, SIGNAL_NAMES } from '../../core/otlp/signals.js';
+import type { Component } from '../component.js';
+import { detectionOf, racewayProcessor } from '../processors/detection/index.js';
+import { DEFAULT_DETECTION, type Detection } from '../../core/races/accepted.js';
+import { decodeText } from '../../util/text.js';
+import { COMPONENTS, type Types } from './components.js';
+import { inRunningOrder, isStateful } from './processors.js';
+import { shortcuts } from './shortcuts.js';
+import { type Telemetry, telemetrySchema } from './telemetry-schema.js';
+
+export const DEFAULT_CONFIG = fileURLToPath(new URL('../../../config/default.yaml', import.meta.url));
+
+/** A component with its validated keys. */
+export interface Configured<Type> {
+  readonly name: string;
+  readonly type: Type;
+  readonly config: Type extends Component<infer Keys> ? Keys : never;
+}
+
+export interface PipelineConfig {
+  readonly name: string;
+  readonly signal: Signal;
+  readonly receivers: Configured<Types['receivers']>[];
+  readonly processors: Configured<Types['processors']>[];
+  readonly exporters: Configured<Types['exporters']>[];
+}
+
+/** What `service` uses. */
+export interface Config {
+  readonly pipelines: PipelineConfig[];
+  readonly extensions: Configured<Types['extensions']>[];
+  /** All that are defined, since a bridge that only serves a fleet's page needs their rules too. */
+  readonly processors: Configured<Types['processors']>[];
+  readonly telemetry: Telemetry;
+  readonly warnings: string[];
+}
+
+/** The keys of those components in a list that are of this type. */
+export function keysOf<Keys>(list: readonly { type: unknown; config: unknown }[], type: Component<Keys>): Keys[] {
+  return list.filter((entry) => entry.type === type).map((entry) => entry.config as Keys);
+}
+
+/** The rules of the first raceway processor, and the races that any of them accepts. */
+export function detectionIn({ pipelines, processors: defined }: Config): Detection {
+  const used = keysOf(
+    pipelines.flatMap(({ processors }) => processors),
+    racewayProcessor,
+  );
+  const all = (used.length > 0 ? used : keysOf(defined, racewayProcessor)).map(detectionOf);
+  return { rules: (all[0] ?? DEFAULT_DETECTION).rules, accepted: all.flatMap(({ accepted }) => accepted) };
+}
+
+const definitions = z.preprocess((value) => value ?? {}, z.record(z.string(), z.unknown()));
+const names = z.array(text).default([]);
+
+const outline = section({
+  receivers: definitions.default({}),
+  processors: definitions.default({}),
+  exporters: definitions.default({}),
+  extensions: definitions.default({}),
+  connectors: definitions.refine((all) => Object.keys(all).length === 0, 'are not supported. Remove them').optional(),
+  service: section({
+    extensions: names,
+    pipelines: z.record(z.string(), section({ receivers: names, processors: names, exporters: names })),
+    telemetry: telemetrySchema.prefault({}),
+  }),
+});
+
+function readConfig(file: string): string {
+  try {
+    return decodeText(readFileSync(file));
+  } catch (error) {
+    throw new ConfigError(`Cannot read the config ${file}: ${fileFault(error)}.`);
+  }
+}
+
+export function loadConfig(file: string, environment: Environment = process.env): Config {
+  return parseConfig(readConfig(file), file, environment);
+}
+
+/** Reads only the raceway processor, so that a build can use the production config without its keys and certificates. */
+export function loadDetection(file: string): Detection {
+  const report = new Report(file);
+  const root = readDocument(readConfig(file), process.env, report);
+  const processors = isMapping(root) && isMapping(root.processors) ? root.processors : {};
+  const name = Object.keys(processors).find((key) => typeOf(key) === 'raceway');
+  if (name === undefined) report.fault(['processors', 'raceway'], 'is missing. Add it.');
+  const keys =
+    name === undefined ? undefined : report.parse(racewayProcessor.schema, processors[name], ['processors', name]);
+  if (!keys) report.throwIfFaulty();
+  return detectionOf(keys!);
+}
+
+/** Throws `ConfigError` with every fault, each on a line that names the place, the cause and the mend. */
+export function parseConfig(source: string, file: string, environment: Environment): Config {
+  const report = new Report(file);
+  const parsed = report.parse(outline, readDocument(source, environment, report), []);
+  if (!parsed) report.throwIfFaulty();
+  const root = parsed!;
+  addShortcuts(root, source, environment);
+
+  const resolver = new Resolver(root, report);
+  const extensions = resolver.resolve('extensions', root.service.extensions, ['service', 'extensions']);
+  const pipelines = Object.entries(root.service.pipelines).flatMap(
+    ([name, lists]) => resolver.pipeline(name, lists) ?? [],
+  );
+  if (Object.keys(root.service.pipelines).length === 0)
+    report.fault(['service', 'pipelines'], 'needs a pipeline, such as traces.');
+  resolver.checkReferences();
+  report.throwIfFaulty();
+  return {
+    pipelines,
+    extensions,
+    processors: resolver.defined('processors'),
+    telemetry: root.service.telemetry,
+    warnings: report.warnings,
+  };
+}
+
+type Outline = z.output<typeof outline>;
+
+const typeOf = (name: string) => name.split('/', 1)[0]!;
+
+/** A file that uses a variable, or already has its exporter, has said how it wants it. */
+function addShortcuts(root: Outline, source: string, environment: Environment): void {
+  const traces = Object.entries(root.service.pipelines).find(([name]) => typeOf(name) === 'traces')?.[1];
+  const isUsed = (variable: string) => new RegExp(`^[^#\\n]*\\$\\{(env:)?${variable}\\b`, 'm').test(source);
+  const unused = Object.fromEntries(
+    Object.entries(environment).filter(([variable]) => !/^\w+$/.test(variable) || !isUsed(variable)),
+  );
+  for (const { name, keys } of shortcuts(unused)) {
+    if (!traces || Object.hasOwn(root.exporters, name) || traces.exporters.some((other) => typeOf(other) === name))
+      continue;
+    root.exporters = { ...root.exporters, [name]: keys };
+    traces.exporters = [...traces.exporters, name];
+  }
+}
+
+/** Validates every component that is defined, and looks up those that `service` names. */
+class Resolver {
+  private readonly valid = new Map<string, Configured<Component<unknown>>>();
+  private readonly used = new Set<string>();
+
+  constructor(
+    private readonly root: Outline,
+    private readonly report: Report,
+  ) {
+    for (const kind of Object.keys(COMPONENTS) as (keyof Types)[]) {
+      for (const [name, keys] of Object.entries(root[kind])) {
+        const type: Component<unknown> | undefined = Object.hasOwn(COMPONENTS[kind], typeOf(name))
+          ? COMPONENTS[kind][typeOf(name)]
+          : undefined;
+        const config = type && report.parse(type.schema, keys, [kind, name]);
+        if (!type) {
+          const known = didYouMean(typeOf(name), Object.keys(COMPONENTS[kind]), kind);
+          report.fault([kind, name], `is not a known ${kind.slice(0, -1)}. ${known}`);
+        } else if (config !== undefined) this.valid.set(`${kind} ${name}`, { name, type, config });
+      }
+    }
+  }
+
+  pipeline(name: string, lists: Outline['service']['pipelines'][string]): PipelineConfig | undefined {
+    const path = ['service', 'pipelines', name];
+    const signal = SIGNAL_NAMES.find((known) => known === typeOf(name));
+    if (!signal)
+      return void this.report.fault(
+        path,
+        `is not a known signal. ${didYouMean(typeOf(name), SIGNAL_NAMES, 'signals')}`,
+      );
+    for (const kind of ['receivers', 'exporters'] as const) {
+      if (lists[kind].length === 0) this.report.fault([...path, kind], `needs at least one ${kind.slice(0, -1)}.`);
+    }
+    const listed = this.resolve('processors', lists.processors, [...path, 'processors'], signal);
+    const isSound = listed.length === lists.processors.length;
+    const processors = isSound ? inRunningOrder(listed, [...path, 'processors'], this.report) : listed;
+    const receivers = this.resolve('receivers', lists.receivers, [...path, 'receivers'], signal);
+    const journal = receivers.find(({ type }) => type.isJournal);
+    if (journal && receivers.length > 1 && processors.some(isStateful)) {
+      const mend = 'Give the others a pipeline that exports to Kafka';
+      this.report.fault(
+        [...path, 'receivers'],
+        `may hold only ${journal.name}, since traces are assembled by partition. ${mend}.`,
+      );
+    }
+    const exporters = this.resolve('exporters', lists.exporters, [...path, 'exporters'], signal);
+    if ([...receivers, ...exporters].some((component) => typeOf(component.name) === 'kafka')) {
+      for (const { name, type, config } of processors) {
+        const misfit = type.warningInFleet?.(config);
+        if (misfit) this.report.warn(['processors', name], misfit);
+      }
+    }
+    return { name, signal, receivers, processors, exporters };
+  }
+
+  defined<Kind extends keyof Types>(kind: Kind): Configured<Types[Kind]>[] {
+    return Object.keys(this.root[kind]).map((name) => this.valid.get(`${kind} ${name}`) as Configured<Types[Kind]>);
+  }
+
+  resolve<Kind extends keyof Types>(
+    kind: Kind,
+    list: string[],
+    path: Path,
+    signal?: Signal,
+  ): Configured<Types[Kind]>[] {
+    return list.flatMap((name, index) => {
+      const fault = (problem: string) => this.report.fault([...path, index], `names "${name}", which ${problem}`);
+      const found = this.valid.get(`${kind} ${name}`);
+      const misfit = signal && found?.type.cannotTake?.(signal, found.config);
+      if (!Object.hasOwn(this.root[kind], name)) {
+        const nearest = didYouMean(name, Object.keys(this.root[kind]), kind);
+        fault(
+          `is not defined under ${kind}. ${nearest.endsWith('?') ? nearest : 'Define it there, or remove it here.'}`,
+        );
+      } else if (list.indexOf(name) < index) fault('is listed twice. Remove one.');
+      else if (misfit) fault(`${misfit}.`);
+      this.used.add(`${kind} ${name}`);
+      return found ? [found as Configured<Types[Kind]>] : [];
+    });
+  }
+
+  /** An `authenticator` or a `storage` must name an extension of the right type that is switched on. */
+  checkReferences(): void {
+    const visit = (value: unknown, path: string[]): void => {
+      const key = path.slice(-2).join('.');
+      const [wanted, label] =
+        key === 'auth.authenticator' ? [bearerTokenAuth, 'bearertokenauth'] : [fileStorage, 'file_storage'];
+      if (isMapping(value)) for (const [name, item] of Object.entries(value)) visit(item, [...path, name]);
+      else if (typeof value === 'string' && (key === 'auth.authenticator' || key === 'sending_queue.storage')) {
+        if (COMPONENTS.extensions[typeOf(value)] !== wanted || !Object.hasOwn(this.root.extensions, value)) {
+          this.report.fault(path, `names "${value}", which is not a ${label} under extensions. Define it there.`);
+        } else if (!this.used.has(`extensions ${value}`)) {
+          this.report.fault(path, `names "${value}", which is not switched on. Add it to service.extensions.`);
+        }
+      }
+    };
+    for (const [key, { name, config }] of this.valid)
+      if (this.used.has(key)) visit(config, [key.split(' ', 1)[0]!, name]);
+  }
+}

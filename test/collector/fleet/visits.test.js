@@ -1,0 +1,103 @@
+// What analysers publish about each trace, and what the one that matches a variable makes of it.
+import { expect, it } from 'vitest';
+import { Matcher } from '../../../src/collector/fleet/matcher.js';
+import { encode } from '../../../src/collector/fleet/messages.js';
+import { Outgoing } from '../../../src/collector/fleet/outgoing.js';
+import { analyse } from '../../../src/core/races/analyse.js';
+import { DEFAULT_RULES } from '../../../src/core/races/race.js';
+import { Metrics } from '../../../src/collector/telemetry/metrics.js';
+import { traceOf } from '../../support/analysis.js';
+import { lostUpdate, otlp, request, write } from '../../support/notation.js';
+
+const REMEMBER_MS = 120_000;
+
+function summaryOf(root) {
+  const trace = traceOf(otlp(root));
+  return { traceId: trace.id, visits: analyse(trace, DEFAULT_RULES).visits, replace: true };
+}
+
+function published(summary, time = 0, outgoing = new Outgoing()) {
+  outgoing.add(summary, time, false);
+  return outgoing.messages.splice(0).map(({ value }) => value);
+}
+
+/** The spans have two partitions. */
+const watermark = (partition, time) =>
+  encode({ type: 'watermark', time, partitions: [{ topic: 'spans', partition }], sizes: { spans: 2 } });
+
+function listen(memoryBytes = 2 ** 20) {
+  const [place, races, warnings] = [{ topic: 'visits', partition: 0 }, [], []];
+  const matcher = new Matcher([place], {
+    ...{ rules: DEFAULT_RULES, rememberMs: REMEMBER_MS, memoryBytes, metrics: new Metrics() },
+    onRaces: (found) => races.push(...found.map(({ type }) => type)),
+    warn: (message) => warnings.push(message),
+  });
+  let offset = 0;
+  const hear = (...values) => {
+    for (const value of values.flat())
+      matcher.take({ from: [offset], records: [{ ...place, offset: offset++, value }] });
+  };
+  return { matcher, races, warnings, hear };
+}
+
+it('keys each message by its variable, and publishes nothing for a replay', () => {
+  const [outgoing, summary] = [new Outgoing(), summaryOf(request(0, 9, write(1, 'a', 1), write(2, 'b', 1)))];
+  outgoing.add(summary, 0, true);
+  expect(outgoing.messages).toEqual([]);
+  outgoing.add(summary, 0, false);
+  expect(outgoing.messages.map(({ key }) => String(key))).toEqual(summary.visits.map(({ key }) => key));
+  expect(outgoing.messages).toHaveLength(2);
+});
+
+it('finds a race once, however often its sides are published', () => {
+  const [{ races, hear }, sides] = [listen(), lostUpdate().map(summaryOf)];
+  hear([...sides, ...sides].flatMap((side) => published(side)));
+  expect(races).toEqual(['lost-update']);
+});
+
+it('keeps one side for an analyser that is an hour behind', () => {
+  const [{ races, hear }, [first, second]] = [listen(), lostUpdate().map(summaryOf)];
+  hear(published(first), watermark(0, 3_600_000), watermark(1, 1), watermark(0, 3_605_000), published(second));
+  expect(races).toEqual(['lost-update']);
+});
+
+it('holds the offset of a visit until every analyser is past the time to remember it', () => {
+  const { matcher, hear } = listen();
+  hear(watermark(0, 0), published(summaryOf(lostUpdate()[0]), 1000));
+  hear(watermark(0, 2 * REMEMBER_MS), watermark(1, 1000 + REMEMBER_MS));
+  expect(matcher.neededFrom).toEqual([1]);
+  hear(watermark(1, 1001 + REMEMBER_MS));
+  expect(matcher.neededFrom).toBeUndefined();
+});
+
+it('lets the offset move on while one trace keeps publishing', () => {
+  const [{ matcher, hear }, outgoing, { traceId }] = [listen(), new Outgoing(), summaryOf(lostUpdate()[0])];
+  for (let minute = 0; minute < 10; minute++) {
+    const [{ visits }, time] = [summaryOf(request(0, 9, write(1, 'ticks', minute))), minute * 60_000];
+    hear(published({ traceId, visits, replace: true }, time, outgoing), watermark(0, time), watermark(1, time));
+  }
+  expect(matcher.neededFrom).toEqual([3 * 7]);
+});
+
+it('takes a visit back when a late span has undone it', () => {
+  const [{ races, hear }, [first, second], outgoing] = [listen(), lostUpdate().map(summaryOf), new Outgoing()];
+  hear(published(first, 0, outgoing), published({ ...first, visits: [] }, 10, outgoing), published(second));
+  expect(races).toEqual([]);
+});
+
+it('says that it is crowded before it forgets anything', () => {
+  const [{ matcher, races, hear }, [first, second]] = [listen(20_000), lostUpdate().map(summaryOf)];
+  hear(published(first));
+  expect(matcher.isCrowded).toBe(false);
+  for (let other = 0; other < 5; other++) hear(published(summaryOf(lostUpdate(`other-${other}`)[0])));
+  expect(matcher.isCrowded).toBe(true);
+  hear(published(second));
+  expect(races).toEqual(['lost-update']);
+});
+
+it('skips what no analyser wrote, and stops at what a newer one wrote', () => {
+  const { warnings, hear } = listen();
+  hear(Buffer.from('{"type":"visits"}'));
+  expect(warnings).toEqual(['Skipped offset 0 in partition 0 of visits: it is not a message of an analyser']);
+  expect(() => hear(Buffer.from('{"version":2}'))).toThrow(/format 2.*Upgrade it/);
+});
