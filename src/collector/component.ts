@@ -54,6 +54,13 @@ export interface Component<Config> {
   cannotTake?(signal: Signal, config: Config): string | undefined;
 }
 
+/** A component with its validated keys. */
+export interface Configured<Type> {
+  readonly name: string;
+  readonly type: Type;
+  readonly config: Type extends Component<infer Keys> ? Keys : never;
+}
+
 export const tracesOnly = (signal: Signal) => (signal === 'traces' ? undefined : 'takes only traces');
 
 export interface ReceiverType<Config = unknown> extends Component<Config> {

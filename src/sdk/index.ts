@@ -11,5 +11,6 @@ export {
 export { RacewaySpanProcessor } from './processor.js';
 export { type PropagatorOptions, RacewayPropagator } from './propagator.js';
 export { setup, type SetupOptions } from './setup.js';
-export { capture, type SnapshotOptions, startSnapshots } from './snapshots/index.js';
+export { capture, startSnapshots } from './snapshots/index.js';
+export type { SnapshotOptions } from './snapshots/options.js';
 export { awaitTask, propagationHeaders, spawn, trackError, trackFunction, withRequest } from './work.js';

@@ -4,7 +4,8 @@ import type { SpanExporter } from '@opentelemetry/sdk-trace-base';
 import { flush } from './lifecycle.js';
 import { RacewaySpanProcessor } from './processor.js';
 import { type PropagatorOptions, RacewayPropagator } from './propagator.js';
-import { type SnapshotOptions, startSnapshots } from './snapshots/index.js';
+import { startSnapshots } from './snapshots/index.js';
+import type { SnapshotOptions } from './snapshots/options.js';
 
 export interface SetupOptions extends PropagatorOptions {
   /** By default OTEL_SERVICE_NAME, or else the name in the package.json of the working directory. */

@@ -32,3 +32,9 @@ export interface Engine {
   reclaim(): Promise<boolean>;
   close(): Promise<void>;
 }
+
+/** A part of a list. */
+export interface Page {
+  readonly offset: number;
+  readonly limit: number;
+}

@@ -1,10 +1,10 @@
 import type { Span } from '../core/otlp/span.js';
 import type { Tally } from '../core/races/finding.js';
-import type { Engine, Sql } from './engine.js';
+import type { Engine, Page, Sql } from './engine.js';
 import { loadRollups, periodOf, type Rollup, type RollupKind } from './rollups.js';
 import { racing, spansIn, summaryOf, TRACE_COLUMNS, type TraceRow } from './rows.js';
 import { search } from './search.js';
-import type { Page, ServiceTotals, StoredTrace, StoreReader, TraceFilter, TraceList } from './store.js';
+import type { ServiceTotals, StoredTrace, StoreReader, TraceFilter, TraceList } from './store.js';
 
 export class SqlReader implements StoreReader {
   constructor(protected readonly engine: Engine) {}

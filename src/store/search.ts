@@ -1,9 +1,9 @@
 import type { Span } from '../core/otlp/span.js';
 import { asText } from '../core/otlp/values.js';
-import type { Sql } from './engine.js';
+import type { Page, Sql } from './engine.js';
 import { HAS_NO_RACE, HAS_RACE, spansIn, TRACE_COLUMNS, type TraceRow } from './rows.js';
 import { attributeProbes, nameProbe, type Probe } from './sieve.js';
-import type { Page, TraceFilter } from './store.js';
+import type { TraceFilter } from './store.js';
 import { storable } from './summary.js';
 
 /** After the page is full, so many more candidates are checked in the hope of an exact total. */

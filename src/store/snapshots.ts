@@ -1,7 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { type Breakpoint, type Capture, isLive, type Snapshot } from '../core/snapshots/model.js';
-import type { Engine, Sql } from './engine.js';
-import type { Page } from './store.js';
+import type { Engine, Page, Sql } from './engine.js';
 
 const RETENTION_MS = 30 * 86_400_000;
 

@@ -1,6 +1,7 @@
 import type { Span } from '../core/otlp/span.js';
 import type { Tally } from '../core/races/finding.js';
 import type { Verdicts } from '../core/races/occurrence.js';
+import type { Page } from './engine.js';
 import type { Rollup, RollupKind } from './rollups.js';
 import type { SnapshotStore } from './snapshots.js';
 import type { TraceSummary } from './summary.js';
@@ -16,11 +17,6 @@ export type PostgresLocation = { readonly engine: 'postgres'; readonly url: stri
 export interface Retention {
   readonly retentionMs: number;
   readonly maxBytes: number;
-}
-
-export interface Page {
-  readonly offset: number;
-  readonly limit: number;
 }
 
 /** Every condition that is given must hold. */

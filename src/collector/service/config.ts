@@ -8,7 +8,7 @@ import { fileFault } from '../../util/errors.js';
 import { bearerTokenAuth } from '../extensions/bearer-token.js';
 import { fileStorage } from '../extensions/file-storage.js';
 import { type Signal, SIGNAL_NAMES } from '../../core/otlp/signals.js';
-import type { Component } from '../component.js';
+import type { Component, Configured } from '../component.js';
 import { detectionOf, racewayProcessor } from '../processors/detection/index.js';
 import { DEFAULT_DETECTION, type Detection } from '../../core/races/accepted.js';
 import { decodeText } from '../../util/text.js';
@@ -18,13 +18,6 @@ import { shortcuts } from './shortcuts.js';
 import { type Telemetry, telemetrySchema } from './telemetry-schema.js';
 
 export const DEFAULT_CONFIG = fileURLToPath(new URL('../../../config/default.yaml', import.meta.url));
-
-/** A component with its validated keys. */
-export interface Configured<Type> {
-  readonly name: string;
-  readonly type: Type;
-  readonly config: Type extends Component<infer Keys> ? Keys : never;
-}
 
 export interface PipelineConfig {
   readonly name: string;

@@ -1,11 +1,10 @@
 import type { Path, Report } from '../config/report.js';
 import { asStage, type Chain, chain } from '../pipeline/chain.js';
-import type { ProcessorContext, ProcessorType } from '../component.js';
+import type { Configured, ProcessorContext, ProcessorType } from '../component.js';
 import type { Rewriter, TraceProcessor } from '../pipeline/contracts.js';
 import { piiProcessor } from '../processors/pii/index.js';
 import { racewayProcessor } from '../processors/detection/index.js';
 import { asksForRace, type SamplingConfig, tailSampling } from '../processors/sampling/index.js';
-import type { Configured } from './config.js';
 
 type Entry = Configured<ProcessorType>;
 

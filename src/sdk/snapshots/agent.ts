@@ -4,7 +4,7 @@ import { type Breakpoint, type Capture, isLive, type Status } from '../../core/s
 import { guarded } from '../guard.js';
 import { type Entry, framesAbove, locationOf } from '../location.js';
 import { Connection } from './connection.js';
-import type { SnapshotOptions } from './index.js';
+import type { SnapshotOptions } from './options.js';
 import { Breaker, Recent } from './limits.js';
 import type { Hit, Line, Lines } from './lines.js';
 import { copyVariables, scrubber } from './variables.js';

@@ -5,7 +5,7 @@ import { context, diag, ROOT_CONTEXT } from '@opentelemetry/api';
 import { parseKeyPairsIntoRecord, suppressTracing } from '@opentelemetry/core';
 import { createParser } from 'eventsource-parser';
 import { guarded } from '../guard.js';
-import type { SnapshotOptions } from './index.js';
+import type { SnapshotOptions } from './options.js';
 
 const TIMEOUT_MS = 5000;
 /** Three heartbeats. */

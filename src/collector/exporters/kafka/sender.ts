@@ -9,7 +9,7 @@ import { groupByTrace } from '../../../core/otlp/span.js';
 import { toJson } from '../../../core/otlp/to-json.js';
 import type { Batch } from '../../pipeline/batch.js';
 import { type Exporter, Permanent, Retryable } from '../../pipeline/contracts.js';
-import type { KafkaExporterConfig } from './index.js';
+import type { KafkaExporterConfig } from './schema.js';
 
 export function kafkaSender(config: KafkaExporterConfig): Exporter {
   const { producer } = config;

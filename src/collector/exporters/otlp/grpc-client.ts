@@ -7,7 +7,7 @@ import { grpcMethod } from '../../../core/otlp/signals.js';
 import type { Context } from '../../component.js';
 import { type Exporter, Oversized, Permanent, Retryable } from '../../pipeline/contracts.js';
 import { VERSION } from '../../../util/version.js';
-import type { GrpcExporterConfig } from './grpc.js';
+import type { GrpcExporterConfig } from './grpc-schema.js';
 import { MAX_REQUEST_BYTES } from './limits.js';
 
 const { status } = grpc;
