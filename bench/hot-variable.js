@@ -1,6 +1,6 @@
 // What it costs the analyser that matches a variable, for each request that reads and writes it. No broker is involved.
-import { Matcher } from '../dist/collector/fleet/matcher.js';
-import { Outgoing } from '../dist/collector/fleet/outgoing.js';
+import { Matcher } from '../dist/collector/fleet/visit-window.js';
+import { Outgoing } from '../dist/collector/fleet/visit-outbox.js';
 import { fromJson } from '../dist/core/otlp/from-json.js';
 import { scanRequest } from '../dist/core/otlp/scan.js';
 import { analyse } from '../dist/core/races/analyse.js';

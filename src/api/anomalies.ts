@@ -1,7 +1,7 @@
 import type { SpanNode } from '../core/causality/model.js';
 import { Latency } from '../core/insight/latency.js';
 import type { Trace } from '../core/races/trace.js';
-import { operationOf } from '../store/digest.js';
+import { operationOf } from '../store/rollup-builder.js';
 import { addCounts, type Counts, type Rollup } from '../store/rollups.js';
 import { rounded } from './query.js';
 

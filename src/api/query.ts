@@ -1,6 +1,6 @@
 import type { Detection } from '../core/races/accepted.js';
 import { parseTraceId } from '../core/raceway-events/event.js';
-import { windowStart } from '../store/fold.js';
+import { windowStart } from '../store/compact-rollups.js';
 import type { StoreReader } from '../store/store.js';
 
 /** The listener turns it into Raceway's envelope, with this status. */

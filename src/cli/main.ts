@@ -7,7 +7,7 @@ import type { ImportOptions } from './commands/import.js';
 import { note } from './output.js';
 import type { RunOptions } from './commands/run.js';
 import type { ServeOptions } from './commands/serve.js';
-import type { VerdictOptions } from './verdict.js';
+import type { VerdictOptions } from './report/gate.js';
 
 const BAD_INPUT = 2;
 

@@ -2,7 +2,7 @@ import type { Span } from '../core/otlp/span.js';
 import type { Verdicts } from '../core/races/occurrence.js';
 import type { Engine } from './engine.js';
 import { evict } from './evict.js';
-import { foldHour } from './fold.js';
+import { foldHour } from './compact-rollups.js';
 import { SqlReader } from './reader.js';
 import { SnapshotStore } from './snapshots.js';
 import { SqliteEngine } from './sqlite/engine.js';

@@ -2,7 +2,7 @@ import type { Span } from '../core/otlp/span.js';
 import { asText } from '../core/otlp/values.js';
 import type { Page, Sql } from './engine.js';
 import { HAS_NO_RACE, HAS_RACE, spansIn, TRACE_COLUMNS, type TraceRow } from './rows.js';
-import { attributeProbes, nameProbe, type Probe } from './sieve.js';
+import { attributeProbes, nameProbe, type Probe } from './bloom-filter.js';
 import type { TraceFilter } from './store.js';
 import { storable } from './summary.js';
 

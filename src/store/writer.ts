@@ -2,14 +2,14 @@ import { encodeRequest } from '../core/otlp/encode.js';
 import { groupByTrace, type Span } from '../core/otlp/span.js';
 import type { Occurrence, Verdicts } from '../core/races/occurrence.js';
 import { DEFAULT_RULES, type Rules } from '../core/races/race.js';
-import { keepBooks } from './books.js';
+import { keepBooks } from './findings.js';
 import { Cardinality } from './cardinality.js';
-import { Digest, OperationNames } from './digest.js';
+import { Digest, OperationNames } from './rollup-builder.js';
 import type { Sql } from './engine.js';
 import { analyseAgain, isWithinTrace, MAX_WHOLE, Newcomers } from './merge.js';
 import { saveRollups } from './rollups.js';
 import { partsOf, ServiceChanges, spansIn, summaryOf, TRACE_COLUMNS, type TraceRow } from './rows.js';
-import { EVERYTHING, sieveOf } from './sieve.js';
+import { EVERYTHING, sieveOf } from './bloom-filter.js';
 import { combine, spanCount, type TraceSummary } from './summary.js';
 
 const SUMMARY_COLUMNS = ['start_ms', 'end_ms', 'name', 'service', 'failed', 'shares', 'bytes', 'sieve'];

@@ -6,7 +6,7 @@ import { readSpans } from '../../src/cli/input/read.js';
 import { findSources } from '../../src/cli/input/sources.js';
 import { Spool } from '../../src/cli/input/spool.js';
 import { DEFAULT_DETECTION } from '../../src/core/races/accepted.js';
-import { survey } from '../../src/cli/report/survey.js';
+import { survey } from '../../src/cli/report/analyze-spans.js';
 import { findingsOf, protobufOf, scenarioPath, spansOf } from '../support/analysis.js';
 import { scratchFolder } from '../support/bridge.js';
 import { runCommand } from '../support/command.js';

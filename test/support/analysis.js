@@ -3,7 +3,7 @@ import { fromJson } from '../../src/core/otlp/from-json.js';
 import { scanRequest } from '../../src/core/otlp/scan.js';
 import { DEFAULT_RULES } from '../../src/core/races/race.js';
 import { Trace } from '../../src/core/races/trace.js';
-import { survey } from '../../src/cli/report/survey.js';
+import { survey } from '../../src/cli/report/analyze-spans.js';
 import { otlp } from './notation.js';
 
 export const protobufOf = (json) => fromJson('traces', Buffer.from(JSON.stringify(json)));

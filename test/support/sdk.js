@@ -2,7 +2,7 @@
 import { createRequire } from 'node:module';
 import { afterEach } from 'vitest';
 import { DEFAULT_DETECTION } from '../../src/core/races/accepted.js';
-import { survey } from '../../src/cli/report/survey.js';
+import { survey } from '../../src/cli/report/analyze-spans.js';
 import { scanRequest } from '../../src/core/otlp/scan.js';
 
 const require = createRequire(import.meta.url);

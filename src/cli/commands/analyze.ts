@@ -1,7 +1,7 @@
-import { survey } from '../report/survey.js';
+import { survey } from '../report/analyze-spans.js';
 import { plural } from '../../util/terminal.js';
-import { readWithProgress } from '../reading.js';
-import { Verdict, type VerdictOptions } from '../verdict.js';
+import { readWithProgress } from '../input/progress.js';
+import { Verdict, type VerdictOptions } from '../report/gate.js';
 
 export async function analyze(paths: string[], options: VerdictOptions): Promise<number> {
   const verdict = await Verdict.prepare(options);

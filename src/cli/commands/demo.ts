@@ -2,7 +2,7 @@ import { type ChildProcess, fork } from 'node:child_process';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Bridge } from '../../collector/service/bridge.js';
 import { parseConfig } from '../../collector/service/config.js';
-import { environmentFor, withScratchBridge } from '../../collector/service/scratch.js';
+import { environmentFor, withScratchBridge } from '../../collector/service/temporary-bridge.js';
 import { balanceOf, keepBusy, post } from '../demo/customers.js';
 import { UserError } from '../../util/errors.js';
 import type { Finding } from '../../core/races/finding.js';

@@ -7,7 +7,7 @@ import { halveRequest } from '../../core/otlp/halve.js';
 import { CONTENT_TYPES, decodeStatus, decodeSuccess } from '../../core/otlp/replies.js';
 import { plural } from '../../util/terminal.js';
 import { note } from '../output.js';
-import { readWithProgress } from '../reading.js';
+import { readWithProgress } from '../input/progress.js';
 
 export interface ImportOptions {
   readonly endpoint: string;

@@ -2,15 +2,15 @@ import { type ChildProcess, spawn } from 'node:child_process';
 import { constants } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parseConfig } from '../../collector/service/config.js';
-import { environmentFor, withScratchBridge } from '../../collector/service/scratch.js';
+import { environmentFor, withScratchBridge } from '../../collector/service/temporary-bridge.js';
 import { parseDuration, section } from '../../collector/config/fields.js';
 import { codeOf, fileFault, UserError } from '../../util/errors.js';
 import { sendingKeys } from '../../collector/exporters/sending.js';
 import { Spool } from '../input/spool.js';
 import type { ExporterType } from '../../collector/component.js';
-import { survey } from '../report/survey.js';
+import { survey } from '../report/analyze-spans.js';
 import { note } from '../output.js';
-import { Verdict, type VerdictOptions } from '../verdict.js';
+import { Verdict, type VerdictOptions } from '../report/gate.js';
 
 export interface RunOptions extends VerdictOptions {
   readonly protocol: 'http/protobuf' | 'http/json' | 'grpc';

@@ -4,7 +4,7 @@ import type { Pairs, SpanDraft } from '../../core/otlp/build.js';
 import { Kind } from '../../core/otlp/span.js';
 import { parseTime } from '../../core/otlp/time.js';
 import { derivedSpanId } from '../../core/raceway-events/event.js';
-import { asUuid } from '../../core/raceway-events/mend.js';
+import { asUuid } from '../../core/raceway-events/repair.js';
 
 const id = z.union([z.string(), z.number()]).transform(String);
 /** Go writes year 1 for a time that was never set. */

@@ -7,9 +7,9 @@ import type { Signal } from '../../core/otlp/signals.js';
 import type { Context, Service } from '../component.js';
 import type { Intake } from '../pipeline/intake.js';
 import type { Pipeline } from '../pipeline/pipeline.js';
-import { Meeting } from './meeting.js';
-import type { Outgoing } from './outgoing.js';
-import { type Source, SpanWork } from './spans.js';
+import { Meeting } from './visit-matcher.js';
+import type { Outgoing } from './visit-outbox.js';
+import { type Source, SpanWork } from './span-handler.js';
 
 export type AnalyserConfig = ConsumerConfig &
   Record<Signal, { readonly topics: string[]; readonly encoding: 'otlp_proto' | 'otlp_json' }> & {

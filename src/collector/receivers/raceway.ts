@@ -7,7 +7,7 @@ import { buildRequest } from '../../core/otlp/build.js';
 import { type ReceiverType, tracesOnly } from '../component.js';
 import { Refusal } from '../pipeline/refusal.js';
 import { eventsToSpans } from '../../core/raceway-events/to-spans.js';
-import { door, doorKeys, mediaType, readJson, refuseWith } from './http-door.js';
+import { door, doorKeys, mediaType, readJson, refuseWith } from './http-server.js';
 
 const MAX_NAMED = 20;
 const MAX_EVENTS = 200_000;

@@ -14,7 +14,7 @@ import { DEFAULT_DETECTION, type Detection } from '../../core/races/accepted.js'
 import { decodeText } from '../../util/text.js';
 import { COMPONENTS, type Types } from './components.js';
 import { inRunningOrder, isStateful } from './processors.js';
-import { shortcuts } from './shortcuts.js';
+import { shortcuts } from './env-exporters.js';
 import { type Telemetry, telemetrySchema } from './telemetry-schema.js';
 
 export const DEFAULT_CONFIG = fileURLToPath(new URL('../../../config/default.yaml', import.meta.url));

@@ -4,7 +4,7 @@ import { durationMs } from '../otlp/time.js';
 import { asText, type Attributes, firstText } from '../otlp/values.js';
 import { type Access, type Hold, locationIn } from '../races/access.js';
 import { derivedUuid, type EventKind, type LockFields, U16, U32, U64, unsigned } from './event.js';
-import { asUuid } from './mend.js';
+import { asUuid } from './repair.js';
 
 const UNKNOWN = 'unknown';
 

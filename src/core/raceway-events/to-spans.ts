@@ -4,7 +4,7 @@ import { parseTime } from '../otlp/time.js';
 import { asText, type Value } from '../otlp/values.js';
 import { THREAD } from '../races/threads.js';
 import { derivedSpanId, type EventKind, type EventMetadata, type RacewayEvent } from './event.js';
-import { mendEvent, UnusableEvent } from './mend.js';
+import { mendEvent, UnusableEvent } from './repair.js';
 
 /** The whole mended event, which is what goes on to a Raceway server. */
 const ORIGINAL = 'raceway.event';

@@ -1,7 +1,7 @@
 // Reading several partitions by one clock, and how far their offsets may be committed.
 import { describe, expect, it } from 'vitest';
 import { slicesOf, Track } from '../../../src/collector/fleet/kafka/merge.js';
-import { Term } from '../../../src/collector/fleet/kafka/term.js';
+import { Term } from '../../../src/collector/fleet/kafka/assignment.js';
 
 const NOW = 1_000_000;
 

@@ -1,8 +1,8 @@
 // What analysers publish about each trace, and what the one that matches a variable makes of it.
 import { expect, it } from 'vitest';
-import { Matcher } from '../../../src/collector/fleet/matcher.js';
+import { Matcher } from '../../../src/collector/fleet/visit-window.js';
 import { encode } from '../../../src/collector/fleet/messages.js';
-import { Outgoing } from '../../../src/collector/fleet/outgoing.js';
+import { Outgoing } from '../../../src/collector/fleet/visit-outbox.js';
 import { analyse } from '../../../src/core/races/analyse.js';
 import { DEFAULT_RULES } from '../../../src/core/races/race.js';
 import { Metrics } from '../../../src/collector/telemetry/metrics.js';

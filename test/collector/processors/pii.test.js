@@ -6,7 +6,7 @@ import { piiProcessor } from '../../../src/collector/processors/pii/index.js';
 import { PATTERNS } from '../../../src/core/scrub/patterns.js';
 import { Scrubber } from '../../../src/core/scrub/scrubber.js';
 import { DEFAULT_DETECTION } from '../../../src/core/races/accepted.js';
-import { survey } from '../../../src/cli/report/survey.js';
+import { survey } from '../../../src/cli/report/analyze-spans.js';
 import { Metrics } from '../../../src/collector/telemetry/metrics.js';
 import { protobufOf, scenario, scenarios } from '../../support/analysis.js';
 import { CLIENT, lostUpdate, otlp, request, span } from '../../support/notation.js';

@@ -18,7 +18,7 @@ import {
   span,
   write,
 } from '../../support/notation.js';
-import { survey } from '../../../src/cli/report/survey.js';
+import { survey } from '../../../src/cli/report/analyze-spans.js';
 import { DEFAULT_DETECTION } from '../../../src/core/races/accepted.js';
 
 it.each(scenarios)('$name: $about', async ({ name, races }) => {

@@ -3,7 +3,7 @@ import { Base, type BaseOptions } from '@platformatic/kafka';
 import { within } from '../../../util/timeout.js';
 import { messageOf } from '../../../util/errors.js';
 import type { ClientConfig } from './keys.js';
-import './mends.js';
+import './client-patches.js';
 
 /** The client's own retries are few, since its callers retry for as long as it takes. */
 export function optionsOf({

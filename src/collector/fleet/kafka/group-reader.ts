@@ -8,8 +8,8 @@ import { Fetcher } from './fetcher.js';
 import type { ConsumerConfig } from './keys.js';
 import { Member } from './member.js';
 import type { Partition } from './merge.js';
-import { skipToLatest, type StartOptions, trackOf } from './starts.js';
-import { Term, type Work } from './term.js';
+import { skipToLatest, type StartOptions, trackOf } from './start-offsets.js';
+import { Term, type Work } from './assignment.js';
 
 const RETRY_MS = 1000;
 /** A reader that keeps up lets records gather for this long, which costs far less than a fetch for each. */

@@ -9,7 +9,7 @@ import { SIGNAL_NAMES } from '../../../core/otlp/signals.js';
 import type { Context } from '../../component.js';
 import type { Intake } from '../../pipeline/intake.js';
 import { Refusal, REFUSAL_CODES, RETRY_AFTER_MS } from '../../pipeline/refusal.js';
-import { door, doorKeys, mediaType, refuseWith } from '../http-door.js';
+import { door, doorKeys, mediaType, refuseWith } from '../http-server.js';
 
 const path = text.transform((value) => (value.startsWith('/') ? value : `/${value}`));
 

@@ -1,16 +1,16 @@
 import { GroupReader, type GroupReaderOptions } from './kafka/group-reader.js';
 import type { Partition } from './kafka/merge.js';
-import type { Work } from './kafka/term.js';
+import type { Work } from './kafka/assignment.js';
 import { Batch } from '../pipeline/batch.js';
 import type { Context } from '../component.js';
 import type { Pipeline } from '../pipeline/pipeline.js';
 import { Reporter } from '../processors/detection/reporter.js';
 import type { Race } from '../../core/races/race.js';
 import { throttled } from '../telemetry/log.js';
-import { Matcher } from './matcher.js';
+import { Matcher } from './visit-window.js';
 import type { Watermark } from './messages.js';
-import { Outgoing } from './outgoing.js';
-import type { SpanWork } from './spans.js';
+import { Outgoing } from './visit-outbox.js';
+import type { SpanWork } from './span-handler.js';
 import { VisitsTopic } from './visits-topic.js';
 
 const WATERMARK_MS = 5000;

@@ -1,6 +1,6 @@
-import { readSpans } from './input/read.js';
-import { findSources } from './input/sources.js';
-import { note, progressLine } from './output.js';
+import { readSpans } from './read.js';
+import { findSources } from './sources.js';
+import { note, progressLine } from '../output.js';
 
 /** Reads the files that the arguments name, and shows how far it has come on a terminal. */
 export function readWithProgress(paths: readonly string[], service?: string) {

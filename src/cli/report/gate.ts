@@ -1,13 +1,13 @@
 import { accessSync, constants, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { fileFault, UserError } from '../util/errors.js';
-import { DEFAULT_DETECTION, type Detection } from '../core/races/accepted.js';
-import type { Finding } from '../core/races/finding.js';
-import { toSarif } from './report/sarif.js';
-import type { Survey } from './report/survey.js';
-import { findingText, type Screen } from './report/text.js';
-import { colours, plural } from '../util/terminal.js';
-import { note, screen } from './output.js';
+import { fileFault, UserError } from '../../util/errors.js';
+import { DEFAULT_DETECTION, type Detection } from '../../core/races/accepted.js';
+import type { Finding } from '../../core/races/finding.js';
+import { toSarif } from './sarif.js';
+import type { Survey } from './analyze-spans.js';
+import { findingText, type Screen } from './text.js';
+import { colours, plural } from '../../util/terminal.js';
+import { note, screen } from '../output.js';
 
 export interface VerdictOptions {
   readonly format: 'text' | 'json' | 'sarif';
@@ -23,9 +23,9 @@ export class Verdict {
   static async prepare(options: VerdictOptions): Promise<Verdict> {
     const { config, baseline, output } = options;
     if (output) writing(output, () => accessSync(dirname(output), constants.W_OK));
-    const known = baseline ? (await import('./report/baseline.js')).readBaseline(baseline) : undefined;
+    const known = baseline ? (await import('./baseline.js')).readBaseline(baseline) : undefined;
     const detection = config
-      ? (await import('../collector/service/config.js')).loadDetection(config)
+      ? (await import('../../collector/service/config.js')).loadDetection(config)
       : DEFAULT_DETECTION;
     return new Verdict(options, detection, known);
   }

@@ -3,8 +3,8 @@ import { Assembly } from '../pipeline/assembly.js';
 import type { Batch } from '../pipeline/batch.js';
 import { chain } from '../pipeline/chain.js';
 import type { Pipeline, Stages } from '../pipeline/pipeline.js';
-import { Holding, type Origin } from './holding.js';
-import type { Outgoing } from './outgoing.js';
+import { Holding, type Origin } from './memory-request-log.js';
+import type { Outgoing } from './visit-outbox.js';
 
 const TIDY_MS = 1000;
 

@@ -1,13 +1,13 @@
 import { messageOf } from '../../util/errors.js';
 import type { KafkaRecord, Offsets, Slice } from './kafka/merge.js';
-import type { Work } from './kafka/term.js';
+import type { Work } from './kafka/assignment.js';
 import type { Encoding } from '../../core/otlp/replies.js';
 import type { Signal } from '../../core/otlp/signals.js';
 import { Batch } from '../pipeline/batch.js';
 import type { Intake } from '../pipeline/intake.js';
 import { Refusal } from '../pipeline/refusal.js';
-import { Assembling } from './assembling.js';
-import type { Outgoing } from './outgoing.js';
+import { Assembling } from './partition-assembly.js';
+import type { Outgoing } from './visit-outbox.js';
 
 /** What a topic holds. */
 export interface Source {

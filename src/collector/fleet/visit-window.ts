@@ -1,6 +1,6 @@
 import { messageOf } from '../../util/errors.js';
 import type { KafkaRecord, Offsets, Partition, Slice } from './kafka/merge.js';
-import type { Work } from './kafka/term.js';
+import type { Work } from './kafka/assignment.js';
 import type { Race, Rules } from '../../core/races/race.js';
 import { Window } from '../../core/races/window.js';
 import type { Metrics } from '../telemetry/metrics.js';
