@@ -1,4 +1,5 @@
-# A fleet's worker: reads its share of the spans from Kafka, finds races, and stores both in PostgreSQL. See docs/scaling.md.
+# A fleet analyser: reads its share of the spans from Kafka, finds races, and stores both in PostgreSQL.
+# See docs/scaling.md.
 receivers:
   kafka:
     brokers: ${env:KAFKA_BROKERS:-localhost:9092}

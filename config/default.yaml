@@ -1,4 +1,4 @@
-# What the bridge runs on when it is given no file. Copy it to start your own; docs/configuration.md has every key.
+# The config used when no file is given. Copy it to start your own; docs/configuration.md has every key.
 receivers:
   otlp:
     protocols:
@@ -12,7 +12,7 @@ receivers:
 processors:
   pii: {} # Scrubs personal data and secrets before anything is written.
   raceway:
-    wait: 7s # Release a trace this long after its last span. SDKs flush every 5 s.
+    wait: 7s # Analyse and export a trace this long after its last span. SDKs flush every 5 s.
     max_wait: 60s # Or this long after its first.
     max_clock_skew: 50ms
 

@@ -1,4 +1,4 @@
-# A fleet's front: takes OTLP, scrubs it and publishes it to Kafka, keyed by trace id. See docs/scaling.md.
+# A fleet gateway: receives OTLP, scrubs it and publishes it to Kafka, keyed by trace id. See docs/scaling.md.
 receivers:
   otlp:
     protocols:
@@ -9,7 +9,7 @@ receivers:
 
 processors:
   pii:
-    hash_key: ${env:PII_HASH_KEY} # The same on every bridge, or one address becomes two variables.
+    hash_key: ${env:PII_HASH_KEY} # Must match on all bridges, or one value gets different hashes.
 
 exporters:
   kafka:

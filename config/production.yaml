@@ -1,4 +1,4 @@
-# Every trace to the store, and to the backend all errors, all that took over 2 s, all races and 5% of the rest.
+# Stores every trace. Sends to the backend all traces with an error or a race, all over 2 s, and 5% of the rest.
 receivers:
   otlp:
     protocols:

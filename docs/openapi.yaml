@@ -4,9 +4,9 @@ info:
   version: 0.1.0
   license: { name: MIT, identifier: MIT }
   description: |
-    The routes of the `api` extension, from which the web page takes all that it shows. Raceway's read routes keep their
-    paths and shapes, and some have more fields. An empty parameter counts as none. A token is needed only where the
-    extension has `auth`.
+    The routes of the `api` extension, which supply all the data on the web page. Raceway's read routes keep their
+    paths and response formats, and some have extra fields. An empty parameter is treated as absent. A token is needed
+    only if the extension has `auth`.
 servers:
   - { url: http://localhost:4380 }
 security:
@@ -36,15 +36,15 @@ paths:
         - name: trace_id
           in: query
           schema: { type: string }
-          description: Only those that this trace takes part in.
+          description: Only findings that involve this trace.
         - name: q
           in: query
           schema: { type: string }
-          description: A part of the variable, a route or the explanation, in any case.
+          description: A case-insensitive substring of the variable, a route or the explanation.
         - name: silenced
           in: query
           schema: { enum: [include, only] }
-          description: Findings that the config accepts are otherwise left out.
+          description: By default, findings that the config accepts are left out.
         - { $ref: '#/components/parameters/page' }
         - { $ref: '#/components/parameters/page_size' }
       responses:
@@ -119,7 +119,7 @@ paths:
     get:
       tags: [races]
       operationId: listGlobalRaces
-      summary: Findings in Raceway's shape, counted over their examples
+      summary: Findings in Raceway's format, counted over their examples
       responses:
         '200':
           description: OK
@@ -170,7 +170,7 @@ paths:
         - name: service
           in: query
           schema: { type: string }
-          description: Some span is of this service.
+          description: At least one span belongs to this service.
         - { $ref: '#/components/parameters/name' }
         - { $ref: '#/components/parameters/attribute' }
         - { $ref: '#/components/parameters/min_duration_ms' }
@@ -199,7 +199,7 @@ paths:
                       total_traces: { type: integer }
                       total_is_estimate:
                         type: boolean
-                        description: A search by name or attribute checks only so many candidates beyond its page.
+                        description: A search by name or attribute checks a limited number of candidates after the requested page.
                       page: { type: integer }
                       page_size: { type: integer }
                       total_pages: { type: integer }
@@ -261,7 +261,7 @@ paths:
     get:
       tags: [traces]
       operationId: getCriticalPath
-      summary: What the longest root waited for
+      summary: The critical path of the longest root span
       parameters: [{ $ref: '#/components/parameters/trace' }]
       responses:
         '200':
@@ -331,7 +331,7 @@ paths:
           in: path
           required: true
           schema: { type: string }
-          description: It may hold slashes.
+          description: May contain slashes.
       responses:
         '200':
           description: OK
@@ -415,7 +415,7 @@ paths:
                             duration_ms: { type: number }
                             skew_ms:
                               type: number
-                              description: How far it was moved to fit its caller. No verdict uses this.
+                              description: How far it was moved to fit its caller. Race detection does not use this.
                             error: { type: boolean }
                             race_id: { type: [string, 'null'] }
                             anomaly: { type: [string, 'null'] }
@@ -426,7 +426,7 @@ paths:
                                 items: { type: number }
                                 minItems: 2
                                 maxItems: 2
-                              description: Its stretches of the critical path, each from and to.
+                              description: Its segments of the critical path, each with a start and an end.
                         description: Parents first.
                       accesses:
                         type: array
@@ -517,7 +517,7 @@ paths:
                       after:
                         type: array
                         items: { type: integer }
-                        description: Those whose start happened after. All others are concurrent with it.
+                        description: The indexes of the spans whose start happened after its start. All others are concurrent with it.
                   error: { type: 'null' }
         default: { $ref: '#/components/responses/Failure' }
   /api/traces/{id}/download:
@@ -608,7 +608,7 @@ paths:
                         name: { type: string }
                         status:
                           enum: [healthy, warning, critical]
-                          description: Warning after 5 silent minutes, critical after 30.
+                          description: Warning after 5 minutes without a span, critical after 30.
                         trace_count: { type: integer }
                         last_activity: { type: string, format: date-time }
                         avg_events_per_trace: { type: number }
@@ -651,7 +651,7 @@ paths:
                       total_traces: { type: integer }
                       total_is_estimate:
                         type: boolean
-                        description: A search by name or attribute checks only so many candidates beyond its page.
+                        description: A search by name or attribute checks a limited number of candidates after the requested page.
                       page: { type: integer }
                       page_size: { type: integer }
                       total_pages: { type: integer }
@@ -662,7 +662,7 @@ paths:
     get:
       tags: [services]
       operationId: getServiceDependencies
-      summary: Whom a service calls, and who calls it
+      summary: The services that a service calls, and the services that call it
       parameters: [{ name: name, in: path, required: true, schema: { type: string } }]
       responses:
         '200':
@@ -734,7 +734,8 @@ paths:
                             p95_ms: { type: number }
                             p99_ms: { type: number }
                             anomalies: { type: integer }
-                            anomaly_threshold_ms: { type: [number, 'null'], description: Null below 20 spans. }
+                            anomaly_threshold_ms:
+                              { type: [number, 'null'], description: Null if there are fewer than 20 spans. }
                       seconds: { type: integer, description: The time that the counts cover. }
                   error: { type: 'null' }
         default: { $ref: '#/components/responses/Failure' }
@@ -808,7 +809,7 @@ paths:
         - name: limit
           in: query
           schema: { type: integer, minimum: 1, default: 10 }
-          description: How many of the slowest stored traces.
+          description: How many of the slowest stored traces to return.
         - { $ref: '#/components/parameters/window' }
       responses:
         '200':
@@ -873,7 +874,7 @@ paths:
     get:
       tags: [bridge]
       operationId: listFlaws
-      summary: Flaws in the telemetry, each with its mend
+      summary: Instrumentation problems, each with its fix
       parameters: [{ $ref: '#/components/parameters/window' }]
       responses:
         '200':
@@ -893,7 +894,7 @@ paths:
                         type: array
                         items:
                           type: object
-                          required: [type, service, subject, count, description, mend]
+                          required: [type, service, subject, count, description, fix, mend]
                           properties:
                             type:
                               enum:
@@ -909,9 +910,10 @@ paths:
                             subject: { type: string, description: 'The name, route or attribute.' }
                             count:
                               type: integer
-                              description: Spans, traces, distinct values or silent minutes, by type.
+                              description: Spans, traces, distinct values or minutes without a span, depending on the type.
                             description: { type: string }
-                            mend: { type: string }
+                            fix: { type: string, description: How to fix the problem. }
+                            mend: { type: string, deprecated: true, description: The same text as `fix`. }
                         description: At most 200.
                       total: { type: integer }
                   error: { type: 'null' }
@@ -1007,7 +1009,7 @@ paths:
     get:
       tags: [bridge]
       operationId: getSettings
-      summary: What the page needs of the config
+      summary: The settings that the web page needs
       responses:
         '200':
           description: OK
@@ -1030,7 +1032,7 @@ paths:
                           required: [name, url]
                           properties:
                             name: { type: string }
-                            url: { type: string, description: 'Holds {trace_id}.' }
+                            url: { type: string, description: 'Contains {trace_id}.' }
                       endpoints:
                         type: object
                         additionalProperties: { type: string }
@@ -1090,7 +1092,7 @@ paths:
       summary: Readiness
       responses:
         '200':
-          description: Data is taken.
+          description: Data is accepted.
           content:
             application/json:
               schema:
@@ -1126,7 +1128,7 @@ paths:
     post:
       tags: [bridge]
       operationId: postEvents
-      summary: Take events from Raceway's own SDKs
+      summary: Receive events from Raceway's own SDKs
       description: Served by the `raceway` receiver, which has its own `auth`, and shares this port in the default config.
       requestBody:
         required: true
@@ -1138,7 +1140,7 @@ paths:
               properties: { events: { type: array, items: { $ref: '#/components/schemas/Event' } } }
       responses:
         '200':
-          description: Taken, apart from the events that `error` names.
+          description: Accepted, except for the events listed in `error`.
           content:
             application/json:
               schema:
@@ -1153,7 +1155,7 @@ paths:
     get:
       tags: [services]
       operationId: listCodePlaces
-      summary: The lines that the service's newest traces name
+      summary: Source lines that appear in the service's newest traces
       parameters:
         - { name: name, in: path, required: true, schema: { type: string } }
       responses:
@@ -1434,7 +1436,7 @@ paths:
     get:
       tags: [snapshots]
       operationId: activeBreakpoints
-      summary: For an application, the breakpoints that may capture
+      summary: The active breakpoints for an application
       parameters:
         - { name: service, in: path, required: true, schema: { type: string } }
       responses:
@@ -1457,7 +1459,7 @@ paths:
     post:
       tags: [snapshots]
       operationId: reportEvents
-      summary: The same, after taking its breakpoint_status events
+      summary: Accepts an application's breakpoint_status events, then returns its active breakpoints
       parameters:
         - { name: service, in: path, required: true, schema: { type: string } }
       requestBody:
@@ -1515,7 +1517,7 @@ paths:
     post:
       tags: [snapshots]
       operationId: takeCapture
-      summary: Stores a capture if its breakpoint may still take one
+      summary: Stores a capture if its breakpoint still allows captures
       requestBody:
         required: true
         content:
@@ -1587,8 +1589,8 @@ components:
       in: query
       schema: { type: integer, minimum: 1, default: 60 }
       description:
-        How far back, by time of arrival. Counts are kept by five minutes, and after two hours by the hour, so they
-        may reach that much further.
+        How far back to look, by arrival time. Counts are kept in five-minute buckets, and in one-hour buckets after two
+        hours, so results may reach up to one bucket further back.
     name:
       name: name
       in: query
@@ -1598,7 +1600,7 @@ components:
       name: attribute
       in: query
       schema: { type: array, items: { type: string }, maxItems: 8 }
-      description: '`key=value`, on any span or resource of the trace. All must hold.'
+      description: '`key=value`, on any span or resource of the trace. All must match.'
     min_duration_ms: { name: min_duration_ms, in: query, schema: { type: number, minimum: 0 } }
     max_duration_ms: { name: max_duration_ms, in: query, schema: { type: number, minimum: 0 } }
     error:
@@ -1747,7 +1749,7 @@ components:
       properties:
         id:
           type: string
-          description: The same for one bug, wherever and whenever it is found.
+          description: A stable id. The same bug always gets the same id.
         type: { $ref: '#/components/schemas/RaceType' }
         severity: { enum: [critical, warning] }
         confidence: { $ref: '#/components/schemas/Confidence' }
@@ -1762,11 +1764,11 @@ components:
         explanation: { type: string }
         suggestion: { type: string }
         accesses: { type: array, items: { $ref: '#/components/schemas/Access' } }
-        silenced: { type: string, description: The reason with which the config accepts it. }
+        silenced: { type: string, description: The reason given in the config for accepting it. }
         examples:
           type: array
           items: { $ref: '#/components/schemas/Example' }
-          description: Only from /api/races/{id}. The surest first.
+          description: Only from /api/races/{id}. Highest confidence first.
     Example:
       type: object
       description: One pair of requests that raced.
@@ -1885,15 +1887,15 @@ components:
         last_timestamp: { type: string, format: date-time }
         service_count: { type: integer }
         services: { type: array, items: { type: string } }
-        name: { type: string, description: The root span's. }
-        service: { type: string, description: The root span's. }
+        name: { type: string, description: Taken from the root span. }
+        service: { type: string, description: Taken from the root span. }
         span_count: { type: integer }
         duration_ms: { type: number }
         has_error: { type: boolean }
-        has_race: { type: boolean, description: Also for a race that the config accepts. }
+        has_race: { type: boolean, description: Includes races that the config accepts. }
     Event:
       type: object
-      description: An event as a Raceway server has it.
+      description: An event in the format of a Raceway server.
       required: [id, trace_id, parent_id, timestamp, kind, metadata, causality_vector, lock_set]
       properties:
         id: { type: string, format: uuid }
@@ -1973,7 +1975,7 @@ components:
               timestamp: { type: string, format: date-time }
               duration_ms:
                 type: number
-                description: How long the trace waited for this span, and for none of its children.
+                description: How long the trace waited for this span itself, excluding its children.
     Anomaly:
       type: object
       description: A span that took more than three times its operation's 90th percentile, and at least 5 ms more. The
@@ -2029,7 +2031,7 @@ components:
       type: object
       required: [to, total_calls, trace_count]
       properties:
-        to: { type: string, description: 'The other service, whichever way the calls go.' }
+        to: { type: string, description: 'The other service, whether it is the caller or is called.' }
         total_calls: { type: integer }
         trace_count: { type: integer }
     KindTiming:

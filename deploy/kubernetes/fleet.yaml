@@ -10,7 +10,7 @@ spec:
     - { name: otlp-grpc, port: 4317 }
     - { name: otlp-http, port: 4318 }
 ---
-# A gateway holds acknowledged spans while Kafka is away, so its volume must outlive the pod.
+# A gateway holds acknowledged spans while Kafka is down, so its volume must be persistent.
 apiVersion: apps/v1
 kind: StatefulSet
 metadata:
@@ -58,8 +58,8 @@ spec:
         resources:
           requests: { storage: 10Gi }
 ---
-# An analyser can be thrown away: Kafka keeps whatever it has not delivered.
-# Its page has no token here, so no Service leads to it: kubectl port-forward deployment/raceway-analyser 4380
+# An analyser needs no persistent volume: Kafka keeps whatever the analyser has not delivered.
+# Its page has no token here, so no Service exposes it. Use: kubectl port-forward deployment/raceway-analyser 4380
 apiVersion: apps/v1
 kind: Deployment
 metadata:

@@ -1,4 +1,4 @@
-# The bridge beside an application, in its pod. Needs Kubernetes 1.29 or later.
+# The bridge as a sidecar in an application's pod. Needs Kubernetes 1.29 or later.
 apiVersion: v1
 kind: ConfigMap
 metadata:
@@ -25,7 +25,7 @@ data:
     extensions:
       # On loopback: reach it with kubectl port-forward.
       api:
-      # The kubelet and Prometheus come from outside the pod, and see no traces here.
+      # The kubelet and Prometheus connect from outside the pod. No trace data is exposed to them.
       health_check:
         endpoint: 0.0.0.0:13133
       file_storage:
@@ -59,7 +59,7 @@ spec:
       securityContext:
         fsGroup: 1000
       initContainers:
-        # With restartPolicy it starts before the application and stops after it, so the last spans are taken too.
+        # With restartPolicy it starts before the application and stops after it, so it receives the last spans.
         - name: raceway-bridge
           image: raceway-bridge:local
           restartPolicy: Always
@@ -92,6 +92,6 @@ spec:
       volumes:
         - name: bridge-config
           configMap: { name: raceway-bridge }
-        # Outlives a restart of the container, but not the pod. A StatefulSet's volume outlives both.
+        # Survives a container restart, but is deleted with the pod. A StatefulSet's volume survives both.
         - name: bridge-data
           emptyDir: { sizeLimit: 2Gi }

@@ -22,7 +22,7 @@ groups:
         expr: increase(otelcol_exporter_send_failed_spans[10m]) > 0
         labels: { severity: critical }
         annotations:
-          summary: The backend of {{ $labels.exporter }} refused spans for good. The log has its words.
+          summary: The backend of {{ $labels.exporter }} refused spans permanently. The log has its error message.
       - alert: BridgeShortOfMemory
         expr: increase(raceway_bridge_traces_released_total{reason="memory"}[10m]) > 0
         for: 10m
