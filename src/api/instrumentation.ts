@@ -9,12 +9,14 @@ export interface Flaw {
   readonly subject: string;
   readonly count: number;
   readonly description: string;
+  readonly fix: string;
+  /** @deprecated The same as `fix`. */
   readonly mend: string;
 }
 
 const MAX_FLAWS = 200;
 
-const WORDS: Record<Flaw['type'], (subject: string, count: number) => [description: string, mend: string]> = {
+const WORDS: Record<Flaw['type'], (subject: string, count: number) => [description: string, fix: string]> = {
   'id-in-name': (subject, count) => [
     `${plural(count, 'span')} named like "${subject}" ${count === 1 ? 'holds' : 'hold'} an id, so each counts as an operation of its own elsewhere.`,
     'Name the span after the route, such as /orders/:id, and put the id in an attribute.',
@@ -33,7 +35,7 @@ const WORDS: Record<Flaw['type'], (subject: string, count: number) => [descripti
   ],
   'high-cardinality': (subject, count) => [
     `The attribute ${subject} took about ${count.toLocaleString('en-US')} distinct values within an hour.`,
-    'That suits an id that you search by, but never make it a label of a metric. The attributes processor can delete it.',
+    'That is fine for an id that you search by, but never make it a label of a metric. The attributes processor can delete it.',
   ],
   'silent-service': (_, count) => [
     `No span has come from it for ${plural(count, 'minute')}.`,
@@ -42,8 +44,8 @@ const WORDS: Record<Flaw['type'], (subject: string, count: number) => [descripti
 };
 
 function flaw(type: Flaw['type'], service: string, subject: string, count: number): Flaw {
-  const [description, mend] = WORDS[type](subject, count);
-  return { type, service, subject, count, description, mend };
+  const [description, fix] = WORDS[type](subject, count);
+  return { type, service, subject, count, description, fix, mend: fix };
 }
 
 export const instrumentationQueries: Queries = {

@@ -5,8 +5,8 @@ import { messageOf } from '../util/errors.js';
 import type { Detection } from '../core/races/accepted.js';
 import type { StoreLocation } from '../store/store.js';
 import { QUERIES } from './queries.js';
-import { ApiError, type Asked } from './query.js';
-import { askedOf } from './reply.js';
+import { ApiError, type QueryRequest } from './query.js';
+import { queryRequestOf } from './reply.js';
 
 /** A bridge that nobody looks at does not pay for the thread. */
 const IDLE_MS = 60_000;
@@ -21,7 +21,7 @@ export interface Setup {
 export interface Question {
   readonly id: number;
   readonly path: string;
-  readonly asked: Asked;
+  readonly asked: QueryRequest;
 }
 
 export type Answer = { readonly id: number } & (
@@ -40,7 +40,7 @@ export class QueryThread {
     const router = Router();
     for (const path of Object.keys(QUERIES)) {
       router.get(path, async (request, response) => {
-        const answer = await this.ask(path, askedOf(request));
+        const answer = await this.ask(path, queryRequestOf(request));
         if ('error' in answer) throw new ApiError(answer.status, answer.error);
         if (answer.file) response.attachment(answer.file);
         response.type(answer.type).end(answer.body);
@@ -58,7 +58,7 @@ export class QueryThread {
     await once(running.worker, 'exit', { signal: AbortSignal.timeout(2000) }).catch(() => running.worker.terminate());
   }
 
-  private async ask(path: string, asked: Asked): Promise<Answer> {
+  private async ask(path: string, asked: QueryRequest): Promise<Answer> {
     const { worker, waiting } = (this.running ??= this.start());
     if (waiting.size >= MAX_WAITING) throw new ApiError(503, 'too many queries are waiting');
     clearTimeout(this.idle);

@@ -23,7 +23,7 @@ export class Download {
 }
 
 /** A request as plain data, which can cross to another thread. */
-export interface Asked {
+export interface QueryRequest {
   readonly params: Readonly<Record<string, string>>;
   readonly search: string;
 }
@@ -40,10 +40,10 @@ const MAX_PAGE_SIZE = 1000;
 
 /** A request's parameters, checked as they are asked for. An empty one is no parameter. */
 export class Query {
-  readonly params: Asked['params'];
+  readonly params: QueryRequest['params'];
   private readonly search: URLSearchParams;
 
-  constructor({ params, search }: Asked) {
+  constructor({ params, search }: QueryRequest) {
     this.params = params;
     this.search = new URLSearchParams(search);
   }

@@ -4,8 +4,8 @@ import { toUuid } from '../core/raceway-events/event.js';
 import { ApiError, type Queries, type Sources, traceIdOf } from './query.js';
 
 async function allFindings({ store, detection }: Sources, traceId?: string): Promise<Finding[]> {
-  return (await store.tallies(traceId))
-    .flatMap((tally) => findingOf(tally, detection.accepted) ?? [])
+  return (await store.findingRecords(traceId))
+    .flatMap((record) => findingOf(record, detection.accepted) ?? [])
     .sort(byImportance);
 }
 
@@ -68,8 +68,8 @@ export const raceQueries: Queries = {
   },
 
   async '/races/:id'({ params }, { store, detection }) {
-    const tally = await store.tally(params.id!);
-    const finding = tally && findingOf(tally, detection.accepted);
+    const record = await store.findingRecord(params.id!);
+    const finding = record && findingOf(record, detection.accepted);
     if (!finding) throw new ApiError(404, 'no finding has this id');
     return finding;
   },

@@ -1,8 +1,8 @@
 import type { Request, RequestHandler } from 'express';
 import { StoreUnavailable } from '../store/store.js';
-import { ApiError, type Asked, Query } from './query.js';
+import { ApiError, type QueryRequest, Query } from './query.js';
 
-export function askedOf({ params, originalUrl }: Request): Asked {
+export function queryRequestOf({ params, originalUrl }: Request): QueryRequest {
   // A wildcard gives its path in pieces.
   const joined = Object.entries(params).map(([name, value]): [string, string] => [name, [value].flat().join('/')]);
   return { params: Object.fromEntries(joined), search: /\?.*/s.exec(originalUrl)?.[0] ?? '' };
@@ -12,7 +12,7 @@ export function askedOf({ params, originalUrl }: Request): Asked {
 export function reply(handle: (query: Query, request: Request) => unknown): RequestHandler {
   return async (request, response) => {
     try {
-      response.json({ success: true, data: await handle(new Query(askedOf(request)), request), error: null });
+      response.json({ success: true, data: await handle(new Query(queryRequestOf(request)), request), error: null });
     } catch (error) {
       throw error instanceof StoreUnavailable ? new ApiError(503, error.message) : error;
     }

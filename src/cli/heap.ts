@@ -8,7 +8,7 @@ const DEAD_BUFFER_BYTES = 8 * MIB;
 const BUSY = { share: 0.25, seconds: 3 };
 
 /** Call it before the bridge's code is loaded, which by itself would grow the young generation to its full size. */
-export function tendHeap(): void {
+export function tuneHeap(): void {
   sizeHeap(false);
   // The first second holds the start, and does not count.
   let [last, busySeconds] = [process.cpuUsage(), -1];

@@ -7,7 +7,7 @@ import type { ImportOptions } from './commands/import.js';
 import { note } from './output.js';
 import type { RunOptions } from './commands/run.js';
 import type { ServeOptions } from './commands/serve.js';
-import type { VerdictOptions } from './report/gate.js';
+import type { GateOptions } from './report/gate.js';
 
 const BAD_INPUT = 2;
 
@@ -27,7 +27,7 @@ program
   .option('-c, --config <file>', "a config in the Collector's YAML (default: the embedded store alone)")
   .option('--data-dir <dir>', 'where the journal and the store are kept (default: ./raceway-bridge-data)')
   .action(async (options: ServeOptions) => {
-    (await import('./heap.js')).tendHeap();
+    (await import('./heap.js')).tuneHeap();
     exitWith(await (await import('./commands/serve.js')).serve(options));
   });
 
@@ -53,7 +53,7 @@ reporting('analyze')
   .alias('analyse')
   .description('find races in saved telemetry; exit 0 for none, 1 for some, 2 for bad input')
   .argument('<file...>', 'files or folders, or - for standard input')
-  .action(async (paths: string[], options: VerdictOptions) =>
+  .action(async (paths: string[], options: GateOptions) =>
     exitWith(await (await import('./commands/analyze.js')).analyze(paths, options)),
   );
 
@@ -84,11 +84,11 @@ program
 
 program
   .command('validate')
-  .description('check a config; exit 0, or 2 with the line and the mend')
+  .description('check a config; exit 0, or 2 with the line and the fix')
   .option('-c, --config <file>', 'the config to check')
   .action(async (options: { config?: string }) => exitWith((await import('./commands/validate.js')).validate(options)));
 
-// A reader such as head may leave early, which is no fault of ours.
+// A reader such as head may leave early, which is not our error.
 for (const stream of [process.stdout, process.stderr]) {
   stream.on('error', (error: Error) => {
     if (codeOf(error) !== 'EPIPE' && stream === process.stdout) throw error;

@@ -36,10 +36,10 @@ function hashOf(bytes: Buffer, from: number, to: number, seed: number): number {
 
 const probeOf = (hash: number): Probe => [hash & BIT_MASK, (hash >>> 11) & BIT_MASK, (hash >>> 21) & BIT_MASK];
 
-function mark(sieve: Buffer, hash: number): void {
-  sieve[(hash & BIT_MASK) >> 3]! |= 1 << (hash & 7);
-  sieve[((hash >>> 11) & BIT_MASK) >> 3]! |= 1 << ((hash >>> 11) & 7);
-  sieve[((hash >>> 21) & BIT_MASK) >> 3]! |= 1 << ((hash >>> 21) & 7);
+function mark(filter: Buffer, hash: number): void {
+  filter[(hash & BIT_MASK) >> 3]! |= 1 << (hash & 7);
+  filter[((hash >>> 11) & BIT_MASK) >> 3]! |= 1 << ((hash >>> 11) & 7);
+  filter[((hash >>> 21) & BIT_MASK) >> 3]! |= 1 << ((hash >>> 21) & 7);
 }
 
 type OnPair = (keyHash: number, pairHash: number, keyFrom: number, keyTo: number) => void;
@@ -78,22 +78,22 @@ function hashesOf(resource: Resource): number[] {
 }
 
 /** The same pass tells `cardinality` of every value. */
-export function sieveOf(spans: readonly Span[], cardinality: Cardinality): Buffer {
-  const sieve = Buffer.allocUnsafe(BYTES).fill(0);
+export function bloomFilterOf(spans: readonly Span[], cardinality: Cardinality): Buffer {
+  const filter = Buffer.allocUnsafe(BYTES).fill(0);
   let [span, resource]: [Span?, Resource?] = [];
   const onPair: OnPair = (key, pair, from, to) => {
-    mark(sieve, pair);
+    mark(filter, pair);
     cardinality.add(span!, key, pair, from, to);
   };
   for (span of spans) {
     if (span.scope.resource !== resource)
-      for (const hash of hashesOf((resource = span.scope.resource))) mark(sieve, hash);
+      for (const hash of hashesOf((resource = span.scope.resource))) mark(filter, hash);
     const reader = new Reader(span.bytes, span.nameAt);
-    if (span.nameAt !== ABSENT && reader.next(span.to)) mark(sieve, hashOf(span.bytes, reader.from, reader.to, 0));
+    if (span.nameAt !== ABSENT && reader.next(span.to)) mark(filter, hashOf(span.bytes, reader.from, reader.to, 0));
     reader.pos = span.from;
     hashPairs(reader, span.to, 9, onPair);
   }
-  return sieve;
+  return filter;
 }
 
 export function nameProbe(name: string): Probe {

@@ -3,21 +3,21 @@ import type { Sql } from './engine.js';
 import { addCounts, type Counts, type PeriodRollup, type RollupKind, saveRollups } from './rollups.js';
 
 const HOUR_MS = 3_600_000;
-const FOLD_AFTER_MS = 2 * HOUR_MS;
+const COMPACT_AFTER_MS = 2 * HOUR_MS;
 
 const hourOf = (time: number) => time - (time % HOUR_MS);
 
-/** Moves the start of a window back to its hour where that may be folded, since the hour cannot be split again. */
-export const windowStart = (time: number, now: number): number => (time < now - FOLD_AFTER_MS ? hourOf(time) : time);
+/** Moves the start of a window back to its hour where that may be compacted, since the hour cannot be split again. */
+export const windowStart = (time: number, now: number): number => (time < now - COMPACT_AFTER_MS ? hourOf(time) : time);
 
-/** Folds the first old hour from `from` on into its earliest period. Returns its end, or nothing if none is due. */
-export async function foldHour(sql: Sql, from: number, now: number): Promise<number | undefined> {
+/** Compacts the first old hour from `from` on into its earliest period. Returns its end, or nothing if none is due. */
+export async function compactHour(sql: Sql, from: number, now: number): Promise<number | undefined> {
   const [first] = await sql.all<{ period: number }>(
     'SELECT period FROM rollups WHERE period >= ? ORDER BY period LIMIT 1',
     from,
   );
   const end = first ? hourOf(first.period) + HOUR_MS : Infinity;
-  if (!first || end > now - FOLD_AFTER_MS) return undefined;
+  if (!first || end > now - COMPACT_AFTER_MS) return undefined;
 
   await sql.lockShared();
   const [{ period }, later] = [first, 'FROM rollups WHERE period > ? AND period < ?'];

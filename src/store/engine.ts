@@ -24,7 +24,7 @@ export interface Dialect {
   holds(within: string, part: string): string;
 }
 
-/** A migrated database. Its own faults come out as `StoreUnavailable`. */
+/** A migrated database. Its own errors come out as `StoreUnavailable`. */
 export interface Engine {
   write<T>(work: (sql: Sql) => Promise<T>): Promise<T>;
   read<T>(work: (sql: Sql) => Promise<T>): Promise<T>;

@@ -1,4 +1,4 @@
-import { type Books, enter, retract, type Tally } from '../core/races/finding.js';
+import { type FindingStore, addOccurrence, removeOccurrence, type FindingRecord } from '../core/races/finding.js';
 import type { Occurrence } from '../core/races/occurrence.js';
 import type { Sql } from './engine.js';
 
@@ -10,7 +10,7 @@ const COUNTED = 'SELECT key, finding AS id, type, confidence FROM occurrences';
  * Counts occurrences that are new. For the traces in `analysedAgain`, these are all the races within them, and any
  * other that was counted before is taken back.
  */
-export async function keepBooks(
+export async function saveFindings(
   sql: Sql,
   occurrences: readonly Occurrence[],
   analysedAgain: readonly string[],
@@ -29,26 +29,26 @@ export async function keepBooks(
     JSON.stringify(occurrences.map(({ key }) => key)),
   );
   const ids = new Set([...occurrences, ...known, ...disproved].map(({ id }) => id));
-  const rows = await sql.all<{ id: string; tally: string }>(
-    `SELECT id, tally FROM findings WHERE id ${inList}`,
+  const rows = await sql.all<{ id: string; record: string }>(
+    `SELECT id, tally AS record FROM findings WHERE id ${inList}`,
     JSON.stringify([...ids]),
   );
 
-  const tallies = new Map(rows.map(({ id, tally }) => [id, JSON.parse(tally) as Tally]));
+  const records = new Map(rows.map(({ id, record }) => [id, JSON.parse(record) as FindingRecord]));
   const counted = new Map(known.map((entry) => [entry.key, entry]));
   const [changed, fresh] = [new Set<string>(), new Map<string, Occurrence>()];
-  const books: Books = {
-    tally: (id) => tallies.get(id),
-    save: (tally) => void (tallies.set(tally.id, tally), changed.add(tally.id)),
-    drop: (id) => void (tallies.delete(id), changed.add(id)),
+  const store: FindingStore = {
+    get: (id) => records.get(id),
+    save: (record) => void (records.set(record.id, record), changed.add(record.id)),
+    drop: (id) => void (records.delete(id), changed.add(id)),
     counted: (key) => fresh.get(key) ?? counted.get(key),
     markCounted: (occurrence) => void fresh.set(occurrence.key, occurrence),
   };
   for (const { id, key } of disproved) {
-    retract(books, id, key);
+    removeOccurrence(store, id, key);
     counted.delete(key);
   }
-  for (const occurrence of occurrences) enter(books, occurrence);
+  for (const occurrence of occurrences) addOccurrence(store, occurrence);
 
   await sql.run(
     `DELETE FROM occurrences WHERE key ${inList}`,
@@ -61,6 +61,6 @@ export async function keepBooks(
   await sql.run(`DELETE FROM findings WHERE id ${inList}`, JSON.stringify([...changed]));
   await sql.insert(
     'findings',
-    [...changed].flatMap((id) => (tallies.has(id) ? [[id, now, JSON.stringify(tallies.get(id))]] : [])),
+    [...changed].flatMap((id) => (records.has(id) ? [[id, now, JSON.stringify(records.get(id))]] : [])),
   );
 }

@@ -19,13 +19,13 @@ function identity(span: Span): string {
 }
 
 /** Spans without their copies, and without those that turn out to be stored already. */
-export class Newcomers {
+export class UniqueSpans {
   private readonly spans = new Map<string, Span>();
 
   static among(spans: readonly Span[]): readonly Span[] {
     const ids = new Set<string>();
     for (const span of spans) ids.add(span.spanId);
-    return ids.size === spans.length ? spans : new Newcomers(spans).list();
+    return ids.size === spans.length ? spans : new UniqueSpans(spans).list();
   }
 
   constructor(spans: readonly Span[]) {

@@ -2,7 +2,7 @@ import type { Span } from '../core/otlp/span.js';
 import type { Verdicts } from '../core/races/occurrence.js';
 import type { Engine } from './engine.js';
 import { evict } from './evict.js';
-import { foldHour } from './compact-rollups.js';
+import { compactHour } from './compact-rollups.js';
 import { SqlReader } from './reader.js';
 import { SnapshotStore } from './snapshots.js';
 import { SqliteEngine } from './sqlite/engine.js';
@@ -23,7 +23,7 @@ export async function openStore(location: StoreLocation, retention = FOR_EVER): 
 class SqlStore extends SqlReader implements Store {
   private readonly writer = new Writer();
   readonly snapshots: SnapshotStore;
-  private foldedUntil = 0;
+  private compactedUntil = 0;
   private snapshotsPrunedAt = 0;
 
   constructor(
@@ -45,9 +45,9 @@ class SqlStore extends SqlReader implements Store {
       this.snapshotsPrunedAt = now;
     }
     if (await this.engine.write((sql) => evict(sql, this.retention, now))) return true;
-    const folded = await this.engine.write((sql) => foldHour(sql, this.foldedUntil, now));
-    this.foldedUntil = folded ?? this.foldedUntil;
-    return folded !== undefined || this.engine.reclaim();
+    const compacted = await this.engine.write((sql) => compactHour(sql, this.compactedUntil, now));
+    this.compactedUntil = compacted ?? this.compactedUntil;
+    return compacted !== undefined || this.engine.reclaim();
   }
 
   close(): Promise<void> {

@@ -1,5 +1,5 @@
 import type { Span } from '../core/otlp/span.js';
-import type { Tally } from '../core/races/finding.js';
+import type { FindingRecord } from '../core/races/finding.js';
 import type { Engine, Page, Sql } from './engine.js';
 import { loadRollups, periodOf, type Rollup, type RollupKind } from './rollups.js';
 import { racing, spansIn, summaryOf, TRACE_COLUMNS, type TraceRow } from './rows.js';
@@ -42,12 +42,12 @@ export class SqlReader implements StoreReader {
     return (await this.all<ServiceTotals>('SELECT * FROM services')).sort((a, b) => a.name.localeCompare(b.name));
   }
 
-  tallies(traceId?: string): Promise<Tally[]> {
+  findingRecords(traceId?: string): Promise<FindingRecord[]> {
     const ofTrace = 'WHERE id IN (SELECT finding FROM occurrences WHERE trace_a = ? OR trace_b = ?)';
     return traceId ? this.findings(ofTrace, traceId, traceId) : this.findings('');
   }
 
-  async tally(id: string): Promise<Tally | undefined> {
+  async findingRecord(id: string): Promise<FindingRecord | undefined> {
     return /^\w+$/.test(id) ? (await this.findings('WHERE id = ?', id))[0] : undefined;
   }
 
@@ -55,9 +55,9 @@ export class SqlReader implements StoreReader {
     return this.engine.read((sql) => loadRollups(sql, kind, fromMs, toMs));
   }
 
-  private async findings(where: string, ...values: string[]): Promise<Tally[]> {
-    return (await this.all<{ tally: string }>(`SELECT tally FROM findings ${where}`, ...values)).map(
-      ({ tally }) => JSON.parse(tally) as Tally,
+  private async findings(where: string, ...values: string[]): Promise<FindingRecord[]> {
+    return (await this.all<{ record: string }>(`SELECT tally AS record FROM findings ${where}`, ...values)).map(
+      ({ record }) => JSON.parse(record) as FindingRecord,
     );
   }
 

@@ -92,7 +92,7 @@ class Timing {
 }
 
 /** Gathers the counts behind the views of services and of instrumentation from one batch of traces. */
-export class Digest {
+export class RollupBuilder {
   private readonly periods = new Map<number, Period>();
 
   constructor(

@@ -1,7 +1,7 @@
 import { append } from '../core/multimap.js';
 import type { Sql } from './engine.js';
 
-/** Counts are kept for each five minutes in which their traces were stored, until `foldHour` sums them. */
+/** Counts are kept for each five minutes in which their traces were stored, until `compactHour` sums them. */
 export const PERIOD_MS = 300_000;
 export const periodOf = (time: number): number => time - (time % PERIOD_MS);
 

@@ -30,7 +30,7 @@ export async function search(sql: Sql, { offset, limit }: Page, filter: TraceFil
   if (!filter.name && !filter.attributes?.length)
     return { rows: await select(offset, limit), total: await countAll(), isEstimate: false };
 
-  // The sieve lets a few traces through that do not match, so each is checked against its spans.
+  // The Bloom filter (the column `sieve`) lets a few traces through that do not match, so each is checked against its spans.
   const matches: TraceRow[] = [];
   let [checked, extra] = [0, 0];
   for (let candidates: TraceRow[] | undefined; !candidates || candidates.length === CHUNK;) {

@@ -1,5 +1,5 @@
 import type { Span } from '../core/otlp/span.js';
-import type { Tally } from '../core/races/finding.js';
+import type { FindingRecord } from '../core/races/finding.js';
 import type { Verdicts } from '../core/races/occurrence.js';
 import type { Page } from './engine.js';
 import type { Rollup, RollupKind } from './rollups.js';
@@ -65,8 +65,8 @@ export interface StoreReader {
   firstStoredAt(): Promise<number>;
   services(): Promise<ServiceTotals[]>;
   /** All findings, or those that a trace takes part in. */
-  tallies(traceId?: string): Promise<Tally[]>;
-  tally(id: string): Promise<Tally | undefined>;
+  findingRecords(traceId?: string): Promise<FindingRecord[]>;
+  findingRecord(id: string): Promise<FindingRecord | undefined>;
   /** Counts over what was stored between two times, summed for each key. */
   rollups(kind: RollupKind, fromMs?: number, toMs?: number): Promise<Rollup[]>;
 }

@@ -2,14 +2,14 @@ import { encodeRequest } from '../core/otlp/encode.js';
 import { groupByTrace, type Span } from '../core/otlp/span.js';
 import type { Occurrence, Verdicts } from '../core/races/occurrence.js';
 import { DEFAULT_RULES, type Rules } from '../core/races/race.js';
-import { keepBooks } from './findings.js';
+import { saveFindings } from './findings.js';
 import { Cardinality } from './cardinality.js';
-import { Digest, OperationNames } from './rollup-builder.js';
+import { RollupBuilder, OperationNames } from './rollup-builder.js';
 import type { Sql } from './engine.js';
-import { analyseAgain, isWithinTrace, MAX_WHOLE, Newcomers } from './merge.js';
+import { analyseAgain, isWithinTrace, MAX_WHOLE, UniqueSpans } from './merge.js';
 import { saveRollups } from './rollups.js';
 import { partsOf, ServiceChanges, spansIn, summaryOf, TRACE_COLUMNS, type TraceRow } from './rows.js';
-import { EVERYTHING, sieveOf } from './bloom-filter.js';
+import { EVERYTHING, bloomFilterOf } from './bloom-filter.js';
 import { combine, spanCount, type TraceSummary } from './summary.js';
 
 const SUMMARY_COLUMNS = ['start_ms', 'end_ms', 'name', 'service', 'failed', 'shares', 'bytes', 'sieve'];
@@ -17,15 +17,15 @@ const SUMMARY_COLUMNS = ['start_ms', 'end_ms', 'name', 'service', 'failed', 'sha
 function columnsOf(
   { startMs, endMs, name, service, failed, shares }: TraceSummary,
   bytes: number,
-  sieve: Buffer,
+  bloomFilter: Buffer,
 ): unknown[] {
-  return [startMs, endMs, name, service, Number(failed), JSON.stringify(shares), bytes, sieve];
+  return [startMs, endMs, name, service, Number(failed), JSON.stringify(shares), bytes, bloomFilter];
 }
 
 /** What one write has to hand. */
 interface Work {
   readonly sql: Sql;
-  readonly digest: Digest;
+  readonly rollups: RollupBuilder;
   readonly services: ServiceChanges;
   /** Absent where no raceway processor stands before the store. */
   readonly rules: Rules | undefined;
@@ -37,8 +37,8 @@ export class Writer {
   private readonly cardinality = new Cardinality();
 
   async write(sql: Sql, spans: readonly Span[], verdicts: Verdicts | undefined, now: number): Promise<void> {
-    const digest = new Digest(this.names.at(now), verdicts?.rules ?? DEFAULT_RULES);
-    const work = { sql, digest, services: new ServiceChanges(), rules: verdicts?.rules };
+    const rollups = new RollupBuilder(this.names.at(now), verdicts?.rules ?? DEFAULT_RULES);
+    const work = { sql, rollups, services: new ServiceChanges(), rules: verdicts?.rules };
     const traces = groupByTrace(spans);
     const { inList, forUpdate } = sql.dialect;
     const stored = await sql.all<TraceRow>(
@@ -57,19 +57,19 @@ export class Writer {
 
     await sql.lockShared();
     const given = (verdicts?.occurrences ?? []).filter((race) => !isWithinTrace(race) || !again.has(race.traceIds[0]));
-    await keepBooks(sql, [...[...again.values()].flat(), ...given], [...again.keys()], now);
+    await saveFindings(sql, [...[...again.values()].flat(), ...given], [...again.keys()], now);
     await work.services.save(sql, Math.max(now, 1));
-    await saveRollups(sql, [...digest.rollups(), ...this.cardinality.rollups(now)]);
+    await saveRollups(sql, [...rollups.rollups(), ...this.cardinality.rollups(now)]);
   }
 
-  private async add({ sql, digest, services }: Work, traces: Map<string, Span[]>, now: number): Promise<void> {
+  private async add({ sql, rollups, services }: Work, traces: Map<string, Span[]>, now: number): Promise<void> {
     const [rows, parts]: [unknown[][], Buffer[]] = [[], []];
     for (const [traceId, members] of traces) {
-      const spans = Newcomers.among(members);
-      const summary = digest.add(traceId, spans, now, 1);
+      const spans = UniqueSpans.among(members);
+      const summary = rollups.add(traceId, spans, now, 1);
       services.add(summary, 1);
       parts.push(encodeRequest(spans));
-      rows.push([traceId, now, ...columnsOf(summary, parts.at(-1)!.length, sieveOf(spans, this.cardinality))]);
+      rows.push([traceId, now, ...columnsOf(summary, parts.at(-1)!.length, bloomFilterOf(spans, this.cardinality))]);
     }
     const ids = await sql.insert(`traces (trace_id, stored_at, ${SUMMARY_COLUMNS.join()})`, rows, { returning: true });
     await sql.insert(
@@ -80,16 +80,16 @@ export class Writer {
 
   /** Returns the races within the trace if it was analysed again. */
   private async merge(work: Work, row: TraceRow, spans: readonly Span[]): Promise<Occurrence[] | undefined> {
-    const { sql, digest, rules } = work;
-    const newcomers = new Newcomers(spans);
+    const { sql, rollups, rules } = work;
+    const unique = new UniqueSpans(spans);
     if (spanCount(summaryOf(row)) + spans.length > MAX_WHOLE.spans || row.bytes > MAX_WHOLE.bytes) {
-      for await (const part of partsOf(sql, row.id)) newcomers.drop(part);
-      const fresh = newcomers.list();
+      for await (const part of partsOf(sql, row.id)) unique.drop(part);
+      const fresh = unique.list();
       if (fresh.length === 0) return undefined;
       await this.update(
         work,
         row,
-        combine(summaryOf(row), digest.add(row.trace_id, fresh, row.stored_at, 1)),
+        combine(summaryOf(row), rollups.add(row.trace_id, fresh, row.stored_at, 1)),
         fresh,
         row.bytes,
       );
@@ -97,12 +97,12 @@ export class Writer {
     }
 
     const earlier = await spansIn(sql, row.id);
-    const whole = earlier.concat(newcomers.drop(earlier).list());
+    const whole = earlier.concat(unique.drop(earlier).list());
     const races = rules && analyseAgain(row.trace_id, whole, rules);
     if (whole.length > earlier.length) {
-      digest.add(row.trace_id, earlier, row.stored_at, -1);
+      rollups.add(row.trace_id, earlier, row.stored_at, -1);
       await sql.run('DELETE FROM parts WHERE trace = ?', row.id);
-      await this.update(work, row, digest.add(row.trace_id, whole, row.stored_at, 1), whole, 0);
+      await this.update(work, row, rollups.add(row.trace_id, whole, row.stored_at, 1), whole, 0);
     }
     return races;
   }
@@ -120,7 +120,7 @@ export class Writer {
     const columns = columnsOf(
       summary,
       keptBytes + part.length,
-      keptBytes > 0 ? EVERYTHING : sieveOf(spans, this.cardinality),
+      keptBytes > 0 ? EVERYTHING : bloomFilterOf(spans, this.cardinality),
     );
     await sql.run(
       `UPDATE traces SET ${SUMMARY_COLUMNS.map((column) => `${column} = ?`).join()} WHERE id = ?`,

@@ -1,4 +1,4 @@
-/** A fault that the user can mend. Its message is the whole story, so no stack trace is shown. */
+/** An error that the user can fix. Its message is the whole story, so no stack trace is shown. */
 export class UserError extends Error {}
 
 export function messageOf(error: unknown): string {
@@ -11,7 +11,7 @@ export function codeOf(error: unknown): string | undefined {
   return typeof code === 'string' ? code : undefined;
 }
 
-const FILE_FAULTS: Record<string, string> = {
+const FILE_ERRORS: Record<string, string> = {
   ENOENT: 'it does not exist',
   EACCES: 'permission is denied',
   EISDIR: 'it is a folder',
@@ -22,6 +22,6 @@ const FILE_FAULTS: Record<string, string> = {
 };
 
 /** Why a file could not be used, in plain words. */
-export function fileFault(error: unknown): string {
-  return FILE_FAULTS[codeOf(error) ?? ''] ?? messageOf(error);
+export function fileErrorText(error: unknown): string {
+  return FILE_ERRORS[codeOf(error) ?? ''] ?? messageOf(error);
 }

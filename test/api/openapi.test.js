@@ -9,7 +9,7 @@ import { sharedBridge } from '../support/shared-bridge.js';
 import { IDS, shop } from '../support/shop.js';
 import { withJson } from '../support/snapshots.js';
 
-/** Clients must allow for new fields, but here one that the document lacks is a fault. */
+/** Clients must allow for new fields, but here one that the document lacks is an error. */
 const closed = (_, node) =>
   node?.type?.includes?.('object') && node.properties ? { ...node, additionalProperties: false } : node;
 const spec = parse(readFileSync(new URL('../../docs/openapi.yaml', import.meta.url), 'utf8'), closed);

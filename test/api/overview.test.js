@@ -237,6 +237,7 @@ describe('instrumentation health', () => {
         type: 'silent-service',
         service: 'quiet',
         description: expect.stringContaining('12 minutes'),
+        fix: expect.stringContaining('ENDPOINT'),
         mend: expect.stringContaining('ENDPOINT'),
       },
     ]);

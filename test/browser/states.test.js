@@ -18,7 +18,7 @@ it.each(THEMES)(
       Races: 'No span has arrived yet.',
       Traces: 'No trace is stored yet.',
       Services: 'No span came in this time.',
-      Pipeline: 'Nothing to mend.',
+      Pipeline: 'Nothing to fix.',
     };
     for (const [name, text] of Object.entries(views)) {
       await page.getByRole('link', { name, exact: true }).click();

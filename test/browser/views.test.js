@@ -13,7 +13,7 @@ const withSpan = (id, index) => async () =>
 /** Each view's address, and texts that it must show. */
 const VIEWS = {
   races: ['/', '5 findings', 'Lost update', 'Lock order', 'accounts.alice.balance'],
-  'a lost update': [race({ q: 'alice' }), '1000 → 900', 'app.ts:20', 'How to mend it'],
+  'a lost update': [race({ q: 'alice' }), '1000 → 900', 'app.ts:20', 'How to fix it'],
   'an SQL race': [race({ q: '/sell' }), 'UPDATE stock SET qty = 5 WHERE id = 7', 'committed at'],
   'a lock-order race': [race({ type: 'lock-order' }), 'Locksauditholding ledger', 'Locksledgerholding audit'],
   traces: ['/traces', '41 traces', 'POST /orders'],
@@ -64,10 +64,10 @@ it('the policy refuses markup, should the page ever try to write some', async ()
   await expect(page.evaluate(`document.body.innerHTML = '<b>markup</b>'`)).rejects.toThrow(/TrustedHTML/);
 });
 
-it('a race shows its lost write and its mend without scrolling', async () => {
+it('a race shows its lost write and its fix without scrolling', async () => {
   const page = await open(VIEWS['a lost update']);
   expect(await page.locator('.deed.lost .value').allTextContents()).toEqual(['1000 → 900']);
-  for (const part of ['.mend', '.deed.lost', '.deed >> nth=-1']) {
+  for (const part of ['.fix', '.deed.lost', '.deed >> nth=-1']) {
     const { y, height } = await page.locator(part).boundingBox();
     expect(y + height).toBeLessThanOrEqual(780);
   }

@@ -81,8 +81,8 @@ it(
     const [random, disk, folder] = [seeded(SEED), smallDisk(), scratchFolder()];
     const pick = (...choices) => choices[Math.floor(random() * choices.length)];
     const weather = {};
-    const faults = { http: 0, grpc: 0, raceway: 0, fullDisk: 0, kills: 0 };
-    const misbehave = (name) => ({ answer: () => (weather[name] && faults[name]++, weather[name]) });
+    const failures = { http: 0, grpc: 0, raceway: 0, fullDisk: 0, kills: 0 };
+    const misbehave = (name) => ({ answer: () => (weather[name] && failures[name]++, weather[name]) });
     const [overHttp, overGrpc, raceway] = [
       await httpBackend(misbehave('http')),
       await grpcBackend(misbehave('grpc')),
@@ -132,13 +132,13 @@ it(
       if (!isEarly) await endpointsOf(bridge);
       await sleep(100 + random() * 900);
       if (round % 5 === 2 && disk.fill()) {
-        faults.fullDisk++;
+        failures.fullDisk++;
         await sleep(500);
         if (round % 10 === 2) disk.free();
         await sleep(300);
       }
       expect(await bridge.stop('SIGKILL')).toMatchObject({ signal: 'SIGKILL' });
-      faults.kills++;
+      failures.kills++;
       bridge = launch();
       if (fs.existsSync(join(disk.folder, 'ballast'))) await endpointsOf(bridge);
       disk.free();
@@ -185,11 +185,11 @@ it(
       ),
     };
     console.table(table);
-    console.log({ ...faults, refusals: load.refusals, races: load.races, counted: races[0]?.count });
+    console.log({ ...failures, refusals: load.refusals, races: load.races, counted: races[0]?.count });
 
     expect(Object.values(table).map(({ lost }) => lost)).toEqual([0, 0, 0, 0, 0]);
     expect([table.store.duplicated, raceway.unlinked]).toEqual([0, []]);
     expect(races).toMatchObject([{ type: 'lost-update', count: load.races }]);
-    expect(Math.min(faults.http, faults.grpc, faults.raceway, load.races)).toBeGreaterThan(0);
+    expect(Math.min(failures.http, failures.grpc, failures.raceway, load.races)).toBeGreaterThan(0);
   },
 );

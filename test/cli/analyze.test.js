@@ -6,7 +6,7 @@ import { readSpans } from '../../src/cli/input/read.js';
 import { findSources } from '../../src/cli/input/sources.js';
 import { Spool } from '../../src/cli/input/spool.js';
 import { DEFAULT_DETECTION } from '../../src/core/races/accepted.js';
-import { survey } from '../../src/cli/report/analyze-spans.js';
+import { analyzeSpans } from '../../src/cli/report/analyze-spans.js';
 import { findingsOf, protobufOf, scenarioPath, spansOf } from '../support/analysis.js';
 import { scratchFolder } from '../support/bridge.js';
 import { runCommand } from '../support/command.js';
@@ -28,7 +28,7 @@ async function read(content, size = 61) {
     onNote: (note) => notes.push(note),
   }))
     batches.push(spans);
-  return { ...(await survey(batches, DEFAULT_DETECTION)), notes, batches };
+  return { ...(await analyzeSpans(batches, DEFAULT_DETECTION)), notes, batches };
 }
 
 function prefixed(bytes) {
@@ -97,8 +97,8 @@ it('gives the same findings when traces are scattered over more input than fits 
     ),
   );
   const batches = [0, 1].flatMap((part) => traces.map((entries) => spansOf(toOtlp([entries[part]]))).reverse());
-  const spilled = await survey(batches, DEFAULT_DETECTION, new Spool(10_000));
-  expect(spilled).toEqual(await survey(batches, DEFAULT_DETECTION));
+  const spilled = await analyzeSpans(batches, DEFAULT_DETECTION, new Spool(10_000));
+  expect(spilled).toEqual(await analyzeSpans(batches, DEFAULT_DETECTION));
   expect(spilled.findings).toMatchObject([{ type: 'write-write', count: 299 }]);
 });
 

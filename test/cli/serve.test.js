@@ -77,7 +77,7 @@ it("runs a Collector's config unchanged", async () => {
   expect([(await fetch(endpoints.health)).status, existsSync(join(QUEUE_DIR, 'lock'))]).toEqual([200, true]);
 });
 
-it('validate exits 0, or 2 with the fault', async () => {
+it('validate exits 0, or 2 with the error', async () => {
   const cwd = scratchFolder();
   const valid = readFileSync(join(ROOT, 'config/default.yaml'), 'utf8');
   writeFileSync(join(cwd, 'bad.yaml'), valid.replace('retention', 'retension'));
@@ -102,7 +102,7 @@ it('demo loses a real update, explains it, and serves its link', async () => {
   const demo = startCommand(['demo']);
   await eventually(() => expect(demo.stdout).toContain('Ctrl-C'));
   expect(demo.stdout).toMatch(
-    /should have 700. She has [89]00.*CRITICAL lost-update on accounts.alice.balance.*bank.ts:\d+ +<- lost.*Mend:/s,
+    /should have 700. She has [89]00.*CRITICAL lost-update on accounts.alice.balance.*bank.ts:\d+ +<- lost.*Fix:/s,
   );
   expect((await fetch(/http:\/\/localhost:\d+\/\S*races\/\w+/.exec(demo.stdout)[0])).status).toBe(200);
   expect((await demo.stop('SIGINT')).code).toBe(0);

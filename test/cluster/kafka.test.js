@@ -102,7 +102,7 @@ describe('security', () => {
   it.each([
     ['a wrong password', () => withSasl({ password: 'wrong' }), /Invalid username or password/],
     ['an unknown authority', () => ({ ...withSasl(), tls: {} }), /unable to verify/],
-  ])('names %s, and keeps the spans until it is mended', async (_, keys, cause) => {
+  ])('names %s, and keeps the spans until it is fixed', async (_, keys, cause) => {
     const topic = await kafka.topic(1);
     const [gateway, analyser] = [
       await startBridge(gatewayConfig(kafka, topic, { kafka: keys() })),

@@ -67,7 +67,7 @@ it('counts once what several bridges write at the same time, in whatever pieces'
     await Promise.all(stores.flatMap((store, index) => [put(store, racing), put(store, toOtlp([pieces[index]]))]));
   }
   expect(await stores[0].services()).toMatchObject([{ traces: 30, spans: 60 }]);
-  expect(await stores[0].tallies()).toMatchObject([{ type: 'lost-update', count: 10 }]);
+  expect(await stores[0].findingRecords()).toMatchObject([{ type: 'lost-update', count: 10 }]);
   expect((await stores[0].rollups('operation')).reduce((sum, { counts }) => sum + counts.count, 0)).toBe(60);
 });
 

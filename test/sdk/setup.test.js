@@ -73,7 +73,9 @@ it('the SDK loads no native module and none of the server', async () => {
     .split('\n')
     .filter(
       (path) =>
-        !/dist\/cjs\/(sdk|causality)\/|node_modules\/@opentelemetry\/(api|core|semantic-conventions)\//.test(path),
+        !/dist\/cjs\/(sdk|core\/causality)\/|node_modules\/@opentelemetry\/(api|core|semantic-conventions)\//.test(
+          path,
+        ),
     );
   expect([stdout.includes('sdk/processor.js'), foreign]).toEqual([true, []]);
 });

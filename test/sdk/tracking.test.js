@@ -3,7 +3,7 @@ import { scanRequest } from '../../src/core/otlp/scan.js';
 import { Trace } from '../../src/core/races/trace.js';
 import { toEvents } from '../../src/core/raceway-events/from-spans.js';
 import { isBelow } from '../support/analysis.js';
-import { accesses, asProtobuf, finished, processor, sdk, surveyed, tracer, turn, verdict } from '../support/sdk.js';
+import { accesses, asProtobuf, finished, processor, sdk, analyzed, tracer, turn, verdict } from '../support/sdk.js';
 
 const { withRequest, trackRead, trackWrite, withLock, spawn } = sdk;
 const twice = (work) => Promise.all([1, 2].map((amount) => withRequest('withdraw', () => work(amount))));
@@ -67,7 +67,7 @@ describe('the processor', () => {
   it('keeps accesses past the limit of 128 events, and says so when its own bound is passed', async () => {
     withRequest('many', () => Array.from({ length: 20_003 }, (_, index) => trackRead('n', index)));
     expect([accesses().length, accesses()[0]['raceway.new_value']]).toEqual([20_000, 0]);
-    expect((await surveyed()).warnings).toEqual(['1 span: its SDK dropped 3 events, so the verdict is incomplete']);
+    expect((await analyzed()).warnings).toEqual(['1 span: its SDK dropped 3 events, so the verdict is incomplete']);
   });
 });
 
@@ -138,7 +138,7 @@ describe('accesses', () => {
       await turn();
       state.alice.balance = seen - amount;
     });
-    expect((await surveyed()).findings).toMatchObject([{ type: 'lost-update', variable: 'accounts.alice.balance' }]);
+    expect((await analyzed()).findings).toMatchObject([{ type: 'lost-update', variable: 'accounts.alice.balance' }]);
     withRequest('push', () => state.log.push(1));
     expect(accesses().at(-1)).toMatchObject({
       'raceway.scope': 'instance',

@@ -31,7 +31,7 @@ export const bulky = (at) =>
 
 /** What every store must do. `open(settings)` gives an empty one. */
 export function storeContract(open) {
-  const counts = async (store) => (await store.tallies()).map(({ type, count }) => `${count} ${type}`);
+  const counts = async (store) => (await store.findingRecords()).map(({ type, count }) => `${count} ${type}`);
 
   describe('the store contract', () => {
     it('lists traces newest first, and totals services', async () => {
@@ -129,7 +129,7 @@ export function storeContract(open) {
       expect(await counts(store)).toEqual(['1 read-write']);
       await put(store, toOtlp([root, save, ...other]));
       expect(await counts(store)).toEqual(['1 lost-update']);
-      expect(await store.tallies(root.span.traceId)).toHaveLength(1);
+      expect(await store.findingRecords(root.span.traceId)).toHaveLength(1);
     });
 
     it('evicts traces and findings by age', async () => {

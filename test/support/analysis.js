@@ -3,7 +3,7 @@ import { fromJson } from '../../src/core/otlp/from-json.js';
 import { scanRequest } from '../../src/core/otlp/scan.js';
 import { DEFAULT_RULES } from '../../src/core/races/race.js';
 import { Trace } from '../../src/core/races/trace.js';
-import { survey } from '../../src/cli/report/analyze-spans.js';
+import { analyzeSpans } from '../../src/cli/report/analyze-spans.js';
 import { otlp } from './notation.js';
 
 export const protobufOf = (json) => fromJson('traces', Buffer.from(JSON.stringify(json)));
@@ -15,7 +15,7 @@ export function traceOf(json) {
 }
 
 export const findingsOf = async (json, rules) =>
-  (await survey([spansOf(json)], { rules: { ...DEFAULT_RULES, ...rules }, accepted: [] })).findings;
+  (await analyzeSpans([spansOf(json)], { rules: { ...DEFAULT_RULES, ...rules }, accepted: [] })).findings;
 export const racesIn = (...traces) => findingsOf(otlp(...traces));
 
 /** The findings as `type/confidence`, which is what most claims are about. */

@@ -21,14 +21,14 @@ export function sharedBrowser() {
 
   return async ({ endpoints }, path, { expected, ...options } = {}) => {
     const page = await browser.newPage({ baseURL: endpoints.api, viewport: { width: 1280, height: 780 }, ...options });
-    const faults = [];
-    page.on('console', (message) => ['error', 'warning'].includes(message.type()) && faults.push(message.text()));
-    page.on('pageerror', (error) => faults.push(error.stack));
-    page.on('dialog', (dialog) => (faults.push(`A dialog said ${dialog.message()}`), dialog.dismiss()));
-    page.on('request', (request) => new URL(request.url()).origin !== endpoints.api && faults.push(request.url()));
+    const errors = [];
+    page.on('console', (message) => ['error', 'warning'].includes(message.type()) && errors.push(message.text()));
+    page.on('pageerror', (error) => errors.push(error.stack));
+    page.on('dialog', (dialog) => (errors.push(`A dialog said ${dialog.message()}`), dialog.dismiss()));
+    page.on('request', (request) => new URL(request.url()).origin !== endpoints.api && errors.push(request.url()));
     onTestFinished(async () => {
       await page.close();
-      expect(faults.filter((fault) => !expected?.test(fault))).toEqual([]);
+      expect(errors.filter((error) => !expected?.test(error))).toEqual([]);
     });
     await page.goto(path);
     return page;

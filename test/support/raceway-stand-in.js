@@ -64,7 +64,7 @@ function statusFor(body) {
         throw new Error('lone surrogate');
       return value;
     });
-    // To the server's parser, a second key in a kind is a fault of syntax.
+    // To the server's parser, a second key in a kind is an error of syntax.
     if (parsed.events?.some?.((event) => Object.keys(event?.kind ?? {}).length > 1)) return 400;
     return z.object({ events: z.array(eventSchema) }).safeParse(parsed).success ? 200 : 422;
   } catch {

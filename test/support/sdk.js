@@ -2,7 +2,7 @@
 import { createRequire } from 'node:module';
 import { afterEach } from 'vitest';
 import { DEFAULT_DETECTION } from '../../src/core/races/accepted.js';
-import { survey } from '../../src/cli/report/analyze-spans.js';
+import { analyzeSpans } from '../../src/cli/report/analyze-spans.js';
 import { scanRequest } from '../../src/core/otlp/scan.js';
 
 const require = createRequire(import.meta.url);
@@ -28,8 +28,8 @@ afterEach(() => exporter.reset());
 export const tracer = api.trace.getTracer('test');
 export const finished = () => exporter.getFinishedSpans();
 export const asProtobuf = () => Buffer.from(ProtobufTraceSerializer.serializeRequest(finished()));
-export const surveyed = () => survey([scanRequest(asProtobuf()).spans], DEFAULT_DETECTION);
-export const verdict = async () => (await surveyed()).findings.map(({ type, confidence }) => `${type}/${confidence}`);
+export const analyzed = () => analyzeSpans([scanRequest(asProtobuf()).spans], DEFAULT_DETECTION);
+export const verdict = async () => (await analyzed()).findings.map(({ type, confidence }) => `${type}/${confidence}`);
 export const accesses = () =>
   finished().flatMap(({ events }) =>
     events.filter(({ name }) => name === 'raceway.state').map(({ attributes }) => attributes),

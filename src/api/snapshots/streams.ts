@@ -1,5 +1,5 @@
 import type { Response } from 'express';
-import { briefly } from '../../util/timeout.js';
+import { waitBriefly } from '../../util/timeout.js';
 import { isLive } from '../../core/snapshots/model.js';
 import type { SnapshotStore } from '../../store/snapshots.js';
 
@@ -78,7 +78,7 @@ export class Streams {
     this.timers.forEach(clearInterval);
     for (const response of this.open.keys()) response.end();
     this.open.clear();
-    await briefly(this.polling);
+    await waitBriefly(this.polling);
   }
 
   private ownServices(): string[] {

@@ -1,12 +1,12 @@
-import { survey } from '../report/analyze-spans.js';
+import { analyzeSpans } from '../report/analyze-spans.js';
 import { plural } from '../../util/terminal.js';
 import { readWithProgress } from '../input/progress.js';
-import { Verdict, type VerdictOptions } from '../report/gate.js';
+import { Gate, type GateOptions } from '../report/gate.js';
 
-export async function analyze(paths: string[], options: VerdictOptions): Promise<number> {
-  const verdict = await Verdict.prepare(options);
+export async function analyze(paths: string[], options: GateOptions): Promise<number> {
+  const gate = await Gate.prepare(options);
   const { sources, batches, progress } = readWithProgress(paths);
   const onTrace = (done: number) => progress.show(() => `Analysing: ${plural(done, 'trace')}`);
-  const found = await survey(batches, verdict.detection, undefined, onTrace).finally(() => progress.clear());
-  return verdict.announce(found, sources[0]!.name);
+  const found = await analyzeSpans(batches, gate.detection, undefined, onTrace).finally(() => progress.clear());
+  return gate.report(found, sources[0]!.name);
 }

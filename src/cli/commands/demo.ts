@@ -2,7 +2,7 @@ import { type ChildProcess, fork } from 'node:child_process';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Bridge } from '../../collector/service/bridge.js';
 import { parseConfig } from '../../collector/service/config.js';
-import { environmentFor, withScratchBridge } from '../../collector/service/temporary-bridge.js';
+import { environmentFor, withTemporaryBridge } from '../../collector/service/temporary-bridge.js';
 import { balanceOf, keepBusy, post } from '../demo/customers.js';
 import { UserError } from '../../util/errors.js';
 import type { Finding } from '../../core/races/finding.js';
@@ -27,7 +27,7 @@ service:
 
 export async function demo({ exit }: DemoOptions): Promise<number> {
   const [interrupted, ended] = [listenForSignals()(), new AbortController()];
-  await withScratchBridge(parseConfig(CONFIG, 'the demo config', {}), 'error', async (bridge) => {
+  await withTemporaryBridge(parseConfig(CONFIG, 'the demo config', {}), 'error', async (bridge) => {
     const children: ChildProcess[] = [];
     const start = (name: string, more = {}) => {
       const inherited = Object.entries(process.env).filter(([variable]) => !/^(OTEL|RACEWAY)_/.test(variable));

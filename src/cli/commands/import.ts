@@ -41,10 +41,10 @@ export async function importFiles(paths: string[], { endpoint, service }: Import
       await sleep(Math.min(retryAfterMs(reply) ?? 1000, 30_000));
       return send(request, began);
     }
-    const mend = reply.status === 401 ? ' Put it in RACEWAY_BRIDGE_TOKEN.' : '';
+    const fix = reply.status === 401 ? ' Put it in RACEWAY_BRIDGE_TOKEN.' : '';
     if (reply.status >= 300)
       throw new UserError(
-        `${url.origin} answered ${reply.status}: ${decodeStatus(reply.body, 'proto')?.message ?? 'is it an OTLP/HTTP port?'}.${mend}`,
+        `${url.origin} answered ${reply.status}: ${decodeStatus(reply.body, 'proto')?.message ?? 'is it an OTLP/HTTP port?'}.${fix}`,
       );
     const partial = decodeSuccess('traces', 'proto', reply.body);
     if (partial) note(`warning: ${partial.message}`);

@@ -2,17 +2,17 @@ import { type ChildProcess, spawn } from 'node:child_process';
 import { constants } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parseConfig } from '../../collector/service/config.js';
-import { environmentFor, withScratchBridge } from '../../collector/service/temporary-bridge.js';
+import { environmentFor, withTemporaryBridge } from '../../collector/service/temporary-bridge.js';
 import { parseDuration, section } from '../../collector/config/fields.js';
-import { codeOf, fileFault, UserError } from '../../util/errors.js';
+import { codeOf, fileErrorText, UserError } from '../../util/errors.js';
 import { sendingKeys } from '../../collector/exporters/sending.js';
 import { Spool } from '../input/spool.js';
 import type { ExporterType } from '../../collector/component.js';
-import { survey } from '../report/analyze-spans.js';
+import { analyzeSpans } from '../report/analyze-spans.js';
 import { note } from '../output.js';
-import { Verdict, type VerdictOptions } from '../report/gate.js';
+import { Gate, type GateOptions } from '../report/gate.js';
 
-export interface RunOptions extends VerdictOptions {
+export interface RunOptions extends GateOptions {
   readonly protocol: 'http/protobuf' | 'http/json' | 'grpc';
   readonly wait: string;
 }
@@ -32,7 +32,7 @@ export async function run([program, ...args]: string[], options: RunOptions): Pr
   const waitMs = parseDuration(options.wait);
   if (waitMs === undefined)
     throw new UserError(`--wait must be a duration with a unit, such as 2s, not "${options.wait}".`);
-  const verdict = await Verdict.prepare(options);
+  const gate = await Gate.prepare(options);
 
   const spool = new Spool();
   let lastSpanAt = 0;
@@ -50,7 +50,7 @@ export async function run([program, ...args]: string[], options: RunOptions): Pr
   const { exporters } = config.pipelines[0]!;
   exporters[0] = { ...exporters[0]!, name: 'collect', type: collect };
 
-  const status = await withScratchBridge(config, 'warn', async (bridge) => {
+  const status = await withTemporaryBridge(config, 'warn', async (bridge) => {
     // A report that goes to standard output must not be mixed with what the command prints.
     const output = options.format !== 'text' && !options.output ? process.stderr : 'inherit';
     const env = environmentFor(bridge, process.env, options.protocol);
@@ -73,8 +73,8 @@ export async function run([program, ...args]: string[], options: RunOptions): Pr
     }
     return status || 2;
   }
-  const found = verdict.announce(
-    await survey([], verdict.detection, spool),
+  const found = gate.report(
+    await analyzeSpans([], gate.detection, spool),
     args.find((word) => /\.\w+$/.test(word)) ?? program!,
   );
   if (status !== 0) note(`${program} failed with exit code ${status}.`);
@@ -88,7 +88,7 @@ function exitOf(program: string, child: ChildProcess): Promise<number> {
   return new Promise<number>((resolve) => {
     child.on('exit', (code, signal) => resolve(code ?? 128 + constants.signals[signal!]));
     child.on('error', (error) => {
-      note(`Cannot run ${program}: ${fileFault(error)}.`);
+      note(`Cannot run ${program}: ${fileErrorText(error)}.`);
       resolve(codeOf(error) === 'ENOENT' ? 127 : 126);
     });
   }).finally(() => process.off('SIGINT', pass).off('SIGTERM', pass));

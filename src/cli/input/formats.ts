@@ -23,7 +23,7 @@ export function toRequest(piece: Piece, refusals: Refusals, service = 'flowtrack
     return convert(piece, refusals, service);
   } catch (error) {
     const line = piece.line + (error instanceof JsonSyntaxError ? countLines(piece.bytes.subarray(0, error.at)) : 0);
-    if (error instanceof JsonSyntaxError) throw new DecodeError(`line ${line}: invalid JSON: ${error.fault}`);
+    if (error instanceof JsonSyntaxError) throw new DecodeError(`line ${line}: invalid JSON: ${error.problem}`);
     if (error instanceof DecodeError) throw new DecodeError(`line ${line}: ${error.message}`);
     if (!(error instanceof z.ZodError)) throw error;
     throw new DecodeError(`line ${line}: ${error.issues[0]!.path.join('.')}: ${error.issues[0]!.message}`);

@@ -1,4 +1,4 @@
-import { codeOf, fileFault, messageOf, UserError } from '../../util/errors.js';
+import { codeOf, fileErrorText, messageOf, UserError } from '../../util/errors.js';
 import { halveRequest } from '../../core/otlp/halve.js';
 import { DecodeError, TooLargeError } from '../../core/otlp/reader.js';
 import { Refusals } from '../../core/otlp/refusals.js';
@@ -34,7 +34,7 @@ export async function* readSpans(sources: readonly Source[], options: ReadOption
     } catch (error) {
       if (error instanceof DecodeError) throw new UserError(`${source.name}: ${error.message}.`);
       if (codeOf(error)?.startsWith('Z_')) throw new UserError(`${source.name}: invalid gzip: ${messageOf(error)}.`);
-      throw codeOf(error) ? new UserError(`Cannot read ${source.name}: ${fileFault(error)}.`) : error;
+      throw codeOf(error) ? new UserError(`Cannot read ${source.name}: ${fileErrorText(error)}.`) : error;
     }
     if (total === before && !source.optional) {
       throw new UserError(

@@ -2,7 +2,7 @@ import fs from 'node:fs';
 import { join } from 'node:path';
 import { pipeline, Readable } from 'node:stream';
 import { createGunzip } from 'node:zlib';
-import { fileFault, UserError } from '../../util/errors.js';
+import { fileErrorText, UserError } from '../../util/errors.js';
 
 export type Chunks = AsyncIterable<Buffer>;
 
@@ -32,7 +32,7 @@ export function findSources(paths: readonly string[]): Source[] {
       const open = () => fs.createReadStream(path, { highWaterMark: 2 ** 20 });
       return [{ name: path, size: stats.isFile() ? stats.size : undefined, optional, open }];
     } catch (error) {
-      throw error instanceof UserError ? error : new UserError(`Cannot read ${path}: ${fileFault(error)}.`);
+      throw error instanceof UserError ? error : new UserError(`Cannot read ${path}: ${fileErrorText(error)}.`);
     }
   };
   return paths.flatMap((path) => visit(path, false));

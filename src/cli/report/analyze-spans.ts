@@ -2,7 +2,7 @@ import { Spool } from '../input/spool.js';
 import type { Span } from '../../core/otlp/span.js';
 import type { Detection } from '../../core/races/accepted.js';
 import { analyse, mayTouchState, touchesState } from '../../core/races/analyse.js';
-import { enter, type Finding, Findings } from '../../core/races/finding.js';
+import { addOccurrence, type Finding, MemoryFindingStore } from '../../core/races/finding.js';
 import { recorder } from '../../core/races/occurrence.js';
 import { Trace } from '../../core/races/trace.js';
 import { Window } from '../../core/races/window.js';
@@ -12,7 +12,7 @@ const WINDOW_BYTES = 96 * 2 ** 20;
 const MAX_SPANS_PER_TRACE = 250_000;
 const MAX_WARNINGS = 10;
 
-export interface Survey {
+export interface AnalysisResult {
   readonly findings: Finding[];
   readonly spans: number;
   readonly traces: number;
@@ -25,13 +25,13 @@ export interface Survey {
 }
 
 /** Finds the races in a closed set of spans, by the same rules as the running bridge. */
-export async function survey(
+export async function analyzeSpans(
   batches: AsyncIterable<readonly Span[]> | Iterable<readonly Span[]>,
   { rules, accepted }: Detection,
   spool = new Spool(),
   onTrace?: (done: number) => void,
-): Promise<Survey> {
-  const [findings, window, record] = [new Findings(), new Window(rules, WINDOW_BYTES), recorder()];
+): Promise<AnalysisResult> {
+  const [findings, window, record] = [new MemoryFindingStore(), new Window(rules, WINDOW_BYTES), recorder()];
   const warnings = new Map<string, number>();
   const totals = { spans: 0, traces: 0, withState: 0, skippedStatements: 0 };
   const warn = (warning: string) => {
@@ -49,7 +49,7 @@ export async function survey(
       if (!mayTouchState(spans, rules) && !spans.some((span) => span.droppedEvents > 0)) continue;
       const trace = new Trace(id, spans);
       const { races, visits, observed } = analyse(trace, rules);
-      for (const race of races.concat(window.add(id, visits, 0))) enter(findings, record(race));
+      for (const race of races.concat(window.add(id, visits, 0))) addOccurrence(findings, record(race));
       for (const node of trace.graph.nodes) node.warnings?.forEach(warn);
       totals.withState += Number(touchesState(observed));
       totals.skippedStatements += observed.statements.skipped;

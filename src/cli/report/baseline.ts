@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { z } from 'zod';
-import { fileFault, UserError } from '../../util/errors.js';
+import { fileErrorText, UserError } from '../../util/errors.js';
 import { decodeText } from '../../util/text.js';
 import { FINGERPRINT } from './sarif.js';
 
@@ -18,7 +18,7 @@ export function readBaseline(file: string): Set<string> {
   try {
     text = decodeText(readFileSync(file));
   } catch (error) {
-    throw new UserError(`Cannot read the baseline ${file}: ${fileFault(error)}.`);
+    throw new UserError(`Cannot read the baseline ${file}: ${fileErrorText(error)}.`);
   }
   try {
     return new Set(z.union([races, sarif]).parse(JSON.parse(text)));

@@ -1,15 +1,15 @@
 import { accessSync, constants, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { fileFault, UserError } from '../../util/errors.js';
+import { fileErrorText, UserError } from '../../util/errors.js';
 import { DEFAULT_DETECTION, type Detection } from '../../core/races/accepted.js';
 import type { Finding } from '../../core/races/finding.js';
 import { toSarif } from './sarif.js';
-import type { Survey } from './analyze-spans.js';
+import type { AnalysisResult } from './analyze-spans.js';
 import { findingText, type Screen } from './text.js';
 import { colours, plural } from '../../util/terminal.js';
 import { note, screen } from '../output.js';
 
-export interface VerdictOptions {
+export interface GateOptions {
   readonly format: 'text' | 'json' | 'sarif';
   readonly failOn: 'critical' | 'warning' | 'never';
   readonly output?: string;
@@ -18,66 +18,66 @@ export interface VerdictOptions {
 }
 
 /** What `analyze` and `run` share: the rules going in, and the report and the exit code coming out. */
-export class Verdict {
+export class Gate {
   /** Reads every file that the options name, so that a mistake shows before the work and not after it. */
-  static async prepare(options: VerdictOptions): Promise<Verdict> {
+  static async prepare(options: GateOptions): Promise<Gate> {
     const { config, baseline, output } = options;
     if (output) writing(output, () => accessSync(dirname(output), constants.W_OK));
     const known = baseline ? (await import('./baseline.js')).readBaseline(baseline) : undefined;
     const detection = config
       ? (await import('../../collector/service/config.js')).loadDetection(config)
       : DEFAULT_DETECTION;
-    return new Verdict(options, detection, known);
+    return new Gate(options, detection, known);
   }
 
   private constructor(
-    private readonly options: VerdictOptions,
+    private readonly options: GateOptions,
     readonly detection: Detection,
     private readonly baseline: ReadonlySet<string> | undefined,
   ) {}
 
   /** Reports the findings and returns the exit code that they call for. `source` is the file that they came from. */
-  announce(survey: Survey, source: string): number {
+  report(result: AnalysisResult, source: string): number {
     const { format, output, failOn } = this.options;
-    for (const warning of survey.warnings) note(`warning: ${warning}`);
+    for (const warning of result.warnings) note(`warning: ${warning}`);
     const report = (on: Screen) =>
-      format === 'text' ? this.text(survey, on) : `${JSON.stringify(this.data(survey, source), undefined, 2)}\n`;
+      format === 'text' ? this.text(result, on) : `${JSON.stringify(this.data(result, source), undefined, 2)}\n`;
     if (output) writing(output, () => writeFileSync(output, report({ colours: colours({}), width: 100 })));
-    process.stdout.write(output ? this.text(survey, screen()) : report(screen()));
+    process.stdout.write(output ? this.text(result, screen()) : report(screen()));
     const fails = ({ confidence, severity }: Finding) =>
       confidence !== 'possible' && (failOn === 'warning' || failOn === severity);
-    return this.sorted(survey).fresh.some(fails) ? 1 : 0;
+    return this.sorted(result).fresh.some(fails) ? 1 : 0;
   }
 
-  private sorted({ findings }: Survey) {
+  private sorted({ findings }: AnalysisResult) {
     const open = findings.filter(({ silenced }) => silenced === undefined);
     const silenced = findings.filter((finding) => !open.includes(finding));
     return { open, silenced, fresh: open.filter(({ id }) => !this.baseline?.has(id)) };
   }
 
-  private data(survey: Survey, source: string): object {
+  private data(result: AnalysisResult, source: string): object {
     const { baseline } = this;
     if (this.options.format === 'sarif')
-      return toSarif(survey.findings, { root: process.cwd(), fallback: source, baseline });
-    const { open, silenced } = this.sorted(survey);
-    const { spans, traces, skippedStatements, warnings } = survey;
+      return toSarif(result.findings, { root: process.cwd(), fallback: source, baseline });
+    const { open, silenced } = this.sorted(result);
+    const { spans, traces, skippedStatements, warnings } = result;
     const races = open.map((finding) => ({ ...finding, in_baseline: baseline?.has(finding.id) }));
     return { races, silenced, spans, traces, skipped_statements: skippedStatements, warnings };
   }
 
-  private text(survey: Survey, on: Screen): string {
-    const { open, silenced, fresh } = this.sorted(survey);
+  private text(result: AnalysisResult, on: Screen): string {
+    const { open, silenced, fresh } = this.sorted(result);
     const noun = this.baseline ? 'new race' : 'race';
     const possible = fresh.filter(({ confidence }) => confidence === 'possible').length;
     const lines = [
       ...fresh.map((finding) => findingText(finding, on)),
-      `${fresh.length > 0 ? plural(fresh.length, noun) : `No ${noun}s`} in ${plural(survey.spans, 'span')} of ${plural(survey.traces, 'trace')}.`,
+      `${fresh.length > 0 ? plural(fresh.length, noun) : `No ${noun}s`} in ${plural(result.spans, 'span')} of ${plural(result.traces, 'trace')}.`,
       possible > 0 && `Only possible, which fails no build: ${possible}.`,
       open.length > fresh.length && `Known from the baseline: ${open.length - fresh.length}.`,
       silenced.length > 0 && `Accepted by the config: ${silenced.length}.`,
-      survey.skippedStatements > 0 &&
-        `Not understood, and so not judged: ${plural(survey.skippedStatements, 'database statement')}.`,
-      survey.withState === 0 &&
+      result.skippedStatements > 0 &&
+        `Not understood, and so not judged: ${plural(result.skippedStatements, 'database statement')}.`,
+      result.withState === 0 &&
         'No span has an access, a lock or a statement on a particular row, so there was nothing to compare.',
     ];
     return `${lines.filter(Boolean).join('\n')}\n`;
@@ -88,6 +88,6 @@ function writing(file: string, write: () => void): void {
   try {
     write();
   } catch (error) {
-    throw new UserError(`Cannot write ${file}: ${fileFault(error)}.`);
+    throw new UserError(`Cannot write ${file}: ${fileErrorText(error)}.`);
   }
 }

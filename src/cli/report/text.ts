@@ -8,7 +8,7 @@ export interface Screen {
   readonly width: number;
 }
 
-/** One finding for a person: what happened, the accesses in time order, and the mend. */
+/** One finding for a person: what happened, the accesses in time order, and the fix. */
 export function findingText(finding: Finding, { colours, width }: Screen, link?: string): string {
   const { bold, dim, red, yellow, green, cyan } = colours;
   const tint = finding.confidence === 'possible' ? dim : finding.severity === 'critical' ? red : yellow;
@@ -33,7 +33,7 @@ export function findingText(finding: Finding, { colours, width }: Screen, link?:
       dim(`  ${side}: ${printable(`${route} in ${service}`)}, trace ${trace_id}`),
     ),
     '',
-    paragraph(finding.suggestion, 'Mend: ').replace('Mend:', green('Mend:')),
+    paragraph(finding.suggestion, 'Fix: ').replace('Fix:', green('Fix:')),
     ...(link ? [`  ${cyan(link)}`] : []),
     '',
   ].join('\n');

@@ -1,16 +1,16 @@
 import { readFileSync } from 'node:fs';
 import { isAlias, isMap, isScalar, isSeq, LineCounter, type Node, parseAllDocuments, type Scalar } from 'yaml';
-import { fileFault } from '../../util/errors.js';
+import { fileErrorText } from '../../util/errors.js';
 import { decodeText } from '../../util/text.js';
 import { isMapping } from './fields.js';
-import type { Path, Report } from './report.js';
+import type { Path, ConfigReport } from './report.js';
 
 export type Environment = Readonly<Record<string, string | undefined>>;
 
 /** Aliases can multiply a small file without end. */
 const MAX_VALUES = 100_000;
 
-const SYNTAX_MENDS: Record<string, string> = {
+const SYNTAX_FIXES: Record<string, string> = {
   TAB_AS_INDENT: 'Indent with spaces.',
   BAD_INDENT: 'Line it up with the keys beside it.',
   DUPLICATE_KEY: 'Remove one of the two.',
@@ -19,7 +19,7 @@ const SYNTAX_MENDS: Record<string, string> = {
 };
 
 /** Parses YAML into plain values with variables substituted, and tells `report` the line of each key. */
-export function readDocument(source: string, environment: Environment, report: Report): unknown {
+export function readDocument(source: string, environment: Environment, report: ConfigReport): unknown {
   // No-break spaces come along when a config is copied from a web page.
   const text = source
     .replace(/\r\n?/g, '\n')
@@ -33,24 +33,24 @@ export function readDocument(source: string, environment: Environment, report: R
   for (const { code, message, pos } of document.errors.slice(0, 1)) {
     const line = lineAt(pos[0]);
     const isBareVariable = /[{[].*[^"']\$\{/.test(text.split('\n')[line - 1] ?? '');
-    const mend = isBareVariable ? 'Within { } or [ ], put ${...} in quotes.' : (SYNTAX_MENDS[code] ?? '');
+    const fix = isBareVariable ? 'Within { } or [ ], put ${...} in quotes.' : (SYNTAX_FIXES[code] ?? '');
     // The parser's own words may quote the file, and the file may hold secrets.
     report.faultAtLine(
       line,
-      `This is not valid YAML: ${message.split(/: |\n/)[0]!.replace(/\.?$/, '.')} ${mend}`.trim(),
+      `This is not valid YAML: ${message.split(/: |\n/)[0]!.replace(/\.?$/, '.')} ${fix}`.trim(),
     );
   }
-  report.throwIfFaulty();
+  report.throwIfErrors();
 
   let budget = MAX_VALUES;
   const convert = (node: unknown, path: Path): unknown => {
     if (--budget < 0 || path.length > 64) {
-      report.faultAtLine(1, 'The aliases in this file repeat without end.');
-      report.throwIfFaulty();
+      report.faultAtLine(1, 'The aliases in this file form an endless loop.');
+      report.throwIfErrors();
     }
     if (isAlias(node)) {
       const target = node.resolve(document);
-      if (!target) report.fault(path, `refers to *${node.source}, but no anchor &${node.source} comes before it.`);
+      if (!target) report.error(path, `refers to *${node.source}, but no anchor &${node.source} comes before it.`);
       return convert(target, path);
     }
     if (isScalar(node)) return scalarOf(node, path, environment, report);
@@ -83,30 +83,35 @@ export function readDocument(source: string, environment: Environment, report: R
   return convert(document.contents, []) ?? {};
 }
 
-function scalarOf({ value, source, type }: Scalar, path: Path, environment: Environment, report: Report): unknown {
+function scalarOf(
+  { value, source, type }: Scalar,
+  path: Path,
+  environment: Environment,
+  report: ConfigReport,
+): unknown {
   if (value === null) return null;
   // A token such as 007 or 1e5 must stay as it was written.
   if (typeof value !== 'string') return JSON.stringify(value) === source ? value : source;
-  if (value.includes('\ufffd')) report.fault(path, 'holds a character that is not UTF-8. Save the file as UTF-8.');
-  if (type === 'PLAIN' && /^[“”‘’„].*[“”‘’]$/.test(value)) report.fault(path, 'is in curly quotes. Use straight ones.');
+  if (value.includes('\ufffd')) report.error(path, 'holds a character that is not UTF-8. Save the file as UTF-8.');
+  if (type === 'PLAIN' && /^[“”‘’„].*[“”‘’]$/.test(value)) report.error(path, 'is in curly quotes. Use straight ones.');
   const result = value.replace(/\$\$|\$\{([^}]*)\}/g, (_, reference: string | undefined) =>
     reference === undefined ? '$' : resolve(reference, path, environment, report),
   );
   return result === '' && value !== '' ? null : result;
 }
 
-function resolve(reference: string, path: Path, environment: Environment, report: Report): string {
+function resolve(reference: string, path: Path, environment: Environment, report: ConfigReport): string {
   if (reference.startsWith('file:')) {
     try {
       return decodeText(readFileSync(reference.slice(5))).trim();
     } catch (error) {
-      report.fault(path, `names ${reference.slice(5)}, which cannot be read: ${fileFault(error)}.`);
+      report.error(path, `names ${reference.slice(5)}, which cannot be read: ${fileErrorText(error)}.`);
       return '';
     }
   }
   const [, name, fallback] = /^(?:env:)?([A-Za-z_]\w*)(?::-(.*))?$/s.exec(reference) ?? [];
   if (!name) {
-    report.fault(path, 'has a ${...} that is neither ${env:NAME} nor ${file:PATH}. Write $$ for a plain $.');
+    report.error(path, 'has a ${...} that is neither ${env:NAME} nor ${file:PATH}. Write $$ for a plain $.');
     return '';
   }
   const value = (Object.hasOwn(environment, name) ? environment[name] : undefined) ?? fallback;

@@ -80,7 +80,7 @@ export function parseDuration(value: string): number | undefined {
 export const duration = text.transform((value, context) => {
   return (
     parseDuration(value.trim()) ??
-    fault(context, `must be a duration with a unit, such as 500ms, 7s or 72h, not "${value}"`)
+    reportError(context, `must be a duration with a unit, such as 500ms, 7s or 72h, not "${value}"`)
   );
 });
 
@@ -91,8 +91,8 @@ export function oneOf<const T extends string>(...values: [T, ...T[]]) {
   return z.preprocess((value) => (typeof value === 'string' ? value.toLowerCase() : value), z.enum(values));
 }
 
-/** Reports a fault from inside a transform. */
-export function fault(context: z.RefinementCtx, message: string, ...path: PropertyKey[]): never {
+/** Reports an error from inside a transform. */
+export function reportError(context: z.RefinementCtx, message: string, ...path: PropertyKey[]): never {
   context.addIssue({ code: 'custom', message, path });
   return z.NEVER;
 }

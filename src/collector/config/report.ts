@@ -26,10 +26,10 @@ export function didYouMean(name: string, known: readonly string[], what = 'keys'
     : `The ${what} here are: ${known.join(', ')}.`;
 }
 
-/** Gathers what is wrong with a config file, each fault with its line. */
-export class Report {
+/** Gathers what is wrong with a config file, each error with its line. */
+export class ConfigReport {
   readonly warnings: string[] = [];
-  private readonly faults: { line: number; text: string }[] = [];
+  private readonly errors: { line: number; text: string }[] = [];
   private readonly lines = new Map<string, number>();
   private readonly unsetAt = new Map<string, string>();
 
@@ -48,7 +48,7 @@ export class Report {
     this.warnings.push(`${this.file}:${this.lineOf(path)}: ${nameOf(path)} ${text}`);
   }
 
-  fault(path: Path, text: string): void {
+  error(path: Path, text: string): void {
     const name = nameOf(path);
     const variable = [...this.unsetAt].find(([key]) => key === name || key.startsWith(`${name}.`))?.[1];
     const cause = variable ? ` The environment variable ${variable} is not set.` : '';
@@ -56,10 +56,10 @@ export class Report {
   }
 
   faultAtLine(line: number, text: string): void {
-    this.faults.push({ line, text: `${this.file}:${line}: ${text}` });
+    this.errors.push({ line, text: `${this.file}:${line}: ${text}` });
   }
 
-  /** Nothing if the value is faulty. */
+  /** Nothing if the value is invalid. */
   parse<T>(schema: z.ZodType<T>, value: unknown, path: Path): T | undefined {
     const result = schema.safeParse(value, { reportInput: true });
     if (result.success) this.warnOfIgnored(result.data, path);
@@ -68,28 +68,28 @@ export class Report {
       issue.code === 'unrecognized_keys' ? issue.keys.map((key) => didYouMean(key, issue.message.split(' '))) : [],
     );
     for (const issue of issues) {
-      // A key that is missing because it is misspelt is one fault, not two.
+      // A key that is missing because it is misspelt is one reportError, not two.
       const isEcho = issue.input === undefined && misspelt.includes(`Did you mean "${String(issue.path.at(-1))}"?`);
       if (!isEcho) this.describe(issue, [...path, ...issue.path]);
     }
     return result.data;
   }
 
-  throwIfFaulty(): void {
-    const texts = this.faults.toSorted((a, b) => a.line - b.line).map(({ text }) => text);
+  throwIfErrors(): void {
+    const texts = this.errors.toSorted((a, b) => a.line - b.line).map(({ text }) => text);
     if (texts.length > 0) throw new ConfigError([...new Set(texts)].join('\n'));
   }
 
   private describe(issue: z.core.$ZodIssue, path: Path): void {
     if (issue.code === 'unrecognized_keys') {
       const known = issue.message.split(' ').filter(Boolean);
-      for (const key of issue.keys) this.fault([...path, key], `is not a known key. ${didYouMean(key, known)}`);
+      for (const key of issue.keys) this.error([...path, key], `is not a known key. ${didYouMean(key, known)}`);
     } else if (issue.code === 'invalid_type') {
       const wanted = EXPECTED[issue.expected] ?? issue.expected;
-      this.fault(path, issue.input === undefined ? 'is missing. Add it.' : `must be ${wanted}.`);
+      this.error(path, issue.input === undefined ? 'is missing. Add it.' : `must be ${wanted}.`);
     } else if (issue.code === 'invalid_value') {
-      this.fault(path, `must be one of: ${issue.values.filter(Boolean).map(String).join(', ')}.`);
-    } else this.fault(path, `${issue.code === 'invalid_key' ? issue.issues[0]!.message : issue.message}.`);
+      this.error(path, `must be one of: ${issue.values.filter(Boolean).map(String).join(', ')}.`);
+    } else this.error(path, `${issue.code === 'invalid_key' ? issue.issues[0]!.message : issue.message}.`);
   }
 
   private warnOfIgnored(value: unknown, path: Path): void {

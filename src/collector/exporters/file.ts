@@ -2,7 +2,7 @@ import fs from 'node:fs/promises';
 import { dirname } from 'node:path';
 import type { z } from 'zod';
 import { flag, goTuning, Ignored, oneOf, section, text } from '../config/fields.js';
-import { fileFault, UserError } from '../../util/errors.js';
+import { fileErrorText, UserError } from '../../util/errors.js';
 import { toJson } from '../../core/otlp/to-json.js';
 import type { ExporterType } from '../component.js';
 import { Retryable } from '../pipeline/contracts.js';
@@ -27,7 +27,7 @@ export const fileExporter: ExporterType<z.output<typeof schema>> = {
       await fs.mkdir(dirname(path), { recursive: true });
       await append(path, '', false);
     } catch (error) {
-      throw new UserError(`exporters.${name}.path: cannot write ${path}: ${fileFault(error)}.`);
+      throw new UserError(`exporters.${name}.path: cannot write ${path}: ${fileErrorText(error)}.`);
     }
     let last: Promise<unknown> = Promise.resolve();
     return {
@@ -37,7 +37,7 @@ export const fileExporter: ExporterType<z.output<typeof schema>> = {
         const written = last.then(() => append(path, line, data.settings.fsync));
         last = written.catch(() => undefined);
         await written.catch((error: unknown) =>
-          Promise.reject(new Retryable(`cannot write ${path}: ${fileFault(error)}`)),
+          Promise.reject(new Retryable(`cannot write ${path}: ${fileErrorText(error)}`)),
         );
       },
     };

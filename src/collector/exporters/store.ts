@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import type { z } from 'zod';
-import { briefly, within } from '../../util/timeout.js';
+import { waitBriefly, withTimeout } from '../../util/timeout.js';
 import { amount, duration, MIB, section } from '../config/fields.js';
 import { messageOf } from '../../util/errors.js';
 import { type ExporterType, tracesOnly } from '../component.js';
@@ -46,14 +46,14 @@ export const storeExporter: ExporterType<z.output<typeof schema>> = {
       takesVerdicts: true,
       async send({ spans, verdicts }, signal) {
         try {
-          await within(store.write(spans, verdicts, Date.now()), signal);
+          await withTimeout(store.write(spans, verdicts, Date.now()), signal);
         } catch (error) {
           throw error instanceof StoreUnavailable ? new Retryable(error.message) : error;
         }
       },
       async close() {
         clearInterval(timer.unref());
-        await briefly(pruning);
+        await waitBriefly(pruning);
         await store.close();
       },
     };

@@ -1,8 +1,8 @@
 import { hash, timingSafeEqual } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { z } from 'zod';
-import { fault, section, text } from '../config/fields.js';
-import { fileFault } from '../../util/errors.js';
+import { reportError, section, text } from '../config/fields.js';
+import { fileErrorText } from '../../util/errors.js';
 import type { Authenticator } from '../net/auth.js';
 import { headerName, headerValue } from '../net/http-client.js';
 import type { ExtensionType } from '../component.js';
@@ -23,10 +23,10 @@ const schema = section({
   try {
     if (keys.filename) tokens = readTokens(keys.filename);
   } catch (error) {
-    return fault(context, `names ${keys.filename}, which cannot be read: ${fileFault(error)}`, 'filename');
+    return reportError(context, `names ${keys.filename}, which cannot be read: ${fileErrorText(error)}`, 'filename');
   }
   if (tokens.length === 0)
-    return fault(context, 'has no token. Give token, tokens or filename a value that is not empty');
+    return reportError(context, 'has no token. Give token, tokens or filename a value that is not empty');
   return { ...keys, tokens };
 });
 

@@ -13,7 +13,7 @@ const schema = section({
   check_collector_pipeline: ignored('readiness is served at /ready below the path'),
 });
 
-/** `path` answers while the process lives, since a restart would mend nothing; `ready` below it, while data is taken. */
+/** `path` answers while the process lives, since a restart would fix nothing; `ready` below it, while data is taken. */
 export const healthCheck: ExtensionType<z.output<typeof schema>> = {
   schema,
   create(config, context) {

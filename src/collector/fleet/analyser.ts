@@ -7,9 +7,9 @@ import type { Signal } from '../../core/otlp/signals.js';
 import type { Context, Service } from '../component.js';
 import type { Intake } from '../pipeline/intake.js';
 import type { Pipeline } from '../pipeline/pipeline.js';
-import { Meeting } from './visit-matcher.js';
-import type { Outgoing } from './visit-outbox.js';
-import { type Source, SpanWork } from './span-handler.js';
+import { VisitMatcher } from './visit-matcher.js';
+import type { VisitOutbox } from './visit-outbox.js';
+import { type Source, SpanHandler } from './span-handler.js';
 
 export type AnalyserConfig = ConsumerConfig &
   Record<Signal, { readonly topics: string[]; readonly encoding: 'otlp_proto' | 'otlp_json' }> & {
@@ -34,26 +34,26 @@ export function analyser(config: AnalyserConfig, context: Context, intake: Intak
   const topic = config.visits.topic ?? `${config.group_id.replace(/[^\w.-]/g, '_')}-visits`;
   if (sources.has(topic))
     throw new UserError(`receivers.${context.name}.visits.topic must be a topic of its own, not ${topic}.`);
-  const meeting =
+  const matcher =
     detecting.length > 0
-      ? new Meeting({ ...shared, topic, spanTopics: config.traces.topics, pipelines: detecting }, context)
+      ? new VisitMatcher({ ...shared, topic, spanTopics: config.traces.topics, pipelines: detecting }, context)
       : undefined;
 
   const begin = (partitions: Partition[], sizes: Record<string, number>) => {
     const partitioned = new Set(Object.keys(sizes).filter((name) => sizes[name]! > 1));
-    const create = (outgoing?: Outgoing) => new SpanWork(intake, sources, partitioned, outgoing);
-    return meeting?.publishing(create, partitions, sizes) ?? create();
+    const create = (outbox?: VisitOutbox) => new SpanHandler(intake, sources, partitioned, outbox);
+    return matcher?.publishing(create, partitions, sizes) ?? create();
   };
   const rewindMs = new Map(
     [...sources].map(([name, { signal }]) => [name, signal === 'traces' ? rewindOf(pipelines) : 0]),
   );
-  const readers = [new GroupReader({ ...shared, rewindMs, begin, log, metrics }), ...(meeting ? [meeting.reader] : [])];
+  const readers = [new GroupReader({ ...shared, rewindMs, begin, log, metrics }), ...(matcher ? [matcher.reader] : [])];
   return {
     start: () => Promise.resolve(readers.forEach((reader) => reader.start())),
     stop: async () => void (await Promise.all(readers.map((reader) => reader.stop()))),
     async close() {
       await Promise.all(readers.map((reader) => reader.close()));
-      await meeting?.topic.close();
+      await matcher?.topic.close();
     },
   };
 }

@@ -1,7 +1,7 @@
 import type { Offsets } from './kafka/merge.js';
 import { scanRequest } from '../../core/otlp/scan.js';
 import type { Span } from '../../core/otlp/span.js';
-import type { Ledger } from '../pipeline/journal.js';
+import type { RequestLog } from '../pipeline/journal.js';
 
 /** Where the requests that are added next came from. */
 export interface Origin {
@@ -10,7 +10,7 @@ export interface Origin {
 }
 
 /** Keeps waiting requests in memory. Kafka is their journal. */
-export class Holding implements Ledger {
+export class MemoryRequestLog implements RequestLog {
   origin: Origin = { from: [], isReplay: false };
   private end = 0;
   private readonly requests = new Map<number, Origin & { bytes: Buffer }>();

@@ -1,13 +1,13 @@
 import { messageOf } from '../../util/errors.js';
 import type { KafkaRecord, Offsets, Slice } from './kafka/merge.js';
-import type { Work } from './kafka/assignment.js';
+import type { RecordHandler } from './kafka/assignment.js';
 import type { Encoding } from '../../core/otlp/replies.js';
 import type { Signal } from '../../core/otlp/signals.js';
 import { Batch } from '../pipeline/batch.js';
 import type { Intake } from '../pipeline/intake.js';
 import { Refusal } from '../pipeline/refusal.js';
-import { Assembling } from './partition-assembly.js';
-import type { Outgoing } from './visit-outbox.js';
+import { PartitionAssembly } from './partition-assembly.js';
+import type { VisitOutbox } from './visit-outbox.js';
 
 /** What a topic holds. */
 export interface Source {
@@ -16,45 +16,44 @@ export interface Source {
 }
 
 /** Takes OTLP records into the receiver's pipelines. The first pipeline that detects races publishes its visits. */
-export class SpanWork implements Work {
+export class SpanHandler implements RecordHandler {
   /** The partitions' clock. */
   time = 0;
-  private readonly assembling: Assembling[];
+  private readonly assemblies: PartitionAssembly[];
 
   constructor(
     private readonly intake: Intake,
     private readonly sources: ReadonlyMap<string, Source>,
     /** The topics on which a trace could be spread over partitions. */
     private readonly partitioned: ReadonlySet<string>,
-    outgoing: Outgoing | undefined,
+    outbox: VisitOutbox | undefined,
   ) {
     const publisher = intake.pipelines.find(({ options }) => options.stages?.detects);
-    this.assembling = intake.pipelines.flatMap((pipeline) => {
+    this.assemblies = intake.pipelines.flatMap((pipeline) => {
       const { stages } = pipeline.options;
-      return stages ? new Assembling(pipeline, stages, pipeline === publisher ? outgoing : undefined) : [];
+      return stages ? new PartitionAssembly(pipeline, stages, pipeline === publisher ? outbox : undefined) : [];
     });
   }
 
   get neededFrom(): Offsets | undefined {
-    const all = this.assembling.flatMap(({ neededFrom }) => (neededFrom ? [neededFrom] : []));
+    const all = this.assemblies.flatMap(({ neededFrom }) => (neededFrom ? [neededFrom] : []));
     return all[0]?.map((_, index) => Math.min(...all.map((offsets) => offsets[index]!)));
   }
 
   take({ time, records, from }: Slice): void {
     this.time = time;
-    for (const assembling of this.assembling) assembling.advance(time);
+    for (const assembly of this.assemblies) assembly.advance(time);
     for (const isReplay of [true, false]) {
       const batches = records.flatMap((record) => (record.isReplay === isReplay ? this.decode(record) : []));
       const traces = batches.filter(({ signal }) => signal === 'traces');
       const joined = traces.length > 0 ? [joinScanned(traces)] : [];
-      for (const batch of joined)
-        for (const assembling of this.assembling) assembling.add(batch, { from, isReplay }, time);
+      for (const batch of joined) for (const assembly of this.assemblies) assembly.add(batch, { from, isReplay }, time);
       if (!isReplay) this.forward([...joined, ...batches.filter(({ signal }) => signal !== 'traces')]);
     }
   }
 
   close(): void {
-    for (const assembling of this.assembling) assembling.close();
+    for (const assembly of this.assemblies) assembly.close();
   }
 
   private forward(batches: readonly Batch[]): void {
@@ -67,11 +66,11 @@ export class SpanWork implements Work {
   /** A record that cannot be decoded is counted and skipped, since it would otherwise block its partition for good. */
   private decode({ topic, partition, offset, value, hasKey, isReplay }: KafkaRecord): Batch[] {
     const { signal, encoding } = this.sources.get(topic)!;
-    if (!hasKey && signal === 'traces' && this.assembling.length > 0 && this.partitioned.has(topic)) {
-      const mend = 'Set partition_traces_by_id on its producers';
+    if (!hasKey && signal === 'traces' && this.assemblies.length > 0 && this.partitioned.has(topic)) {
+      const fix = 'Set partition_traces_by_id on its producers';
       this.intake.warn(
         'unkeyed',
-        `${topic} has records without a key, so traces are split between analysers and races missed. ${mend}.`,
+        `${topic} has records without a key, so traces are split between analysers and races missed. ${fix}.`,
       );
     }
     try {

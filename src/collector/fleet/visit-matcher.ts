@@ -1,23 +1,23 @@
 import { GroupReader, type GroupReaderOptions } from './kafka/group-reader.js';
 import type { Partition } from './kafka/merge.js';
-import type { Work } from './kafka/assignment.js';
+import type { RecordHandler } from './kafka/assignment.js';
 import { Batch } from '../pipeline/batch.js';
 import type { Context } from '../component.js';
 import type { Pipeline } from '../pipeline/pipeline.js';
 import { Reporter } from '../processors/detection/reporter.js';
 import type { Race } from '../../core/races/race.js';
 import { throttled } from '../telemetry/log.js';
-import { Matcher } from './visit-window.js';
+import { VisitWindow } from './visit-window.js';
 import type { Watermark } from './messages.js';
-import { Outgoing } from './visit-outbox.js';
-import type { SpanWork } from './span-handler.js';
+import { VisitOutbox } from './visit-outbox.js';
+import type { SpanHandler } from './span-handler.js';
 import { VisitsTopic } from './visits-topic.js';
 
 const WATERMARK_MS = 5000;
 /** How far an analyser may run ahead of the slowest once visits are crowding the memory. */
 const MAX_LEAD_MS = 4 * WATERMARK_MS;
 
-export interface MeetingOptions extends Pick<GroupReaderOptions, 'config' | 'mark' | 'isFull'> {
+export interface VisitMatcherOptions extends Pick<GroupReaderOptions, 'config' | 'mark' | 'isFull'> {
   readonly topic: string;
   readonly spanTopics: readonly string[];
   /** The pipelines that detect races. All get the verdicts. */
@@ -25,14 +25,14 @@ export interface MeetingOptions extends Pick<GroupReaderOptions, 'config' | 'mar
 }
 
 /** An analyser's part in the rules between requests: it publishes its own visits, and matches a share of everyone's. */
-export class Meeting {
+export class VisitMatcher {
   readonly reader: GroupReader;
   readonly topic: VisitsTopic;
-  private matcher: Matcher | undefined;
+  private window: VisitWindow | undefined;
   private readonly warnOfWait: (message: string) => void;
 
   constructor(
-    private readonly options: MeetingOptions,
+    private readonly options: VisitMatcherOptions,
     private readonly context: Context,
   ) {
     const { config, topic, spanTopics } = options;
@@ -48,47 +48,50 @@ export class Meeting {
     });
   }
 
-  /** Work on spans that also publishes their visits, and after them how far it has come. */
-  publishing(create: (outgoing: Outgoing) => SpanWork, partitions: Partition[], sizes: Watermark['sizes']): Work {
+  /** A handler of spans that also publishes their visits, and after them how far it has come. */
+  publishing(
+    create: (outbox: VisitOutbox) => SpanHandler,
+    partitions: Partition[],
+    sizes: Watermark['sizes'],
+  ): RecordHandler {
     const { spanTopics } = this.options;
     const source = {
       partitions: partitions.filter(({ topic }) => spanTopics.includes(topic)),
       sizes: Object.fromEntries(Object.entries(sizes).filter(([topic]) => spanTopics.includes(topic))),
     };
-    const outgoing = new Outgoing();
-    const work = create(outgoing);
-    const isAhead = () => this.isAhead(work.time);
+    const outbox = new VisitOutbox();
+    const handler = create(outbox);
+    const isAhead = () => this.isAhead(handler.time);
     let announced = { time: 0, at: -Infinity };
     return {
-      take: (slice) => work.take(slice),
+      take: (slice) => handler.take(slice),
       flush: async () => {
-        const { time } = work;
-        if (outgoing.messages.length > 0) await this.topic.publish(outgoing.messages);
-        outgoing.messages = [];
+        const { time } = handler;
+        if (outbox.messages.length > 0) await this.topic.publish(outbox.messages);
+        outbox.messages = [];
         if (time === 0 || source.partitions.length === 0) return;
         if (Math.max(time - announced.time, performance.now() - announced.at) < WATERMARK_MS) return;
         await this.topic.announce({ type: 'watermark', time, ...source });
         announced = { time, at: performance.now() };
       },
       get neededFrom() {
-        return work.neededFrom;
+        return handler.neededFrom;
       },
       get isPaused() {
         return isAhead();
       },
-      close: () => work.close(),
+      close: () => handler.close(),
     };
   }
 
   /** Visits of those ahead wait in memory for those behind. Better that their spans wait in Kafka than that they be forgotten. */
   private isAhead(time: number): boolean {
-    const isAhead =
-      time > 0 && this.matcher?.isCrowded === true && time > this.matcher.watermarks.slowest + MAX_LEAD_MS;
+    const isAhead = time > 0 && this.window?.isCrowded === true && time > this.window.watermarks.slowest + MAX_LEAD_MS;
     if (isAhead) this.warnOfWait('Waiting for a slower analyser, so that no race with its requests is missed.');
     return isAhead;
   }
 
-  private match(partitions: Partition[]): Work {
+  private match(partitions: Partition[]): RecordHandler {
     const { pipelines } = this.options;
     const { detection, log, metrics } = this.context;
     const { rules } = detection;
@@ -101,7 +104,7 @@ export class Meeting {
       reporter.report(occurrences);
     };
     const settings = { rules, rememberMs, memoryBytes: rememberedBytes / 2, onRaces, warn: throttled(log), metrics };
-    this.matcher = new Matcher(partitions, settings);
-    return Object.assign(this.matcher, { close: () => (this.matcher = undefined) });
+    this.window = new VisitWindow(partitions, settings);
+    return Object.assign(this.window, { close: () => (this.window = undefined) });
   }
 }

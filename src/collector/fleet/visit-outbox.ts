@@ -1,7 +1,7 @@
 import { hash } from 'node:crypto';
 import type { Message } from './kafka/publisher.js';
 import { append } from '../../core/multimap.js';
-import type { Summary } from '../pipeline/contracts.js';
+import type { TraceVisits } from '../pipeline/contracts.js';
 import type { Visit } from '../../core/races/race.js';
 import { encode } from './messages.js';
 
@@ -11,12 +11,12 @@ const VISITS_PER_MESSAGE = 8;
 const digestOf = (text: string) => hash('sha256', text, 'base64url').slice(0, 22);
 
 /** Turns what traces did into messages keyed by variable, and keeps them until they are published. */
-export class Outgoing {
+export class VisitOutbox {
   messages: Message[] = [];
   /** The variable under each id that a trace has used, since a late span can take a visit back: a ROLLBACK, say. */
   private readonly published = new Map<string, { keys: Map<string, string>; time: number }>();
 
-  add({ traceId, visits, replace }: Summary, time: number, isReplay: boolean): void {
+  add({ traceId, visits, replace }: TraceVisits, time: number, isReplay: boolean): void {
     const byKey = new Map<string, Visit[]>();
     for (const visit of visits) append(byKey, visit.key, visit);
     const parts = new Map<string, { key: string; visits: Visit[] }>();

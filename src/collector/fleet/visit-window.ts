@@ -1,13 +1,13 @@
 import { messageOf } from '../../util/errors.js';
 import type { KafkaRecord, Offsets, Partition, Slice } from './kafka/merge.js';
-import type { Work } from './kafka/assignment.js';
+import type { RecordHandler } from './kafka/assignment.js';
 import type { Race, Rules } from '../../core/races/race.js';
 import { Window } from '../../core/races/window.js';
 import type { Metrics } from '../telemetry/metrics.js';
 import { decode, NewerFormat, type Visits } from './messages.js';
 import { Watermarks } from './watermarks.js';
 
-export interface MatcherOptions {
+export interface VisitWindowOptions {
   readonly rules: Rules;
   readonly rememberMs: number;
   readonly memoryBytes: number;
@@ -20,7 +20,7 @@ export interface MatcherOptions {
  * The rules between requests, for the variables of some partitions of the visits topic. A visit is kept until even the
  * slowest analyser is `rememberMs` past it, and its offset stays uncommitted so long, so that a successor has it too.
  */
-export class Matcher implements Work {
+export class VisitWindow implements RecordHandler {
   readonly watermarks: Watermarks;
   private readonly window: Window;
   /** The messages in the window, by digest and in order. */
@@ -29,7 +29,7 @@ export class Matcher implements Work {
 
   constructor(
     partitions: readonly Partition[],
-    private readonly options: MatcherOptions,
+    private readonly options: VisitWindowOptions,
   ) {
     this.watermarks = new Watermarks(partitions.map(({ partition }) => partition));
     this.window = new Window(options.rules, options.memoryBytes);

@@ -1,5 +1,5 @@
 import { isIP } from 'node:net';
-import { fault, text } from '../config/fields.js';
+import { reportError, text } from '../config/fields.js';
 import { codeOf, messageOf, UserError } from '../../util/errors.js';
 
 export interface Address {
@@ -15,7 +15,8 @@ export function parseAddress(value: string): Address | undefined {
 
 /** A place to listen on. Port 0 takes any that is free. */
 export const address = text.transform(
-  (value, context) => parseAddress(value) ?? fault(context, 'must be host:port with no scheme, such as localhost:4317'),
+  (value, context) =>
+    parseAddress(value) ?? reportError(context, 'must be host:port with no scheme, such as localhost:4317'),
 );
 
 export function formatAddress({ host, port }: Address): string {

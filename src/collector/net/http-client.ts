@@ -1,7 +1,7 @@
 import http from 'node:http';
 import https from 'node:https';
 import { z } from 'zod';
-import { fault, text } from '../config/fields.js';
+import { reportError, text } from '../config/fields.js';
 import { codeOf, messageOf } from '../../util/errors.js';
 import { Retryable } from '../pipeline/contracts.js';
 import { VERSION } from '../../util/version.js';
@@ -12,7 +12,7 @@ const MAX_REPLY = 64 * 1024;
 export const httpUrl = text.transform((value, context) => {
   const url = URL.canParse(value) ? new URL(value) : undefined;
   const isHttp = url?.protocol === 'http:' || url?.protocol === 'https:';
-  return url && isHttp ? url : fault(context, 'must be a URL that starts with http:// or https://');
+  return url && isHttp ? url : reportError(context, 'must be a URL that starts with http:// or https://');
 });
 
 /** The URL with a path added to its own. */

@@ -2,14 +2,14 @@ import { X509Certificate } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { createSecureContext, rootCertificates, type SecureVersion } from 'node:tls';
 import { z } from 'zod';
-import { fault, flag, ignored, section, text } from '../config/fields.js';
-import { fileFault, messageOf } from '../../util/errors.js';
+import { reportError, flag, ignored, section, text } from '../config/fields.js';
+import { fileErrorText, messageOf } from '../../util/errors.js';
 
 const pemFile = text.transform((path, context) => {
   try {
     return readFileSync(path, 'utf8').replace(/^\ufeff/, '');
   } catch (error) {
-    return fault(context, `names ${path}, which cannot be read: ${fileFault(error)}`);
+    return reportError(context, `names ${path}, which cannot be read: ${fileErrorText(error)}`);
   }
 });
 
@@ -40,12 +40,12 @@ type Common = z.output<z.ZodObject<typeof common>>;
 
 function material(keys: Common, context: z.RefinementCtx) {
   const [cert, key, ca] = [keys.cert_file ?? keys.cert_pem, keys.key_file ?? keys.key_pem, keys.ca_file ?? keys.ca_pem];
-  if (!cert !== !key) fault(context, 'needs cert_file and key_file together');
+  if (!cert !== !key) reportError(context, 'needs cert_file and key_file together');
   else if (cert) {
     try {
       createSecureContext({ cert, key });
     } catch (error) {
-      fault(context, `has a key that is unusable or not the certificate's (${messageOf(error)})`);
+      reportError(context, `has a key that is unusable or not the certificate's (${messageOf(error)})`);
     }
   }
   const trusted = ca && keys.include_system_ca_certs_pool ? [ca, ...rootCertificates].join('\n') : ca;
@@ -59,7 +59,7 @@ export const serverTls = section({
   client_ca_file_reload: common.reload_interval,
 }).transform((keys, context) => {
   const options = material(keys, context);
-  if (!options.cert && !options.key) fault(context, 'needs cert_file and key_file');
+  if (!options.cert && !options.key) reportError(context, 'needs cert_file and key_file');
   const isMutual = keys.client_ca_file !== undefined;
   const unused = { reload_interval: keys.reload_interval, client_ca_file_reload: keys.client_ca_file_reload };
   return { ...options, ca: keys.client_ca_file, requestCert: isMutual, rejectUnauthorized: isMutual, ...unused };

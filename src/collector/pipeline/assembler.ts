@@ -8,7 +8,7 @@ export type ReleaseReason = (typeof RELEASE_REASONS)[number];
 const SPAN_OVERHEAD = 280;
 
 /** A request in the journal, where it stays until the last of its traces has left. */
-export interface Receipt {
+export interface JournalEntry {
   readonly position: number;
   readonly bytes: number;
   traces: number;
@@ -18,7 +18,7 @@ export interface Receipt {
 
 export interface WaitingTrace {
   readonly id: string;
-  readonly receipts: Receipt[];
+  readonly entries: JournalEntry[];
   readonly firstAt: number;
   lastAt: number;
   spanCount: number;
@@ -48,18 +48,17 @@ export class Assembler {
 
   add(spans: readonly Span[], position: number, bytes: number, now: number): void {
     if (spans.length === 0) return;
-    const receipt = { position, bytes, traces: 0, spans: undefined };
+    const entry = { position, bytes, traces: 0, spans: undefined };
     this.needed.add(position);
     this.bytes += bytes + spans.length * SPAN_OVERHEAD;
     for (const [id, members] of groupByTrace(spans)) {
       let trace = this.waiting.get(id);
-      if (trace) trace.receipts.push(receipt);
-      else
-        this.waiting.set(id, (trace = { id, receipts: [receipt], firstAt: now, lastAt: now, spanCount: 0, size: 0 }));
+      if (trace) trace.entries.push(entry);
+      else this.waiting.set(id, (trace = { id, entries: [entry], firstAt: now, lastAt: now, spanCount: 0, size: 0 }));
       trace.spanCount += members.length;
       for (const span of members) trace.size += 1 + span.eventCount;
       trace.lastAt = now;
-      receipt.traces++;
+      entry.traces++;
       if (trace.size < this.settings.maxSpans) continue;
       this.waiting.delete(id);
       this.full.push({ trace, reason: 'max_spans' });
@@ -88,12 +87,12 @@ export class Assembler {
   /** Says that a trace that was taken out is now safe elsewhere. */
   settle(trace: WaitingTrace): void {
     this.bytes -= trace.spanCount * SPAN_OVERHEAD;
-    for (const receipt of trace.receipts) {
-      if (--receipt.traces > 0) continue;
-      this.needed.delete(receipt.position);
-      // The receipt is old by now, and a dead old object would keep its young spans alive until a full collection.
-      receipt.spans = undefined;
-      this.bytes -= receipt.bytes;
+    for (const entry of trace.entries) {
+      if (--entry.traces > 0) continue;
+      this.needed.delete(entry.position);
+      // The entry is old by now, and a dead old object would keep its young spans alive until a full collection.
+      entry.spans = undefined;
+      this.bytes -= entry.bytes;
     }
   }
 }

@@ -4,15 +4,15 @@ import type { Metrics } from '../telemetry/metrics.js';
 import { Assembler, RELEASE_REASONS, type ReleaseReason, type WaitingTrace } from './assembler.js';
 import { Batch } from './batch.js';
 import type { Chain } from './chain.js';
-import type { Passage, ReleasedTrace } from './contracts.js';
-import type { Ledger } from './journal.js';
+import type { ReleasedTraces, ReleasedTrace } from './contracts.js';
+import type { RequestLog } from './journal.js';
 import { BATCH_BYTES } from './queue.js';
 
 /** Traces are released so many spans at a time, which bounds a receiver's wait, and what a collection has to copy. */
 const SPANS_PER_STEP = 500;
 
 export interface AssemblyOptions {
-  readonly journal: Ledger;
+  readonly journal: RequestLog;
   readonly processor: Chain;
   readonly memoryBytes: number;
   /** Puts a batch in the queue for good, or throws. */
@@ -21,7 +21,7 @@ export interface AssemblyOptions {
   readonly metrics: Metrics;
 }
 
-interface Outgoing {
+interface PendingRelease {
   readonly traces: readonly WaitingTrace[];
   /** Once the traces are processed, those of their batches that are not in the queue yet. */
   batches?: Batch[];
@@ -31,7 +31,7 @@ interface Outgoing {
 export class Assembly {
   private readonly assembler: Assembler;
   /** Due, but not yet both queued and noted in the journal. More than a moment's worth only on a full disk. */
-  private outgoing: Outgoing | undefined;
+  private pending: PendingRelease | undefined;
 
   constructor(private readonly options: AssemblyOptions) {
     this.assembler = new Assembler(options.processor.assembly);
@@ -48,7 +48,7 @@ export class Assembly {
   }
 
   get isStuck(): boolean {
-    return this.outgoing !== undefined;
+    return this.pending !== undefined;
   }
 
   /** Takes up what an earlier process left in the journal, and returns how many spans that is. */
@@ -75,7 +75,7 @@ export class Assembly {
     for (const { reason } of due) reasons.set(reason, (reasons.get(reason) ?? 0) + 1);
     for (const [reason, count] of reasons) this.options.metrics.released.inc({ reason }, count);
 
-    this.outgoing = { traces: due.map(({ trace }) => trace) };
+    this.pending = { traces: due.map(({ trace }) => trace) };
     return this.flush(now);
   }
 
@@ -95,35 +95,35 @@ export class Assembly {
     const [traces, replayed]: [ReleasedTrace[], ReleasedTrace[]] = [[], []];
     for (const waiting of due) {
       const trace = this.readBack(waiting);
-      const isReplay = waiting.receipts.every(({ position }) => journal.isReplay?.(position));
+      const isReplay = waiting.entries.every(({ position }) => journal.isReplay?.(position));
       if (trace.spans.length > 0) (isReplay ? replayed : traces).push(trace);
     }
     if (replayed.length > 0) processor.process({ traces: replayed, isReplay: true }, now);
     return pack(processor.process({ traces }, now));
   }
 
-  private readBack({ id, receipts }: WaitingTrace): ReleasedTrace {
+  private readBack({ id, entries }: WaitingTrace): ReleasedTrace {
     const spans: Span[] = [];
-    for (const receipt of receipts) {
-      receipt.spans ??= groupByTrace(this.options.journal.spansAt(receipt.position));
-      for (const span of receipt.spans.get(id) ?? []) spans.push(span);
+    for (const entry of entries) {
+      entry.spans ??= groupByTrace(this.options.journal.spansAt(entry.position));
+      for (const span of entry.spans.get(id) ?? []) spans.push(span);
     }
     return { id, spans };
   }
 
   /** The queue first, then the note: a kill between the two costs a duplicate, never a span or a verdict. */
   private flush(now: number): boolean {
-    if (!this.outgoing) return true;
-    const { traces } = this.outgoing;
+    if (!this.pending) return true;
+    const { traces } = this.pending;
     try {
-      const batches = (this.outgoing.batches ??= this.process(traces, now));
+      const batches = (this.pending.batches ??= this.process(traces, now));
       for (; batches.length > 0; batches.shift()) this.options.enqueue(batches[0]!);
       this.options.processor.save(now);
       this.options.journal.noteReleased?.(
-        traces.map(({ id, receipts }) => ({ traceId: id, through: receipts.at(-1)!.position })),
+        traces.map(({ id, entries }) => ({ traceId: id, through: entries.at(-1)!.position })),
       );
       for (const trace of traces) this.assembler.settle(trace);
-      this.outgoing = undefined;
+      this.pending = undefined;
       return true;
     } catch (error) {
       this.options.onDiskError(error);
@@ -133,7 +133,7 @@ export class Assembly {
 }
 
 /** Cuts between traces only. The verdicts go with the last batch, so that they never arrive before their traces. */
-function pack({ traces, verdicts }: Passage): Batch[] {
+function pack({ traces, verdicts }: ReleasedTraces): Batch[] {
   const groups: Span[][] = [[]];
   let size = 0;
   for (const trace of traces) {

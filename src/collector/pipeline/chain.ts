@@ -10,7 +10,7 @@ export type Chain = Required<TraceProcessor> & { readonly assembly: AssemblySett
 export function chain(stages: readonly TraceProcessor[]): Chain {
   return {
     assembly: stages.reduceRight<AssemblySettings>((all, { assembly }) => ({ ...all, ...assembly }), DEFAULT_ASSEMBLY),
-    process: (passage, now) => stages.reduce((passed, stage) => stage.process(passed, now), passage),
+    process: (released, now) => stages.reduce((passed, stage) => stage.process(passed, now), released),
     save: (now) => stages.forEach((stage) => stage.save?.(now)),
     tidy: (now) => stages.forEach((stage) => stage.tidy?.(now)),
   };
@@ -19,9 +19,9 @@ export function chain(stages: readonly TraceProcessor[]): Chain {
 /** A rewriter that is listed behind a trace processor works on the traces as they leave. */
 export function asStage(rewriter: Rewriter): TraceProcessor {
   return {
-    process: (passage) => ({
-      ...passage,
-      traces: passage.traces.map((trace) => {
+    process: (released) => ({
+      ...released,
+      traces: released.traces.map((trace) => {
         const rewritten = rewriter.rewrite(encodeRequest(trace.spans));
         return rewritten ? { ...trace, spans: scanRequest(rewritten).spans } : trace;
       }),

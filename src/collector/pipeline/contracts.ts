@@ -47,20 +47,20 @@ export interface ReleasedTrace {
 }
 
 /** What a trace did with shared state. With `replace`, this is instead of what was said of it before. */
-export interface Summary {
+export interface TraceVisits {
   readonly traceId: string;
   readonly visits: readonly Visit[];
   readonly replace: boolean;
 }
 
 /** Traces that leave the assembly together, with what has been found in them. */
-export interface Passage {
+export interface ReleasedTraces {
   readonly traces: readonly ReleasedTrace[];
   /** Another bridge of the fleet has delivered these. They pass only to be remembered, and are not to be counted. */
   readonly isReplay?: boolean;
   readonly verdicts?: Verdicts;
   /** In a fleet, for the rules between requests. */
-  readonly summaries?: readonly Summary[];
+  readonly summaries?: readonly TraceVisits[];
   /** Marks the spans of these verdicts' races in further traces. */
   readonly tagRaces?: (traces: readonly ReleasedTrace[]) => void;
 }
@@ -69,7 +69,7 @@ export interface Passage {
 export interface TraceProcessor {
   readonly assembly?: Partial<AssemblySettings>;
   /** May annotate spans in place, leave traces out, and bring back traces that it left out before. */
-  process(passage: Passage, now: number): Passage;
+  process(released: ReleasedTraces, now: number): ReleasedTraces;
   /** Writes down what it must remember of the traces processed so far. Until this succeeds they stay in the journal. */
   save?(now: number): void;
   /** Called about once a second. */

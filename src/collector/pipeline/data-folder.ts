@@ -2,7 +2,7 @@ import fs from 'node:fs';
 import { join, resolve } from 'node:path';
 import Database from 'better-sqlite3';
 import { MIB } from '../config/fields.js';
-import { codeOf, fileFault, UserError } from '../../util/errors.js';
+import { codeOf, fileErrorText, UserError } from '../../util/errors.js';
 import { type Log, throttled } from '../telemetry/log.js';
 import type { Metrics } from '../telemetry/metrics.js';
 import { SegmentLog } from './segment-log.js';
@@ -97,7 +97,7 @@ function makePrivate(path: string, log: Log): void {
     fs.accessSync(path, fs.constants.W_OK);
     if (created) fs.writeFileSync(join(path, '.gitignore'), '*\n', { mode: 0o600 });
   } catch (error) {
-    throw new UserError(`Cannot use ${path} for data: ${fileFault(error)}. Name another folder with --data-dir.`);
+    throw new UserError(`Cannot use ${path} for data: ${fileErrorText(error)}. Name another folder with --data-dir.`);
   }
   // A folder that holds other things, /tmp say, is not ours to close. Each file within is private either way.
   if (!fs.readdirSync(path).every((name) => /^(\.gitignore$|lost\+found$|lock|pipelines$|store|keys$)/.test(name)))
@@ -105,7 +105,7 @@ function makePrivate(path: string, log: Log): void {
   try {
     fs.chmodSync(path, 0o700);
   } catch (error) {
-    log.debug(`Cannot restrict ${path} to its user: ${fileFault(error)}`);
+    log.debug(`Cannot restrict ${path} to its user: ${fileErrorText(error)}`);
   }
 }
 
@@ -120,7 +120,7 @@ function takeLock(folder: string): Database.Database {
     return lock;
   } catch (error) {
     lock?.close();
-    if (codeOf(error) !== 'SQLITE_BUSY') throw new UserError(`Cannot lock ${path}: ${fileFault(error)}`);
+    if (codeOf(error) !== 'SQLITE_BUSY') throw new UserError(`Cannot lock ${path}: ${fileErrorText(error)}`);
     throw new UserError(`Another bridge is using ${folder}. Stop it, or give this one its own folder with --data-dir.`);
   }
 }

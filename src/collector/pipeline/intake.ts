@@ -22,7 +22,7 @@ export interface IntakeOptions {
   readonly metrics: Metrics;
 }
 
-/** The door from one receiver into its pipelines. */
+/** The way from one receiver into its pipelines. */
 export class Intake {
   private readonly warnings = new Map<string, (message: string) => void>();
 
@@ -128,6 +128,6 @@ function asRefusal(error: unknown): Refusal {
   if (error instanceof Refusal) return error;
   if (error instanceof DecodeError)
     return new Refusal(error instanceof TooLargeError ? 'too_large' : 'invalid', error.message);
-  // Whatever else went wrong is the bridge's fault, so the sender should keep its data.
+  // Whatever else went wrong is the bridge's reportError, so the sender should keep its data.
   return new Refusal('overloaded', messageOf(error));
 }

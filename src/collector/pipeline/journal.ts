@@ -7,24 +7,24 @@ const RELEASED = 2;
 /** A trace id, and the position of the last request whose spans of that trace have left. */
 const ENTRY = 24;
 
-export interface Departure {
+export interface ReleaseMarker {
   readonly traceId: string;
   readonly through: number;
 }
 
 /** Where the requests of waiting traces are kept. */
-export interface Ledger {
+export interface RequestLog {
   append(request: Buffer): number;
   spansAt(position: number): Span[];
   /** Only the requests at these positions are still needed. They come in order. */
   trim(needed: ReadonlySet<number>): void;
-  noteReleased?(departures: readonly Departure[]): void;
+  noteReleased?(markers: readonly ReleaseMarker[]): void;
   unreleased?(): Iterable<{ spans: Span[]; position: number; bytes: number }>;
   isReplay?(position: number): boolean;
 }
 
 /** The requests whose traces are still being assembled, and notes of the traces that have since reached the queue. */
-export class Journal implements Ledger {
+export class Journal implements RequestLog {
   constructor(readonly log: SegmentLog) {}
 
   append(request: Buffer): number {
@@ -41,9 +41,9 @@ export class Journal implements Ledger {
     this.log.trim(oldest ?? this.log.end);
   }
 
-  noteReleased(departures: readonly Departure[]): void {
-    const entries = Buffer.allocUnsafe(departures.length * ENTRY);
-    for (const [index, { traceId, through }] of departures.entries()) {
+  noteReleased(markers: readonly ReleaseMarker[]): void {
+    const entries = Buffer.allocUnsafe(markers.length * ENTRY);
+    for (const [index, { traceId, through }] of markers.entries()) {
       entries.write(traceId, index * ENTRY, 'hex');
       entries.writeDoubleLE(through, index * ENTRY + 16);
     }

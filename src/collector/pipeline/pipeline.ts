@@ -1,6 +1,6 @@
 import fs from 'node:fs';
 import { join } from 'node:path';
-import { fileFault } from '../../util/errors.js';
+import { fileErrorText } from '../../util/errors.js';
 import type { Signal } from '../../core/otlp/signals.js';
 import { type Log, throttled } from '../telemetry/log.js';
 import type { Metrics } from '../telemetry/metrics.js';
@@ -20,7 +20,7 @@ const TICK_MS = 50;
 const TIDY_MS = 1000;
 
 /** Trace processors that a receiver runs itself. */
-export interface Stages {
+export interface ReceiverStages {
   /** New ones that remember nothing, in place of those opened before. */
   readonly open: () => Chain;
   readonly assembly: AssemblySettings;
@@ -38,7 +38,7 @@ export interface PipelineOptions {
   readonly rewriters: readonly Rewriter[];
   /** A pipeline has at most one of these two. */
   readonly processor: Chain | undefined;
-  readonly stages: Stages | undefined;
+  readonly stages: ReceiverStages | undefined;
   readonly exporters: readonly { delivery: Delivery; consumers: number }[];
   readonly batching: Batching;
   /** For traces that wait. */
@@ -48,7 +48,7 @@ export interface PipelineOptions {
 }
 
 /** Stands in where a journal has spans left, but the config no longer has the processor that they waited for. */
-const PASS_THROUGH = chain([{ assembly: { waitMs: 0, maxWaitMs: 0 }, process: (passage) => passage }]);
+const PASS_THROUGH = chain([{ assembly: { waitMs: 0, maxWaitMs: 0 }, process: (released) => released }]);
 
 export function pipelineFolder(data: DataFolder, name: string): string {
   return join(data.path, 'pipelines', DataFolder.segment(name));
@@ -61,7 +61,7 @@ export function pipelineFolder(data: DataFolder, name: string): string {
 export class Pipeline {
   readonly queues: Queue[];
   /** The assembly of a receiver that runs the `stages`. */
-  guest: Assembly | undefined;
+  receiverAssembly: Assembly | undefined;
   private readonly outbox: SegmentLog;
   private readonly journal: Journal | undefined;
   private readonly assembly: Assembly | undefined;
@@ -75,7 +75,7 @@ export class Pipeline {
     const { name, data, processor, log, metrics, memoryBytes } = options;
     const folder = pipelineFolder(data, name);
     const complain = throttled(log, 'error');
-    this.onDiskError = (error) => complain(`Cannot use ${folder}: ${fileFault(error)}. Trying again.`);
+    this.onDiskError = (error) => complain(`Cannot use ${folder}: ${fileErrorText(error)}. Trying again.`);
     this.outbox = data.openLog(join(folder, 'queue'));
     this.queues = this.openQueues(join(folder, 'cursors'));
     if (processor || options.stages)
@@ -99,7 +99,7 @@ export class Pipeline {
   }
 
   get waitingBytes(): number {
-    return (this.assembly?.bytes ?? 0) + (this.guest?.bytes ?? 0);
+    return (this.assembly?.bytes ?? 0) + (this.receiverAssembly?.bytes ?? 0);
   }
 
   /** The bytes that its slowest exporter has yet to deliver. */
@@ -128,7 +128,7 @@ export class Pipeline {
       if (this.options.data.settings.fsync) await this.sync();
     } catch (error) {
       this.onDiskError(error);
-      throw new Retryable(`the journal cannot be written: ${fileFault(error)}`);
+      throw new Retryable(`the journal cannot be written: ${fileErrorText(error)}`);
     }
   }
 

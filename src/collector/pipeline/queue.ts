@@ -21,7 +21,7 @@ export interface Batching {
 export const NO_BATCHING: Batching = { lingerMs: 0, items: Infinity, maxItems: Infinity };
 
 /** A batch that has just been written, with its place in the log. */
-export interface Fresh {
+export interface QueuedBatch {
   readonly batch: Batch;
   readonly position: number;
   readonly next: number;
@@ -46,7 +46,7 @@ export interface QueueOptions {
 export class Queue {
   private readAt: number;
   private readonly leases: Lease[] = [];
-  private readonly fresh: Fresh[] = [];
+  private readonly fresh: QueuedBatch[] = [];
   private readonly underWay = new Set<Promise<void>>();
   private bytesUnderWay = 0;
   private lingering = 0;
@@ -62,7 +62,7 @@ export class Queue {
   }
 
   /** Says that the log has grown by a batch. A queue that keeps up takes it from here, and spares reading it back. */
-  wake(fresh?: Fresh): void {
+  wake(fresh?: QueuedBatch): void {
     const { batching, log } = this.options;
     if (fresh && log.end - this.readAt <= MAX_FRESH_BYTES) this.fresh.push(fresh);
     this.lingering += fresh?.batch.items ?? Infinity;
@@ -138,7 +138,7 @@ export class Queue {
     return undefined;
   }
 
-  private readBack(): Fresh | undefined {
+  private readBack(): QueuedBatch | undefined {
     const { log, signal } = this.options;
     const record = log.read(this.readAt);
     // Skipping damage may lead past some of them.

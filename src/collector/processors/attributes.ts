@@ -1,6 +1,6 @@
 import { hash } from 'node:crypto';
 import { z } from 'zod';
-import { fault, oneOf, section, text } from '../config/fields.js';
+import { reportError, oneOf, section, text } from '../config/fields.js';
 import { Reader } from '../../core/otlp/reader.js';
 import { allOf, type Bounds, rewriteAt } from '../../core/otlp/rewrite.js';
 import { encodeValue, type Value } from '../../core/otlp/values.js';
@@ -17,11 +17,11 @@ const action = section({
 }).transform((keys, context) => {
   const sources = [keys.value, keys.from_attribute].filter((source) => source !== undefined).length;
   if (keys.action === 'delete' || keys.action === 'hash') {
-    if (!keys.key && !keys.pattern) return fault(context, `needs key or pattern to ${keys.action}`);
-    if (sources > 0) return fault(context, `takes no value or from_attribute to ${keys.action}`);
+    if (!keys.key && !keys.pattern) return reportError(context, `needs key or pattern to ${keys.action}`);
+    if (sources > 0) return reportError(context, `takes no value or from_attribute to ${keys.action}`);
   } else {
-    if (!keys.key || keys.pattern) return fault(context, `needs key, and takes no pattern, to ${keys.action}`);
-    if (sources !== 1) return fault(context, `needs either value or from_attribute to ${keys.action}`);
+    if (!keys.key || keys.pattern) return reportError(context, `needs key, and takes no pattern, to ${keys.action}`);
+    if (sources !== 1) return reportError(context, `needs either value or from_attribute to ${keys.action}`);
   }
   return keys;
 });

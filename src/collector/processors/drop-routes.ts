@@ -3,7 +3,7 @@ import { section, text } from '../config/fields.js';
 import type { Span } from '../../core/otlp/span.js';
 import { firstText } from '../../core/otlp/values.js';
 import { type ProcessorType, tracesOnly } from '../component.js';
-import type { Passage, ReleasedTrace } from '../pipeline/contracts.js';
+import type { ReleasedTraces, ReleasedTrace } from '../pipeline/contracts.js';
 import { fits } from '../../core/races/accepted.js';
 import { Decision, openDecisions } from './sampling/decisions.js';
 
@@ -52,7 +52,7 @@ export const dropRoutes: ProcessorType<Lists> = {
   create(config, context) {
     const isNoise = matcher((config.routes ?? config.names ?? config.user_agents) ? config : NOISE);
     const decisions = openDecisions(context, 50_000);
-    const isKept = (trace: ReleasedTrace, { isReplay }: Passage) => {
+    const isKept = (trace: ReleasedTrace, { isReplay }: ReleasedTraces) => {
       let decision = decisions.get(trace.id);
       if (!decision) {
         const entries = entriesOf(trace);
@@ -66,7 +66,7 @@ export const dropRoutes: ProcessorType<Lists> = {
       return decision === Decision.Kept;
     };
     return {
-      process: (passage) => ({ ...passage, traces: passage.traces.filter((trace) => isKept(trace, passage)) }),
+      process: (released) => ({ ...released, traces: released.traces.filter((trace) => isKept(trace, released)) }),
       save: (now) => decisions.save(now),
       tidy: (now) => decisions.expire(now - context.rememberMs),
     };

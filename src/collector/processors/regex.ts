@@ -1,6 +1,6 @@
 import { createRequire } from 'node:module';
 import type { RE2JS } from 're2js';
-import { fault, text } from '../config/fields.js';
+import { reportError, text } from '../config/fields.js';
 import { messageOf } from '../../util/errors.js';
 
 /** A user's regular expression, in RE2's syntax as in the Collector. Matching it takes linear time. */
@@ -11,7 +11,7 @@ export function compile(source: string): RE2JS {
 }
 
 /** Why a pattern cannot be used, if it cannot. */
-export function faultOfPattern(source: string): string | undefined {
+export function errorOfPattern(source: string): string | undefined {
   try {
     return void compile(source);
   } catch (error) {
@@ -20,6 +20,6 @@ export function faultOfPattern(source: string): string | undefined {
 }
 
 export const regex = text.transform((source, context) => {
-  const problem = faultOfPattern(source);
-  return problem ? fault(context, problem) : source;
+  const problem = errorOfPattern(source);
+  return problem ? reportError(context, problem) : source;
 });

@@ -10,7 +10,7 @@ import { Refusal, REFUSAL_CODES, RETRY_AFTER_MS } from '../pipeline/refusal.js';
 import { decodeText } from '../../util/text.js';
 
 /** The keys that all receivers over HTTP have, besides `endpoint`. */
-export const doorKeys = {
+export const httpServerKeys = {
   max_request_body_size: whole(0, 2 ** 30).optional(),
   read_timeout: delay.optional(),
   cors: corsSettings.optional(),
@@ -19,10 +19,10 @@ export const doorKeys = {
   ...goTuning('include_metadata', 'read_header_timeout', 'write_timeout', 'idle_timeout', 'keep_alives_enabled'),
 };
 
-export type DoorConfig = z.output<z.ZodObject<typeof doorKeys>>;
+export type HttpServerConfig = z.output<z.ZodObject<typeof httpServerKeys>>;
 
 /** Returns a function that checks a request's token and gives a way to read its body within the limits. */
-export function door(config: DoorConfig, context: Context): (request: Request) => () => Promise<Buffer> {
+export function bodyReader(config: HttpServerConfig, context: Context): (request: Request) => () => Promise<Buffer> {
   const authenticator = context.authenticator(config.auth);
   const limits = {
     maxBytes: config.max_request_body_size || DEFAULT_MAX_BODY,

@@ -7,19 +7,19 @@ import { buildRequest } from '../../core/otlp/build.js';
 import { type ReceiverType, tracesOnly } from '../component.js';
 import { Refusal } from '../pipeline/refusal.js';
 import { eventsToSpans } from '../../core/raceway-events/to-spans.js';
-import { door, doorKeys, mediaType, readJson, refuseWith } from './http-server.js';
+import { bodyReader, httpServerKeys, mediaType, readJson, refuseWith } from './http-server.js';
 
 const MAX_NAMED = 20;
 const MAX_EVENTS = 200_000;
 
-const schema = section({ endpoint: address.prefault('localhost:4380'), ...doorKeys });
+const schema = section({ endpoint: address.prefault('localhost:4380'), ...httpServerKeys });
 
 /** POST /events, as a Raceway server has it. */
 export const racewayReceiver: ReceiverType<z.output<typeof schema>> = {
   schema,
   cannotTake: tracesOnly,
   create(config, context, intake) {
-    const admit = door(config, context);
+    const admit = bodyReader(config, context);
     const router = Router().all('/events', allowOrigins(config.cors), async (request, response, next) => {
       if (request.method !== 'POST') return next();
       try {

@@ -3,8 +3,8 @@ import { fileURLToPath } from 'node:url';
 import { z } from 'zod';
 import { type Environment, readDocument } from '../config/document.js';
 import { isMapping, section, text } from '../config/fields.js';
-import { ConfigError, didYouMean, type Path, Report } from '../config/report.js';
-import { fileFault } from '../../util/errors.js';
+import { ConfigError, didYouMean, type Path, ConfigReport } from '../config/report.js';
+import { fileErrorText } from '../../util/errors.js';
 import { bearerTokenAuth } from '../extensions/bearer-token.js';
 import { fileStorage } from '../extensions/file-storage.js';
 import { type Signal, SIGNAL_NAMES } from '../../core/otlp/signals.js';
@@ -14,7 +14,7 @@ import { DEFAULT_DETECTION, type Detection } from '../../core/races/accepted.js'
 import { decodeText } from '../../util/text.js';
 import { COMPONENTS, type Types } from './components.js';
 import { inRunningOrder, isStateful } from './processors.js';
-import { shortcuts } from './env-exporters.js';
+import { envExporters } from './env-exporters.js';
 import { type Telemetry, telemetrySchema } from './telemetry-schema.js';
 
 export const DEFAULT_CONFIG = fileURLToPath(new URL('../../../config/default.yaml', import.meta.url));
@@ -72,7 +72,7 @@ function readConfig(file: string): string {
   try {
     return decodeText(readFileSync(file));
   } catch (error) {
-    throw new ConfigError(`Cannot read the config ${file}: ${fileFault(error)}.`);
+    throw new ConfigError(`Cannot read the config ${file}: ${fileErrorText(error)}.`);
   }
 }
 
@@ -82,24 +82,24 @@ export function loadConfig(file: string, environment: Environment = process.env)
 
 /** Reads only the raceway processor, so that a build can use the production config without its keys and certificates. */
 export function loadDetection(file: string): Detection {
-  const report = new Report(file);
+  const report = new ConfigReport(file);
   const root = readDocument(readConfig(file), process.env, report);
   const processors = isMapping(root) && isMapping(root.processors) ? root.processors : {};
   const name = Object.keys(processors).find((key) => typeOf(key) === 'raceway');
-  if (name === undefined) report.fault(['processors', 'raceway'], 'is missing. Add it.');
+  if (name === undefined) report.error(['processors', 'raceway'], 'is missing. Add it.');
   const keys =
     name === undefined ? undefined : report.parse(racewayProcessor.schema, processors[name], ['processors', name]);
-  if (!keys) report.throwIfFaulty();
+  if (!keys) report.throwIfErrors();
   return detectionOf(keys!);
 }
 
-/** Throws `ConfigError` with every fault, each on a line that names the place, the cause and the mend. */
+/** Throws `ConfigError` with every reportError, each on a line that names the place, the cause and the fix. */
 export function parseConfig(source: string, file: string, environment: Environment): Config {
-  const report = new Report(file);
+  const report = new ConfigReport(file);
   const parsed = report.parse(outline, readDocument(source, environment, report), []);
-  if (!parsed) report.throwIfFaulty();
+  if (!parsed) report.throwIfErrors();
   const root = parsed!;
-  addShortcuts(root, source, environment);
+  addEnvExporters(root, source, environment);
 
   const resolver = new Resolver(root, report);
   const extensions = resolver.resolve('extensions', root.service.extensions, ['service', 'extensions']);
@@ -107,9 +107,9 @@ export function parseConfig(source: string, file: string, environment: Environme
     ([name, lists]) => resolver.pipeline(name, lists) ?? [],
   );
   if (Object.keys(root.service.pipelines).length === 0)
-    report.fault(['service', 'pipelines'], 'needs a pipeline, such as traces.');
+    report.error(['service', 'pipelines'], 'needs a pipeline, such as traces.');
   resolver.checkReferences();
-  report.throwIfFaulty();
+  report.throwIfErrors();
   return {
     pipelines,
     extensions,
@@ -124,13 +124,13 @@ type Outline = z.output<typeof outline>;
 const typeOf = (name: string) => name.split('/', 1)[0]!;
 
 /** A file that uses a variable, or already has its exporter, has said how it wants it. */
-function addShortcuts(root: Outline, source: string, environment: Environment): void {
+function addEnvExporters(root: Outline, source: string, environment: Environment): void {
   const traces = Object.entries(root.service.pipelines).find(([name]) => typeOf(name) === 'traces')?.[1];
   const isUsed = (variable: string) => new RegExp(`^[^#\\n]*\\$\\{(env:)?${variable}\\b`, 'm').test(source);
   const unused = Object.fromEntries(
     Object.entries(environment).filter(([variable]) => !/^\w+$/.test(variable) || !isUsed(variable)),
   );
-  for (const { name, keys } of shortcuts(unused)) {
+  for (const { name, keys } of envExporters(unused)) {
     if (!traces || Object.hasOwn(root.exporters, name) || traces.exporters.some((other) => typeOf(other) === name))
       continue;
     root.exporters = { ...root.exporters, [name]: keys };
@@ -145,7 +145,7 @@ class Resolver {
 
   constructor(
     private readonly root: Outline,
-    private readonly report: Report,
+    private readonly report: ConfigReport,
   ) {
     for (const kind of Object.keys(COMPONENTS) as (keyof Types)[]) {
       for (const [name, keys] of Object.entries(root[kind])) {
@@ -155,7 +155,7 @@ class Resolver {
         const config = type && report.parse(type.schema, keys, [kind, name]);
         if (!type) {
           const known = didYouMean(typeOf(name), Object.keys(COMPONENTS[kind]), kind);
-          report.fault([kind, name], `is not a known ${kind.slice(0, -1)}. ${known}`);
+          report.error([kind, name], `is not a known ${kind.slice(0, -1)}. ${known}`);
         } else if (config !== undefined) this.valid.set(`${kind} ${name}`, { name, type, config });
       }
     }
@@ -165,12 +165,12 @@ class Resolver {
     const path = ['service', 'pipelines', name];
     const signal = SIGNAL_NAMES.find((known) => known === typeOf(name));
     if (!signal)
-      return void this.report.fault(
+      return void this.report.error(
         path,
         `is not a known signal. ${didYouMean(typeOf(name), SIGNAL_NAMES, 'signals')}`,
       );
     for (const kind of ['receivers', 'exporters'] as const) {
-      if (lists[kind].length === 0) this.report.fault([...path, kind], `needs at least one ${kind.slice(0, -1)}.`);
+      if (lists[kind].length === 0) this.report.error([...path, kind], `needs at least one ${kind.slice(0, -1)}.`);
     }
     const listed = this.resolve('processors', lists.processors, [...path, 'processors'], signal);
     const isSound = listed.length === lists.processors.length;
@@ -178,10 +178,10 @@ class Resolver {
     const receivers = this.resolve('receivers', lists.receivers, [...path, 'receivers'], signal);
     const journal = receivers.find(({ type }) => type.isJournal);
     if (journal && receivers.length > 1 && processors.some(isStateful)) {
-      const mend = 'Give the others a pipeline that exports to Kafka';
-      this.report.fault(
+      const fix = 'Give the others a pipeline that exports to Kafka';
+      this.report.error(
         [...path, 'receivers'],
-        `may hold only ${journal.name}, since traces are assembled by partition. ${mend}.`,
+        `may hold only ${journal.name}, since traces are assembled by partition. ${fix}.`,
       );
     }
     const exporters = this.resolve('exporters', lists.exporters, [...path, 'exporters'], signal);
@@ -205,16 +205,16 @@ class Resolver {
     signal?: Signal,
   ): Configured<Types[Kind]>[] {
     return list.flatMap((name, index) => {
-      const fault = (problem: string) => this.report.fault([...path, index], `names "${name}", which ${problem}`);
+      const error = (problem: string) => this.report.error([...path, index], `names "${name}", which ${problem}`);
       const found = this.valid.get(`${kind} ${name}`);
       const misfit = signal && found?.type.cannotTake?.(signal, found.config);
       if (!Object.hasOwn(this.root[kind], name)) {
         const nearest = didYouMean(name, Object.keys(this.root[kind]), kind);
-        fault(
+        error(
           `is not defined under ${kind}. ${nearest.endsWith('?') ? nearest : 'Define it there, or remove it here.'}`,
         );
-      } else if (list.indexOf(name) < index) fault('is listed twice. Remove one.');
-      else if (misfit) fault(`${misfit}.`);
+      } else if (list.indexOf(name) < index) error('is listed twice. Remove one.');
+      else if (misfit) error(`${misfit}.`);
       this.used.add(`${kind} ${name}`);
       return found ? [found as Configured<Types[Kind]>] : [];
     });
@@ -229,9 +229,9 @@ class Resolver {
       if (isMapping(value)) for (const [name, item] of Object.entries(value)) visit(item, [...path, name]);
       else if (typeof value === 'string' && (key === 'auth.authenticator' || key === 'sending_queue.storage')) {
         if (COMPONENTS.extensions[typeOf(value)] !== wanted || !Object.hasOwn(this.root.extensions, value)) {
-          this.report.fault(path, `names "${value}", which is not a ${label} under extensions. Define it there.`);
+          this.report.error(path, `names "${value}", which is not a ${label} under extensions. Define it there.`);
         } else if (!this.used.has(`extensions ${value}`)) {
-          this.report.fault(path, `names "${value}", which is not switched on. Add it to service.extensions.`);
+          this.report.error(path, `names "${value}", which is not switched on. Add it to service.extensions.`);
         }
       }
     };

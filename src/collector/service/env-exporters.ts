@@ -1,15 +1,15 @@
 import type { Environment } from '../config/document.js';
 import { ConfigError } from '../config/report.js';
 
-export interface Shortcut {
+export interface EnvExporter {
   readonly variable: string;
   readonly name: string;
   readonly keys: { endpoint?: string } & Record<string, unknown>;
 }
 
 /** The exporters that two environment variables add, so that a sidecar needs no file. */
-export function shortcuts(environment: Environment): Shortcut[] {
-  const found: Shortcut[] = [];
+export function envExporters(environment: Environment): EnvExporter[] {
+  const found: EnvExporter[] = [];
   const forward = urlIn(environment, 'RACEWAY_BRIDGE_FORWARD', ['http:', 'https:', 'grpc:', 'grpcs:']);
   if (forward) found.push({ variable: 'RACEWAY_BRIDGE_FORWARD', ...forwardTo(forward) });
   const raceway = urlIn(environment, 'RACEWAY_URL', ['http:', 'https:']);
@@ -20,7 +20,7 @@ export function shortcuts(environment: Environment): Shortcut[] {
   return found;
 }
 
-function forwardTo(url: URL): Omit<Shortcut, 'variable'> {
+function forwardTo(url: URL): Omit<EnvExporter, 'variable'> {
   // http://host:4317 is how the SDKs spell a gRPC endpoint.
   if (url.protocol.startsWith('grpc') || url.port === '4317') {
     const keys = { endpoint: `${url.hostname}:${url.port || 4317}`, tls: { insecure: !url.protocol.endsWith('s:') } };

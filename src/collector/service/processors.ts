@@ -1,4 +1,4 @@
-import type { Path, Report } from '../config/report.js';
+import type { Path, ConfigReport } from '../config/report.js';
 import { asStage, type Chain, chain } from '../pipeline/chain.js';
 import type { Configured, ProcessorContext, ProcessorType } from '../component.js';
 import type { Rewriter, TraceProcessor } from '../pipeline/contracts.js';
@@ -11,7 +11,7 @@ type Entry = Configured<ProcessorType>;
 export const isStateful = ({ type }: Entry): boolean => type.create !== undefined;
 
 /** The processors in the order in which they run: scrubbing before the journal, and sampling after detection. */
-export function inRunningOrder(listed: readonly Entry[], path: Path, report: Report): Entry[] {
+export function inRunningOrder(listed: readonly Entry[], path: Path, report: ConfigReport): Entry[] {
   const order = [...listed];
   const moveBefore = (entry: Entry, isLater: (other: Entry) => boolean, why: string) => {
     const [from, to] = [order.indexOf(entry), order.findIndex(isLater)];
@@ -24,10 +24,10 @@ export function inRunningOrder(listed: readonly Entry[], path: Path, report: Rep
   for (const entry of detectors) moveBefore(entry, ({ type }) => type === tailSampling, 'detection sees every trace');
   for (const entry of ofType(piiProcessor)) moveBefore(entry, isStateful, 'personal data never reaches the disk');
 
-  if (detectors.length > 1) report.fault(path, 'may hold only one raceway processor.');
+  if (detectors.length > 1) report.error(path, 'may hold only one raceway processor.');
   for (const { name, config } of detectors.length === 0 ? ofType(tailSampling) : []) {
     if (asksForRace(config as SamplingConfig))
-      report.fault(path, `needs raceway before ${name}, which has a race policy. Add it.`);
+      report.error(path, `needs raceway before ${name}, which has a race policy. Add it.`);
   }
   return order;
 }

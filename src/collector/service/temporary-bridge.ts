@@ -7,7 +7,7 @@ import { Bridge } from './bridge.js';
 import type { Config } from './config.js';
 
 /** Runs `work` beside a quiet bridge whose data folder is deleted afterwards. */
-export async function withScratchBridge<T>(
+export async function withTemporaryBridge<T>(
   config: Config,
   level: LogLevel,
   work: (bridge: Bridge) => Promise<T>,

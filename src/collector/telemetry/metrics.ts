@@ -64,7 +64,7 @@ export class Metrics {
   );
   readonly forgotten = this.counter(
     'raceway_bridge_traces_forgotten_early_total',
-    'Traces that left the window between requests for want of memory',
+    'Traces that left the window between requests because memory was short',
   );
   readonly redactions = this.counter('raceway_bridge_redactions_total', 'Markers written by pii', ['type']);
   readonly sampled = this.counter('otelcol_processor_tail_sampling_count_traces_sampled', 'Decisions of each policy', [
@@ -78,7 +78,7 @@ export class Metrics {
   );
   readonly reserveEvicted = this.counter(
     'raceway_bridge_reserve_evicted_total',
-    'Unsampled traces that left the reserve early for want of disk',
+    'Unsampled traces that left the reserve early because the disk budget was used up',
   );
   readonly damaged = this.counter('raceway_bridge_damaged_bytes_total', 'Bytes of torn or damaged records on disk');
   readonly journalBytes = this.reading('raceway_bridge_journal_bytes', 'Disk used by journals and queues');

@@ -18,7 +18,7 @@ export interface CarriedClock {
   readonly instance?: string | undefined;
 }
 
-/** Reads the header's text, or a bare JSON list of `[component, count]`. Returns the fault as text; never throws. */
+/** Reads the header's text, or a bare JSON list of `[component, count]`. Returns the error as text; never throws. */
 export function parseClock(input: string): CarriedClock | string {
   if (input.length > MAX_TEXT) return `it is longer than ${MAX_TEXT} characters`;
   const text = input.trim();

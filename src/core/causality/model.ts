@@ -56,7 +56,7 @@ export interface Request {
   consumer: Request | undefined;
 }
 
-/** A span, however many copies of it came, with its times mended and its place in the trace. */
+/** A span, however many copies of it came, with its times fixed and its place in the trace. */
 export class SpanNode {
   parent: SpanNode | undefined = undefined;
   readonly children: SpanNode[] = [];

@@ -3,14 +3,14 @@ import type { Trace } from '../races/trace.js';
 import type { Interval } from './layout.js';
 
 /** A stretch of time in which the trace waited for this span itself, and for none of its children. */
-export interface Stretch {
+export interface Segment {
   readonly node: SpanNode;
   readonly start: number;
   readonly end: number;
 }
 
 /** What the longest root waited for, in time order. */
-export function criticalPath(trace: Trace, layout: readonly Interval[]): Stretch[] {
+export function criticalPath(trace: Trace, layout: readonly Interval[]): Segment[] {
   const at = (node: SpanNode) => layout[node.first]!;
   const length = (node: SpanNode) => at(node).end - at(node).start;
   const root = trace.graph.nodes.filter((node) => !node.parent).reduce((a, b) => (length(b) > length(a) ? b : a));
@@ -22,8 +22,8 @@ export function criticalPath(trace: Trace, layout: readonly Interval[]): Stretch
     if (waiter) awaited[waiter.first]!.push(node);
   }
 
-  const path: Stretch[] = [];
-  const pending: Stretch[] = [{ node: root, ...at(root) }];
+  const path: Segment[] = [];
+  const pending: Segment[] = [{ node: root, ...at(root) }];
   for (let visit = pending.pop(); visit; visit = pending.pop()) {
     const { node, start } = visit;
     let cursor = visit.end;

@@ -9,7 +9,7 @@ import { Writer } from './writer.js';
 
 /**
  * Turns OTLP/JSON into protobuf in one pass. A span that holds an unusable value is left out and counted
- * in `refusals`; any other fault throws `DecodeError`.
+ * in `refusals`; any other error throws `DecodeError`.
  */
 export function fromJson(signal: Signal, json: Buffer, refusals = new Refusals()): Buffer {
   const hasByteOrderMark = json[0] === 0xef && json[1] === 0xbb && json[2] === 0xbf;

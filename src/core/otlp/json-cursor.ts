@@ -17,9 +17,9 @@ for (const character of ' \t\r\n,]}[{":') ENDS_LITERAL[character.charCodeAt(0)] 
 export class JsonSyntaxError extends DecodeError {
   constructor(
     readonly at: number,
-    readonly fault: string,
+    readonly problem: string,
   ) {
-    super(`invalid JSON at byte ${at}: ${fault}`);
+    super(`invalid JSON at byte ${at}: ${problem}`);
   }
 }
 

@@ -6,20 +6,20 @@ import { NOTHING, Resource, Scope } from './resource.js';
 import * as shapes from './shapes.js';
 import { MAX_DEPTH, type Shape } from './shapes.js';
 import { ABSENT, Span } from './span.js';
-import { mendUtf8 } from './utf8.js';
+import { repairUtf8 } from './utf8.js';
 import { Writer } from './writer.js';
 
 export interface Scan {
   readonly spans: Span[];
-  /** The bytes that the spans point into: the input itself, unless its text had to be mended. */
+  /** The bytes that the spans point into: the input itself, unless its text had to be fixed. */
   readonly bytes: Buffer;
   readonly refusals: Refusals;
 }
 
-/** Validates an ExportTraceServiceRequest in one pass. Throws `DecodeError` unless the fault is one span's alone. */
+/** Validates an ExportTraceServiceRequest in one pass. Throws `DecodeError` unless the problem is one span's alone. */
 export function scanRequest(bytes: Buffer, refusals = new Refusals()): Scan {
   let scanner = new Scanner(bytes).request();
-  if (scanner.sawInvalidUtf8) scanner = new Scanner(mendUtf8(bytes)).request();
+  if (scanner.sawInvalidUtf8) scanner = new Scanner(repairUtf8(bytes)).request();
   refusals.include(scanner.refusals);
   return { spans: scanner.spans, bytes: scanner.bytes, refusals };
 }
@@ -75,18 +75,18 @@ class Scanner extends Reader {
   private spanOrRefusal(scope: Scope): void {
     const span = new Span(scope, this.bytes, this.from, this.to);
     if (this.spans.length >= MAX_SPANS) throw new TooLargeError(`the request holds more than ${MAX_SPANS} spans`);
-    let fault: string | undefined;
+    let problem: string | undefined;
     this.fieldsLeft = MAX_FIELDS;
     try {
-      fault = this.span(span);
+      problem = this.span(span);
     } catch (error) {
       if (!(error instanceof Unusable)) throw error;
-      fault = error.message;
+      problem = error.message;
       this.pos = span.to;
     }
     this.fieldsLeft = MAX_FIELDS;
-    if (fault === undefined) this.spans.push(span);
-    else this.refusals.add(span.nameAt === ABSENT ? fault : `${JSON.stringify(span.name.slice(0, 80))}: ${fault}`);
+    if (problem === undefined) this.spans.push(span);
+    else this.refusals.add(span.nameAt === ABSENT ? problem : `${JSON.stringify(span.name.slice(0, 80))}: ${problem}`);
   }
 
   /** Fills in the view, and returns what is wrong with the span's ids, if anything. */

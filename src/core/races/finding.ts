@@ -5,7 +5,7 @@ import { type Confidence, CONFIDENCES, rank, type RaceType, type Severity, sever
 const MAX_NAMES = 32;
 
 /** All occurrences of one bug. This is the form in which the store keeps it. */
-export interface Tally {
+export interface FindingRecord {
   readonly id: string;
   readonly type: RaceType;
   readonly pattern: string;
@@ -40,22 +40,22 @@ export interface Finding {
   readonly silenced?: string | undefined;
 }
 
-/** Where tallies are kept, with the occurrences that they have counted. */
-export interface Books {
-  tally(id: string): Tally | undefined;
-  save(tally: Tally): void;
+/** Where records are kept, with the occurrences that they have counted. */
+export interface FindingStore {
+  get(id: string): FindingRecord | undefined;
+  save(record: FindingRecord): void;
   drop(id: string): void;
   counted(key: string): Pick<Occurrence, 'id' | 'type' | 'confidence'> | undefined;
   markCounted(occurrence: Occurrence): void;
 }
 
 /** Counts an occurrence once. If its pair of requests is known by a weaker verdict, this one takes its place. */
-export function enter(books: Books, occurrence: Occurrence): void {
+export function addOccurrence(store: FindingStore, occurrence: Occurrence): void {
   const { id, type, pattern, time, example } = occurrence;
-  const known = books.counted(occurrence.key);
+  const known = store.counted(occurrence.key);
   if (known && rank(known) <= rank(occurrence)) return;
-  if (known) retract(books, known.id, occurrence.key);
-  books.markCounted(occurrence);
+  if (known) removeOccurrence(store, known.id, occurrence.key);
+  store.markCounted(occurrence);
 
   const fresh = {
     id,
@@ -68,18 +68,18 @@ export function enter(books: Books, occurrence: Occurrence): void {
     routePairs: [],
     examples: [],
   };
-  const tally: Tally = books.tally(id) ?? fresh;
-  tally.count++;
-  tally.firstSeen = Math.min(tally.firstSeen, time);
-  tally.lastSeen = Math.max(tally.lastSeen, time);
+  const record: FindingRecord = store.get(id) ?? fresh;
+  record.count++;
+  record.firstSeen = Math.min(record.firstSeen, time);
+  record.lastSeen = Math.max(record.lastSeen, time);
   for (const service of occurrence.services) {
-    if (!tally.services.includes(service) && tally.services.length < MAX_NAMES) tally.services.push(service);
+    if (!record.services.includes(service) && record.services.length < MAX_NAMES) record.services.push(service);
   }
   const [a, b] = occurrence.routes.toSorted() as [string, string];
-  const isNew = !tally.routePairs.some((pair) => pair[0] === a && pair[1] === b);
-  if (isNew && tally.routePairs.length < MAX_NAMES) tally.routePairs.push([a, b]);
-  if (example) tally.examples = withExample(tally.examples, example);
-  books.save(tally);
+  const isNew = !record.routePairs.some((pair) => pair[0] === a && pair[1] === b);
+  if (isNew && record.routePairs.length < MAX_NAMES) record.routePairs.push([a, b]);
+  if (example) record.examples = withExample(record.examples, example);
+  store.save(record);
 }
 
 /** Keeps the first of the surest examples, and the newest of the rest, whose traces are the last to be evicted. */
@@ -93,37 +93,40 @@ function withExample(examples: Example[], example: Example): Example[] {
 }
 
 /** Takes back an occurrence that fuller data no longer supports. */
-export function retract(books: Books, id: string, key: string): void {
-  const tally = books.tally(id);
-  if (!tally) return;
-  if (--tally.count <= 0) return books.drop(id);
-  const others = tally.examples.filter((example) => example.key !== key);
-  if (others.length > 0) tally.examples = others;
-  books.save(tally);
+export function removeOccurrence(store: FindingStore, id: string, key: string): void {
+  const record = store.get(id);
+  if (!record) return;
+  if (--record.count <= 0) return store.drop(id);
+  const others = record.examples.filter((example) => example.key !== key);
+  if (others.length > 0) record.examples = others;
+  store.save(record);
 }
 
-/** Nothing for a tally that has no example yet. */
-export function findingOf(tally: Tally, accepted: readonly Acceptance[]): Finding | undefined {
-  const [example] = tally.examples;
+/** Nothing for a record that has no example yet. */
+export function findingOf(record: FindingRecord, accepted: readonly Acceptance[]): Finding | undefined {
+  const [example] = record.examples;
   if (!example) return undefined;
   return {
-    id: tally.id,
-    type: tally.type,
-    severity: severityOf(tally.type),
+    id: record.id,
+    type: record.type,
+    severity: severityOf(record.type),
     confidence: example.confidence,
     variable: example.variable,
-    pattern: tally.pattern,
-    count: tally.count,
-    first_seen: isoTime(tally.firstSeen),
-    last_seen: isoTime(tally.lastSeen),
-    services: tally.services.toSorted(),
-    routes: [...new Set(tally.routePairs.flat())].sort(),
-    trace_ids: [...new Set(tally.examples.flatMap((kept) => kept.trace_ids))],
+    pattern: record.pattern,
+    count: record.count,
+    first_seen: isoTime(record.firstSeen),
+    last_seen: isoTime(record.lastSeen),
+    services: record.services.toSorted(),
+    routes: [...new Set(record.routePairs.flat())].sort(),
+    trace_ids: [...new Set(record.examples.flatMap((kept) => kept.trace_ids))],
     explanation: example.explanation,
     suggestion: example.suggestion,
     accesses: example.accesses,
-    examples: tally.examples,
-    silenced: reasonToSilence(accepted, { ...tally, variable: tally.count === 1 ? example.variable : tally.pattern }),
+    examples: record.examples,
+    silenced: reasonToSilence(accepted, {
+      ...record,
+      variable: record.count === 1 ? example.variable : record.pattern,
+    }),
   };
 }
 
@@ -134,17 +137,17 @@ export function byImportance(a: Finding, b: Finding): number {
   return weight(a) - weight(b) || b.last_seen.localeCompare(a.last_seen) || a.id.localeCompare(b.id);
 }
 
-/** Books in memory, for a run in which each pair of requests is judged once. */
-export class Findings implements Books {
-  private readonly tallies = new Map<string, Tally>();
+/** Findings in memory, for a run in which each pair of requests is judged once. */
+export class MemoryFindingStore implements FindingStore {
+  private readonly records = new Map<string, FindingRecord>();
 
-  tally = (id: string) => this.tallies.get(id);
-  save = (tally: Tally) => void this.tallies.set(tally.id, tally);
-  drop = (id: string) => void this.tallies.delete(id);
+  get = (id: string) => this.records.get(id);
+  save = (record: FindingRecord) => void this.records.set(record.id, record);
+  drop = (id: string) => void this.records.delete(id);
   counted = () => undefined;
   markCounted = () => undefined;
 
   list(accepted: readonly Acceptance[]): Finding[] {
-    return [...this.tallies.values()].flatMap((tally) => findingOf(tally, accepted) ?? []).sort(byImportance);
+    return [...this.records.values()].flatMap((record) => findingOf(record, accepted) ?? []).sort(byImportance);
   }
 }

@@ -1,7 +1,7 @@
 import type { Access, Hold, Inferred } from './access.js';
 import { inOneTrace, type Race } from './race.js';
 
-/** Says how to mend a race. */
+/** Says how to fix a race. */
 export function suggest(race: Race): string {
   const { type, second } = race;
   if (type === 'lock-order') {

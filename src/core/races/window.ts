@@ -15,7 +15,7 @@ interface Entry {
 /** The rules between requests, over the visits of the traces seen last. */
 export class Window {
   bytes = 0;
-  /** Traces that were forgotten for want of memory, before their time. */
+  /** Traces that were forgotten because memory was short, before their time. */
   evicted = 0;
   private readonly histories = new Map<string, History>();
   private readonly lockOrders = new LockOrders();

@@ -14,7 +14,7 @@ import {
   unsigned,
 } from './event.js';
 
-/** An event that cannot be mended. */
+/** An event that cannot be fixed. */
 export class UnusableEvent extends Error {}
 
 type Fields = Readonly<Record<string, unknown>>;
@@ -51,7 +51,7 @@ export function asUuid(id: string): string {
   return hex && /[^0]/.test(hex) ? toUuid(hex) : derivedUuid(id);
 }
 
-function mendKind(name: string, fields: Fields): EventKind {
+function repairKind(name: string, fields: Fields): EventKind {
   const location = text(fields.location, 'unknown');
   const [headers, duration] = [textMap(fields.headers), unsigned(fields.duration_ms, U64)];
   switch (name) {
@@ -119,7 +119,7 @@ function mendKind(name: string, fields: Fields): EventKind {
   }
 }
 
-function mendClock(value: unknown): ClockEntries {
+function repairClock(value: unknown): ClockEntries {
   const entries = Array.isArray(value) ? (value as unknown[]).slice(0, 128) : [];
   return entries.flatMap((entry) =>
     Array.isArray(entry) && typeof entry[0] === 'string' ? [[entry[0], unsigned(entry[1], U64)] as const] : [],
@@ -127,7 +127,7 @@ function mendClock(value: unknown): ClockEntries {
 }
 
 /** What an SDK really sends, in the shape that the server accepts. Throws `UnusableEvent`. */
-export function mendEvent(raw: unknown): RacewayEvent {
+export function repairEvent(raw: unknown): RacewayEvent {
   const [fields, metadata] = [fieldsOf(raw), fieldsOf(fieldsOf(raw).metadata)];
   const [id, traceId, timestamp] = [
     required(fields, 'id'),
@@ -143,7 +143,7 @@ export function mendEvent(raw: unknown): RacewayEvent {
     trace_id: asUuid(traceId),
     parent_id: parent === undefined ? null : asUuid(parent),
     timestamp: /(z|[+-]\d\d:\d\d)$/i.test(timestamp) ? timestamp : `${timestamp}Z`,
-    kind: mendKind(kinds[0]![0], fieldsOf(kinds[0]![1])),
+    kind: repairKind(kinds[0]![0], fieldsOf(kinds[0]![1])),
     metadata: {
       thread_id: text(metadata.thread_id, 'unknown'),
       process_id: unsigned(metadata.process_id, U32),
@@ -155,7 +155,7 @@ export function mendEvent(raw: unknown): RacewayEvent {
       distributed_span_id: optionalText(metadata.distributed_span_id),
       upstream_span_id: optionalText(metadata.upstream_span_id),
     },
-    causality_vector: mendClock(fields.causality_vector),
+    causality_vector: repairClock(fields.causality_vector),
     lock_set: texts(fields.lock_set),
   };
 }

@@ -27,17 +27,19 @@ export function serialise(event: RacewayEvent): string {
       cut ||= members.length > limits.members;
       return members.slice(0, limits.members);
     };
-    const mend = (value: unknown, depthLeft: number): unknown => {
+    const repair = (value: unknown, depthLeft: number): unknown => {
       if (typeof value === 'string') return text(value);
       if (typeof value !== 'object' || value === null) return value;
       if (depthLeft === 0) return text(JSON.stringify(value));
-      if (Array.isArray(value)) return few(value).map((item) => mend(item, depthLeft - 1));
+      if (Array.isArray(value)) return few(value).map((item) => repair(item, depthLeft - 1));
       const depthOf = (key: string) => (depthLeft === Infinity && FREE_FORM.has(key) ? limits.depth : depthLeft - 1);
-      return Object.fromEntries(few(Object.entries(value)).map(([key, item]) => [text(key), mend(item, depthOf(key))]));
+      return Object.fromEntries(
+        few(Object.entries(value)).map(([key, item]) => [text(key), repair(item, depthOf(key))]),
+      );
     };
-    const mended = mend(event, Infinity) as RacewayEvent;
-    if (cut) mended.metadata.tags['raceway.truncated'] = 'true';
-    json = JSON.stringify(mended);
+    const repaired = repair(event, Infinity) as RacewayEvent;
+    if (cut) repaired.metadata.tags['raceway.truncated'] = 'true';
+    json = JSON.stringify(repaired);
     if (Buffer.byteLength(json) <= MAX_EVENT) break;
   }
   return json;

@@ -4,9 +4,9 @@ import { parseTime } from '../otlp/time.js';
 import { asText, type Value } from '../otlp/values.js';
 import { THREAD } from '../races/threads.js';
 import { derivedSpanId, type EventKind, type EventMetadata, type RacewayEvent } from './event.js';
-import { mendEvent, UnusableEvent } from './repair.js';
+import { repairEvent, UnusableEvent } from './repair.js';
 
-/** The whole mended event, which is what goes on to a Raceway server. */
+/** The whole fixed event, which is what goes on to a Raceway server. */
 const ORIGINAL = 'raceway.event';
 
 export interface Refused {
@@ -22,7 +22,7 @@ export function eventsToSpans(raw: readonly unknown[]): { drafts: SpanDraft[]; r
   const refused: Refused[] = [];
   const events = raw.flatMap((item, index) => {
     try {
-      return mendEvent(item);
+      return repairEvent(item);
     } catch (error) {
       if (!(error instanceof UnusableEvent)) throw error;
       const id = (item as { id?: unknown } | null)?.id;
@@ -98,7 +98,7 @@ export function originalEvent(span: Span): RacewayEvent | undefined {
   const value = span.attribute(ORIGINAL);
   try {
     // Jaeger gives a mapping back as JSON text.
-    return mendEvent(typeof value === 'string' ? JSON.parse(value) : value);
+    return repairEvent(typeof value === 'string' ? JSON.parse(value) : value);
   } catch {
     return undefined;
   }

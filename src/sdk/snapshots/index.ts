@@ -1,11 +1,11 @@
 import { guarded } from '../guard.js';
-import { companions } from '../lifecycle.js';
+import { shutdownHooks } from '../lifecycle.js';
 import type { Agent } from './agent.js';
 import type { SnapshotOptions } from './options.js';
 
 let agent: Agent | undefined;
 
-const companion = {
+const shutdownHook = {
   forceFlush: async () => agent?.flush(),
   async shutdown() {
     const stopping = agent;
@@ -20,7 +20,7 @@ export function startSnapshots(options: SnapshotOptions = {}): boolean {
   try {
     // eslint-disable-next-line @typescript-eslint/no-require-imports -- Only an application that opts in loads this.
     agent = new (require('./agent.js') as typeof import('./agent.js')).Agent(options);
-    companions.add(companion);
+    shutdownHooks.add(shutdownHook);
   } catch (error) {
     process.emitWarning(`raceway-bridge could not start snapshots, and the application runs without: ${String(error)}`);
   }

@@ -1,6 +1,6 @@
 import { Socket } from 'node:net';
 import { DatabaseError, escapeIdentifier, Pool, type PoolClient, TypeOverrides, types } from 'pg';
-import { briefly } from '../../util/timeout.js';
+import { waitBriefly } from '../../util/timeout.js';
 import { codeOf, messageOf, UserError } from '../../util/errors.js';
 import type { Engine, Sql } from '../engine.js';
 import { type PostgresLocation, StoreUnavailable } from '../store.js';
@@ -12,7 +12,7 @@ const CONFLICT = /^(23505|40001|40P01)$/;
 const ATTEMPTS = 5;
 /** The server refuses the data itself, and would do so again. */
 const BAD_DATA = /^(22|54)/;
-/** A wrong password, a missing database or right, or a table in the way: waiting mends none of them. */
+/** A wrong password, a missing database or right, or a table in the way: waiting fixes none of them. */
 const BAD_SETTING = /^(28|3D|42)/;
 
 /** A store that many bridges share. Every setting is local to its transaction, as a connection pooler needs. */
@@ -73,7 +73,7 @@ export class PostgresEngine implements Engine {
   }
 
   async close(): Promise<void> {
-    if (!this.pool.ending) await briefly(this.pool.end());
+    if (!this.pool.ending) await waitBriefly(this.pool.end());
     for (const socket of this.sockets) socket.destroy();
   }
 
@@ -123,7 +123,7 @@ export class PostgresEngine implements Engine {
   }
 }
 
-/** The driver's own faults are plain errors. */
+/** The driver's own errors are plain errors. */
 const isNetworks = (error: unknown) => error instanceof AggregateError || (error as object).constructor === Error;
 
 function rollBack(client: PoolClient): Promise<boolean> {

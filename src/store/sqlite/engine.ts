@@ -5,7 +5,7 @@ import type { Dialect, Engine, Sql } from '../engine.js';
 import { StoreUnavailable } from '../store.js';
 import { migrate } from './migrations.js';
 
-/** Faults that pass by themselves, such as a full disk. */
+/** Errors that pass by themselves, such as a full disk. */
 const PASSING = /^(SQLITE_(FULL|IOERR|BUSY)|ENOSPC)/;
 const MAX_PREPARED = 200;
 

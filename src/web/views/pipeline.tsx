@@ -71,11 +71,11 @@ const FLAWS: Column<Flaw>[] = [
   ['Flaw', ({ type }) => <Badge tone="warning">{FLAW_NAMES[type]}</Badge>],
   ['Service', ({ service }) => <Service name={service} />],
   [
-    'What it is, and its mend',
+    'What it is, and its fix',
     (flaw) => (
       <>
         {flaw.description}
-        <small>{flaw.mend}</small>
+        <small>{flaw.fix}</small>
       </>
     ),
   ],
@@ -118,7 +118,7 @@ export function Pipeline() {
       </Await>
       <Card title="Instrumentation health" aside="Last hour">
         <Await on={health}>
-          {({ flaws }) => <Table label="Flaws" rows={flaws} columns={FLAWS} empty="Nothing to mend." />}
+          {({ flaws }) => <Table label="Flaws" rows={flaws} columns={FLAWS} empty="Nothing to fix." />}
         </Await>
       </Card>
     </>

@@ -54,8 +54,8 @@ export function Race({ id }: { id: string }) {
                 <h2>What happened</h2>
                 <p>{example.explanation}</p>
               </section>
-              <section class="mend">
-                <h2>How to mend it</h2>
+              <section class="fix">
+                <h2>How to fix it</h2>
                 <p>{example.suggestion}</p>
               </section>
             </div>

@@ -28,7 +28,7 @@ export function Trace({ id }: { id: string }) {
   const { get, set } = useParameters();
   const [error, setError] = useState<string>();
   const save = (format: string) =>
-    download(`${path}/download?format=${format}`).catch((fault: Error) => setError(fault.message));
+    download(`${path}/download?format=${format}`).catch((failure: Error) => setError(failure.message));
   const downloads = (
     <div class="group" role="group" aria-label="Download">
       <span>Download</span>

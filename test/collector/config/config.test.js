@@ -31,7 +31,7 @@ const parse = (from, to, environment = {}) =>
 const exporterOf = (config) => config.pipelines[0].exporters.at(-1);
 const EXTRA = 'endpoint: jaeger:4317';
 
-function faultOf(...edit) {
+function errorOf(...edit) {
   try {
     return parse(...edit);
   } catch (error) {
@@ -39,7 +39,7 @@ function faultOf(...edit) {
   }
 }
 
-describe('a fault names the file, the line, the key and the mend', () => {
+describe('an error names the file, the line, the key and the fix', () => {
   it.each([
     ['endpoint:', 'endpont:', '10: exporters.otlp_grpc/jaeger.endpont is not a known key. Did you mean "endpoint"?'],
     [EXTRA, 'timeout: 1s', '9: exporters.otlp_grpc/jaeger.endpoint is missing. Add it.'],
@@ -91,19 +91,19 @@ describe('a fault names the file, the line, the key and the mend', () => {
       '12: extensions.bearertokenauth has no token. Give token, tokens or filename a value that is not empty.',
     ],
   ])('%j written as %j', (from, to, expected) => {
-    expect(faultOf(from, to)).toBe(`bridge.yaml:${expected}`);
+    expect(errorOf(from, to)).toBe(`bridge.yaml:${expected}`);
   });
 
   it('lists the components when none is near', () => {
-    expect(faultOf('receivers:\n', 'receivers:\n  zipkin:\n')).toMatch(
+    expect(errorOf('receivers:\n', 'receivers:\n  zipkin:\n')).toMatch(
       /^bridge.yaml:2: receivers.zipkin is not a known receiver. The receivers here are: otlp/,
     );
   });
 
   it('never quotes a secret', () => {
     for (const value of ['"hunter2\\n!"', '"hunter2', 'hunter2: x', '[hunter2]', '@hunter2']) {
-      const fault = faultOf(EXTRA, `${EXTRA}\n    headers:\n      authorization: ${value}`);
-      expect([fault.startsWith('bridge.yaml:1'), fault.includes('hunter2')]).toEqual([true, false]);
+      const error = errorOf(EXTRA, `${EXTRA}\n    headers:\n      authorization: ${value}`);
+      expect([error.startsWith('bridge.yaml:1'), error.includes('hunter2')]).toEqual([true, false]);
     }
   });
 });

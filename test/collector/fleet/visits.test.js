@@ -1,8 +1,8 @@
 // What analysers publish about each trace, and what the one that matches a variable makes of it.
 import { expect, it } from 'vitest';
-import { Matcher } from '../../../src/collector/fleet/visit-window.js';
+import { VisitWindow } from '../../../src/collector/fleet/visit-window.js';
 import { encode } from '../../../src/collector/fleet/messages.js';
-import { Outgoing } from '../../../src/collector/fleet/visit-outbox.js';
+import { VisitOutbox } from '../../../src/collector/fleet/visit-outbox.js';
 import { analyse } from '../../../src/core/races/analyse.js';
 import { DEFAULT_RULES } from '../../../src/core/races/race.js';
 import { Metrics } from '../../../src/collector/telemetry/metrics.js';
@@ -16,9 +16,9 @@ function summaryOf(root) {
   return { traceId: trace.id, visits: analyse(trace, DEFAULT_RULES).visits, replace: true };
 }
 
-function published(summary, time = 0, outgoing = new Outgoing()) {
-  outgoing.add(summary, time, false);
-  return outgoing.messages.splice(0).map(({ value }) => value);
+function published(summary, time = 0, outbox = new VisitOutbox()) {
+  outbox.add(summary, time, false);
+  return outbox.messages.splice(0).map(({ value }) => value);
 }
 
 /** The spans have two partitions. */
@@ -27,7 +27,7 @@ const watermark = (partition, time) =>
 
 function listen(memoryBytes = 2 ** 20) {
   const [place, races, warnings] = [{ topic: 'visits', partition: 0 }, [], []];
-  const matcher = new Matcher([place], {
+  const window = new VisitWindow([place], {
     ...{ rules: DEFAULT_RULES, rememberMs: REMEMBER_MS, memoryBytes, metrics: new Metrics() },
     onRaces: (found) => races.push(...found.map(({ type }) => type)),
     warn: (message) => warnings.push(message),
@@ -35,18 +35,18 @@ function listen(memoryBytes = 2 ** 20) {
   let offset = 0;
   const hear = (...values) => {
     for (const value of values.flat())
-      matcher.take({ from: [offset], records: [{ ...place, offset: offset++, value }] });
+      window.take({ from: [offset], records: [{ ...place, offset: offset++, value }] });
   };
-  return { matcher, races, warnings, hear };
+  return { window, races, warnings, hear };
 }
 
 it('keys each message by its variable, and publishes nothing for a replay', () => {
-  const [outgoing, summary] = [new Outgoing(), summaryOf(request(0, 9, write(1, 'a', 1), write(2, 'b', 1)))];
-  outgoing.add(summary, 0, true);
-  expect(outgoing.messages).toEqual([]);
-  outgoing.add(summary, 0, false);
-  expect(outgoing.messages.map(({ key }) => String(key))).toEqual(summary.visits.map(({ key }) => key));
-  expect(outgoing.messages).toHaveLength(2);
+  const [outbox, summary] = [new VisitOutbox(), summaryOf(request(0, 9, write(1, 'a', 1), write(2, 'b', 1)))];
+  outbox.add(summary, 0, true);
+  expect(outbox.messages).toEqual([]);
+  outbox.add(summary, 0, false);
+  expect(outbox.messages.map(({ key }) => String(key))).toEqual(summary.visits.map(({ key }) => key));
+  expect(outbox.messages).toHaveLength(2);
 });
 
 it('finds a race once, however often its sides are published', () => {
@@ -62,35 +62,35 @@ it('keeps one side for an analyser that is an hour behind', () => {
 });
 
 it('holds the offset of a visit until every analyser is past the time to remember it', () => {
-  const { matcher, hear } = listen();
+  const { window, hear } = listen();
   hear(watermark(0, 0), published(summaryOf(lostUpdate()[0]), 1000));
   hear(watermark(0, 2 * REMEMBER_MS), watermark(1, 1000 + REMEMBER_MS));
-  expect(matcher.neededFrom).toEqual([1]);
+  expect(window.neededFrom).toEqual([1]);
   hear(watermark(1, 1001 + REMEMBER_MS));
-  expect(matcher.neededFrom).toBeUndefined();
+  expect(window.neededFrom).toBeUndefined();
 });
 
 it('lets the offset move on while one trace keeps publishing', () => {
-  const [{ matcher, hear }, outgoing, { traceId }] = [listen(), new Outgoing(), summaryOf(lostUpdate()[0])];
+  const [{ window, hear }, outbox, { traceId }] = [listen(), new VisitOutbox(), summaryOf(lostUpdate()[0])];
   for (let minute = 0; minute < 10; minute++) {
     const [{ visits }, time] = [summaryOf(request(0, 9, write(1, 'ticks', minute))), minute * 60_000];
-    hear(published({ traceId, visits, replace: true }, time, outgoing), watermark(0, time), watermark(1, time));
+    hear(published({ traceId, visits, replace: true }, time, outbox), watermark(0, time), watermark(1, time));
   }
-  expect(matcher.neededFrom).toEqual([3 * 7]);
+  expect(window.neededFrom).toEqual([3 * 7]);
 });
 
 it('takes a visit back when a late span has undone it', () => {
-  const [{ races, hear }, [first, second], outgoing] = [listen(), lostUpdate().map(summaryOf), new Outgoing()];
-  hear(published(first, 0, outgoing), published({ ...first, visits: [] }, 10, outgoing), published(second));
+  const [{ races, hear }, [first, second], outbox] = [listen(), lostUpdate().map(summaryOf), new VisitOutbox()];
+  hear(published(first, 0, outbox), published({ ...first, visits: [] }, 10, outbox), published(second));
   expect(races).toEqual([]);
 });
 
 it('says that it is crowded before it forgets anything', () => {
-  const [{ matcher, races, hear }, [first, second]] = [listen(20_000), lostUpdate().map(summaryOf)];
+  const [{ window, races, hear }, [first, second]] = [listen(20_000), lostUpdate().map(summaryOf)];
   hear(published(first));
-  expect(matcher.isCrowded).toBe(false);
+  expect(window.isCrowded).toBe(false);
   for (let other = 0; other < 5; other++) hear(published(summaryOf(lostUpdate(`other-${other}`)[0])));
-  expect(matcher.isCrowded).toBe(true);
+  expect(window.isCrowded).toBe(true);
   hear(published(second));
   expect(races).toEqual(['lost-update']);
 });

@@ -6,7 +6,7 @@ import { piiProcessor } from '../../../src/collector/processors/pii/index.js';
 import { PATTERNS } from '../../../src/core/scrub/patterns.js';
 import { Scrubber } from '../../../src/core/scrub/scrubber.js';
 import { DEFAULT_DETECTION } from '../../../src/core/races/accepted.js';
-import { survey } from '../../../src/cli/report/analyze-spans.js';
+import { analyzeSpans } from '../../../src/cli/report/analyze-spans.js';
 import { Metrics } from '../../../src/collector/telemetry/metrics.js';
 import { protobufOf, scenario, scenarios } from '../../support/analysis.js';
 import { CLIENT, lostUpdate, otlp, request, span } from '../../support/notation.js';
@@ -25,7 +25,7 @@ const text = (note, rewriter) => attributes({ note }, rewriter).note;
 const withoutHashes = (value) => JSON.parse(JSON.stringify(value).replace(/:[\da-f]{12}\]/g, ':#]'));
 
 async function verdicts(bytes) {
-  const { findings } = await survey([scanRequest(bytes).spans], DEFAULT_DETECTION);
+  const { findings } = await analyzeSpans([scanRequest(bytes).spans], DEFAULT_DETECTION);
   return findings.map(({ type, confidence, count }) => `${type}/${confidence} x${count}`).sort();
 }
 

@@ -102,7 +102,7 @@ it('places a request that was given only a traceparent beneath the calling span'
   ]);
 });
 
-it('mends what the SDKs really send, and passes it on to Raceway with its ids', async () => {
+it('fixes what the SDKs really send, and passes it on to Raceway with its ids', async () => {
   const server = await racewayStandIn();
   const bridge = await receiving({ exporters: { raceway: { endpoint: server.url } } });
   const kinds = [

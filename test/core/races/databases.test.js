@@ -307,7 +307,7 @@ it('counts what it does not understand, and guesses nothing', () => {
   expect(observed).toMatchObject({ accesses: [], statements: { understood: 1, skipped: 5 } });
 });
 
-it('shows the interleaved statements and the mends that fit', async () => {
+it('shows the interleaved statements and the fixes that fit', async () => {
   const [{ accesses, suggestion }] = await racesIn(...twice('postgresql', [READ, WRITE]));
   expect(accesses.map(({ side, statement }) => [side, statement])).toEqual([
     ['A', READ],

@@ -18,7 +18,7 @@ import {
   span,
   write,
 } from '../../support/notation.js';
-import { survey } from '../../../src/cli/report/analyze-spans.js';
+import { analyzeSpans } from '../../../src/cli/report/analyze-spans.js';
 import { DEFAULT_DETECTION } from '../../../src/core/races/accepted.js';
 
 it.each(scenarios)('$name: $about', async ({ name, races }) => {
@@ -241,7 +241,7 @@ describe('findings', () => {
     const pairs = Array.from({ length: 10_000 }, (_, index) =>
       otlp(...lostUpdate(`accounts.user${index}.balance`, index * 200)),
     );
-    const { findings } = await survey(pairs.map(spansOf), DEFAULT_DETECTION);
+    const { findings } = await analyzeSpans(pairs.map(spansOf), DEFAULT_DETECTION);
     expect(findings).toMatchObject([
       { count: 10_000, pattern: 'accounts.*.balance', id: (await racesIn(...lostUpdate()))[0].id },
     ]);

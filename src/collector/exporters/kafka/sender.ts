@@ -1,4 +1,4 @@
-import { within } from '../../../util/timeout.js';
+import { withTimeout } from '../../../util/timeout.js';
 import { MIB } from '../../config/fields.js';
 import { messageOf } from '../../../util/errors.js';
 import { type Message, Publisher } from '../../fleet/kafka/publisher.js';
@@ -40,7 +40,7 @@ export function kafkaSender(config: KafkaExporterConfig): Exporter {
   return {
     maxBytes: 4 * MIB,
     async send(batch, signal) {
-      await within(publisher.publish(config[batch.signal].topic, messagesOf(batch)), signal).catch((error) => {
+      await withTimeout(publisher.publish(config[batch.signal].topic, messagesOf(batch)), signal).catch((error) => {
         if (error instanceof Permanent || error instanceof Retryable) throw error;
         throw new Retryable(`Kafka: ${messageOf(error)}`);
       });

@@ -1,5 +1,5 @@
 import type { z } from 'zod';
-import { delay, fault, goTuning, oneOf, section, text } from '../../config/fields.js';
+import { delay, reportError, goTuning, oneOf, section, text } from '../../config/fields.js';
 import { parseAddress } from '../../net/address.js';
 import { auth } from '../../net/auth.js';
 import { headers } from '../../net/http-client.js';
@@ -9,7 +9,7 @@ import { sendingKeys } from '../sending.js';
 const target = text.transform((value, context) => {
   const [, scheme, rest] = /^(?:(https?|dns):\/\/\/?)?(.*?)\/?$/s.exec(value.trim())!;
   const address = parseAddress(rest!) ?? (scheme === 'https' ? parseAddress(`${rest}:443`) : undefined);
-  return address ? { ...address, scheme } : fault(context, 'must be host:port, such as jaeger:4317');
+  return address ? { ...address, scheme } : reportError(context, 'must be host:port, such as jaeger:4317');
 });
 
 export const schema = section({

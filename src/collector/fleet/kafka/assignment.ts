@@ -1,10 +1,10 @@
 import { isDeepStrictEqual } from 'node:util';
-import { type Offsets, type Slice, slicesOf, type Track } from './merge.js';
+import { type Offsets, type Slice, slicesOf, type PartitionCursor } from './merge.js';
 
 const MAX_CHECKPOINTS = 64;
 
 /** What is done with the records of one set of partitions. It starts empty, and is thrown away when the set changes. */
-export interface Work {
+export interface RecordHandler {
   /** If it throws, the work is begun anew from the committed offsets. */
   take(slice: Slice): void;
   /** Sends on what `take` left for Kafka itself. If it throws, it is called again before anything else. */
@@ -21,25 +21,25 @@ interface Checkpoint {
 }
 
 /** The time for which a member holds one set of partitions. It knows how far their offsets may be committed. */
-export class Term {
+export class Assignment {
   private readonly checkpoints: Checkpoint[] = [];
   private committed: Offsets;
 
   constructor(
-    readonly tracks: readonly Track[],
-    readonly work: Work,
+    readonly cursors: readonly PartitionCursor[],
+    readonly handler: RecordHandler,
   ) {
-    this.committed = tracks.map((track) => track.committed);
+    this.committed = cursors.map((cursor) => cursor.committed);
   }
 
   advance(): void {
-    for (const slice of slicesOf(this.tracks)) this.work.take(slice);
+    for (const slice of slicesOf(this.cursors)) this.handler.take(slice);
   }
 
   /** Notes how far the work has come. That counts once `isDelivered` says that the exporters have come as far. */
   checkpoint(isDelivered: () => boolean): void {
-    const needed = this.work.neededFrom;
-    const offsets = this.tracks.map((track, index) => Math.max(track.committed, needed?.[index] ?? track.position));
+    const needed = this.handler.neededFrom;
+    const offsets = this.cursors.map((cursor, index) => Math.max(cursor.committed, needed?.[index] ?? cursor.position));
     if (this.checkpoints.length >= MAX_CHECKPOINTS) this.checkpoints.pop();
     this.checkpoints.push({ offsets, isDelivered });
   }

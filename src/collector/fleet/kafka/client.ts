@@ -1,6 +1,6 @@
 import { isIP } from 'node:net';
 import { Base, type BaseOptions } from '@platformatic/kafka';
-import { within } from '../../../util/timeout.js';
+import { withTimeout } from '../../../util/timeout.js';
 import { messageOf } from '../../../util/errors.js';
 import type { ClientConfig } from './keys.js';
 import './client-patches.js';
@@ -52,6 +52,6 @@ export function causeOf(error: unknown): string {
 
 /** Closes its connections even where the broker cannot be told. */
 export async function closeClient(client: { close(): Promise<void> }): Promise<void> {
-  const told = within(client.close(), AbortSignal.timeout(2000));
+  const told = withTimeout(client.close(), AbortSignal.timeout(2000));
   await told.catch(() => Base.prototype.close.call(client));
 }

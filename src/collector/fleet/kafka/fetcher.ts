@@ -2,7 +2,7 @@ import { Consumer, FetchIsolationLevels, IS_CONTROL, ListOffsetTimestamps } from
 import { append } from '../../../core/multimap.js';
 import { closeClient, isUnknownTopic, optionsOf } from './client.js';
 import type { ConsumerConfig } from './keys.js';
-import { type Partition, Track } from './merge.js';
+import { type Partition, PartitionCursor } from './merge.js';
 
 const LOOK_AGAIN_MS = 2000;
 
@@ -44,30 +44,30 @@ export class Fetcher {
 
   /** The offset of what was produced `ms` before the record at `offset`. */
   async rewind(place: Partition, offset: number, ms: number): Promise<number> {
-    const probe = new Track(place, offset, offset);
+    const probe = new PartitionCursor(place, offset, offset);
     await this.fetch([probe]);
     const time = probe.waiting[0]?.time || Date.now();
     const earlier = await this.offsetAt(place, BigInt(Math.max(0, Math.floor(time - ms))));
     return earlier < 0 ? offset : Math.min(earlier, offset);
   }
 
-  /** Brings more records to the tracks that have room. It waits for some only once all are read to their ends. */
-  async fetch(tracks: readonly Track[]): Promise<void> {
+  /** Brings more records to the cursors that have room. It waits for some only once all are read to their ends. */
+  async fetch(cursors: readonly PartitionCursor[]): Promise<void> {
     const { brokers, topics } = await this.client.metadata({
-      topics: [...new Set(tracks.map(({ place }) => place.topic))],
+      topics: [...new Set(cursors.map(({ place }) => place.topic))],
     });
-    const hasRoom = ({ waiting }: Track) =>
+    const hasRoom = ({ waiting }: PartitionCursor) =>
       waiting.reduce((sum, { value }) => sum + value.length, 0) < this.config.max_partition_fetch_size;
-    const byLeader = new Map<number, Track[]>();
+    const byLeader = new Map<number, PartitionCursor[]>();
     // A broker fills its answer in the order in which it is asked.
-    for (const track of tracks.filter(hasRoom).sort((a, b) => a.horizon - b.horizon)) {
-      const { topic, partition } = track.place;
+    for (const cursor of cursors.filter(hasRoom).sort((a, b) => a.horizon - b.horizon)) {
+      const { topic, partition } = cursor.place;
       const leader = topics.get(topic)!.partitions[partition]?.leader ?? -1;
       if (!brokers.has(leader)) throw new Error(`partition ${partition} of ${topic} has no leader`);
-      append(byLeader, leader, track);
+      append(byLeader, leader, cursor);
     }
-    const waitMs = tracks.every(({ next, end }) => next >= end) ? this.config.max_fetch_wait : 0;
-    const idOf = ({ place }: Track) => topics.get(place.topic)!.id;
+    const waitMs = cursors.every(({ next, end }) => next >= end) ? this.config.max_fetch_wait : 0;
+    const idOf = ({ place }: PartitionCursor) => topics.get(place.topic)!.id;
     const results = await Promise.allSettled(
       [...byLeader].map(([node, some]) => this.fetchFrom(node, some, idOf, waitMs)),
     );
@@ -85,17 +85,17 @@ export class Fetcher {
 
   private async fetchFrom(
     node: number,
-    tracks: Track[],
-    idOf: (track: Track) => string,
+    cursors: PartitionCursor[],
+    idOf: (cursor: PartitionCursor) => string,
     waitMs: number,
   ): Promise<void> {
     const { max_fetch_size: maxBytes, max_partition_fetch_size: partitionMaxBytes } = this.config;
-    const topics = tracks.map((track) => ({
-      topicId: idOf(track),
+    const topics = cursors.map((cursor) => ({
+      topicId: idOf(cursor),
       partitions: [
         {
-          partition: track.place.partition,
-          fetchOffset: BigInt(track.next),
+          partition: cursor.place.partition,
+          fetchOffset: BigInt(cursor.next),
           partitionMaxBytes,
           currentLeaderEpoch: -1,
           lastFetchedEpoch: -1,
@@ -113,8 +113,8 @@ export class Fetcher {
     const now = Date.now();
     for (const { topicId, partitions } of responses) {
       for (const { partitionIndex, records: batches = [], highWatermark } of partitions) {
-        const track = tracks.find((other) => other.place.partition === partitionIndex && idOf(other) === topicId)!;
-        let { next } = track;
+        const cursor = cursors.find((other) => other.place.partition === partitionIndex && idOf(other) === topicId)!;
+        let { next } = cursor;
         for (const batch of batches) {
           const isStampedByBroker = batch.attributes & 8;
           for (const { offsetDelta, timestampDelta, key, value } of batch.attributes & IS_CONTROL
@@ -122,11 +122,11 @@ export class Fetcher {
             : batch.records) {
             const offset = Number(batch.firstOffset) + offsetDelta;
             const timestamp = Number(isStampedByBroker ? batch.maxTimestamp : batch.firstTimestamp + timestampDelta);
-            if (offset >= track.next && value) track.add(offset, timestamp, Boolean(key?.length), value, now);
+            if (offset >= cursor.next && value) cursor.add(offset, timestamp, Boolean(key?.length), value, now);
           }
           next = Number(batch.firstOffset) + batch.lastOffsetDelta + 1;
         }
-        track.fetched(next, Number(highWatermark), askedAt);
+        cursor.fetched(next, Number(highWatermark), askedAt);
       }
     }
   }

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
-import { briefly, within } from '../../../util/timeout.js';
+import { waitBriefly, withTimeout } from '../../../util/timeout.js';
 import { throttled } from '../../telemetry/log.js';
 import type { Metrics } from '../../telemetry/metrics.js';
 import { causeOf, isAnswer, isUnknownTopic } from './client.js';
@@ -8,8 +8,8 @@ import { Fetcher } from './fetcher.js';
 import type { ConsumerConfig } from './keys.js';
 import { Member } from './member.js';
 import type { Partition } from './merge.js';
-import { skipToLatest, type StartOptions, trackOf } from './start-offsets.js';
-import { Term, type Work } from './assignment.js';
+import { skipToLatest, type StartOptions, cursorOf } from './start-offsets.js';
+import { Assignment, type RecordHandler } from './assignment.js';
 
 const RETRY_MS = 1000;
 /** A reader that keeps up lets records gather for this long, which costs far less than a fetch for each. */
@@ -17,22 +17,22 @@ const PAUSE_MS = 50;
 
 export interface GroupReaderOptions extends StartOptions {
   readonly config: ConsumerConfig;
-  /** Runs before the group is joined, and again after each fault. */
+  /** Runs before the group is joined, and again after each error. */
   readonly prepare?: (fetcher: Fetcher) => Promise<void>;
-  readonly begin: (partitions: Partition[], sizes: Record<string, number>) => Work;
+  readonly begin: (partitions: Partition[], sizes: Record<string, number>) => RecordHandler;
   /** Returns a function that says whether all that is queued by now has been delivered. */
   readonly mark: () => () => boolean;
   readonly isFull: () => boolean;
   readonly metrics: Metrics;
 }
 
-/** Reads the partitions that a consumer group gives it, in the order of time, through every fault until it is stopped. */
+/** Reads the partitions that a consumer group gives it, in the order of time, through every error until it is stopped. */
 export class GroupReader {
   private readonly fetcher: Fetcher;
   private readonly stopping = new AbortController();
   private readonly warn: (message: string) => void;
   private member: Member | undefined;
-  private term: Term | undefined;
+  private assignment: Assignment | undefined;
   private sizes: Record<string, number> = {};
   private unwatch: (() => void)[] = [];
   private running: Promise<void> | undefined;
@@ -57,10 +57,10 @@ export class GroupReader {
   /** Commits what has been delivered, and leaves the group. */
   async close(): Promise<void> {
     const settle = async () => {
-      await this.term?.work.flush?.();
+      await this.assignment?.handler.flush?.();
       await this.commit();
     };
-    await briefly(settle());
+    await waitBriefly(settle());
     this.endTerm();
     await Promise.all([this.member?.leave(), this.fetcher.close()]);
   }
@@ -68,7 +68,7 @@ export class GroupReader {
   private async run(): Promise<void> {
     const { signal } = this.stopping;
     while (!signal.aborted) {
-      const pause = await within(this.round(), signal).catch((error: unknown) => {
+      const pause = await withTimeout(this.round(), signal).catch((error: unknown) => {
         if (signal.aborted) return 0;
         const topics = [...this.options.rewindMs.keys()].join(', ');
         this.warn(`Cannot read ${topics} from Kafka: ${causeOf(error)}. Trying again.`);
@@ -83,21 +83,21 @@ export class GroupReader {
 
   /** Returns how long to wait before the next. */
   private async round(): Promise<number> {
-    const term = await this.currentTerm();
-    if (!term) return 5 * PAUSE_MS;
-    await term.work.flush?.();
+    const assignment = await this.currentTerm();
+    if (!assignment) return 5 * PAUSE_MS;
+    await assignment.handler.flush?.();
     if (performance.now() - this.committedAt >= this.options.config.autocommit.interval) await this.commit();
-    if (this.options.isFull() || term.work.isPaused) return PAUSE_MS;
+    if (this.options.isFull() || assignment.handler.isPaused) return PAUSE_MS;
 
-    await this.fetcher.fetch(term.tracks);
+    await this.fetcher.fetch(assignment.cursors);
     this.stopping.signal.throwIfAborted();
     try {
-      term.advance();
+      assignment.advance();
     } catch (error) {
       this.endTerm();
       throw error;
     }
-    return term.tracks.every(({ next, end }) => next >= end) ? PAUSE_MS : 0;
+    return assignment.cursors.every(({ next, end }) => next >= end) ? PAUSE_MS : 0;
   }
 
   /**
@@ -105,48 +105,48 @@ export class GroupReader {
    * offset has been delivered.
    */
   private async commit(): Promise<void> {
-    const { term, member } = this;
+    const { assignment, member } = this;
     this.committedAt = performance.now();
-    if (!term || !member?.isSettled) return;
-    term.checkpoint(this.options.mark());
-    await term.commitWith((offsets) =>
+    if (!assignment || !member?.isSettled) return;
+    assignment.checkpoint(this.options.mark());
+    await assignment.commitWith((offsets) =>
       member.commit(
-        term.tracks.map(({ place }) => place),
+        assignment.cursors.map(({ place }) => place),
         offsets,
       ),
     );
   }
 
-  private async currentTerm(): Promise<Term | undefined> {
+  private async currentTerm(): Promise<Assignment | undefined> {
     const member = await this.currentMember();
     const { partitions } = member;
-    if (isDeepStrictEqual(partitions, this.term?.tracks.map(({ place }) => place) ?? [])) return this.term;
+    if (isDeepStrictEqual(partitions, this.assignment?.cursors.map(({ place }) => place) ?? [])) return this.assignment;
     this.endTerm();
     if (partitions.length === 0) return undefined;
 
     for (const [topic, size] of this.options.config.initial_offset === 'latest' ? Object.entries(this.sizes) : [])
       await skipToLatest(member, this.fetcher, topic, size);
     const committed = await member.committed(partitions);
-    const tracks = await Promise.all(
-      partitions.map((place, index) => trackOf(this.fetcher, place, committed[index]!, this.options)),
+    const cursors = await Promise.all(
+      partitions.map((place, index) => cursorOf(this.fetcher, place, committed[index]!, this.options)),
     );
     // Until there is an offset, a successor could take the topic for one that it may skip.
-    if (tracks.some((track, index) => track.committed !== committed[index]))
+    if (cursors.some((cursor, index) => cursor.committed !== committed[index]))
       await member.commit(
         partitions,
-        tracks.map((track) => track.committed),
+        cursors.map((cursor) => cursor.committed),
       );
     this.stopping.signal.throwIfAborted();
-    this.term = new Term(tracks, this.options.begin(partitions, this.sizes));
+    this.assignment = new Assignment(cursors, this.options.begin(partitions, this.sizes));
 
     const { log, metrics, config } = this.options;
     const names = partitions.map(({ topic, partition }) => `${topic}:${partition}`);
     log.info({ group: config.group_id, partitions: names }, `Reading ${names.join(', ')}`);
-    this.unwatch = tracks.map((track) => {
-      const labels = { topic: track.place.topic, partition: String(track.place.partition) };
-      return metrics.kafkaLag.watch(labels, () => Math.max(0, track.end - track.position));
+    this.unwatch = cursors.map((cursor) => {
+      const labels = { topic: cursor.place.topic, partition: String(cursor.place.partition) };
+      return metrics.kafkaLag.watch(labels, () => Math.max(0, cursor.end - cursor.position));
     });
-    return this.term;
+    return this.assignment;
   }
 
   private async currentMember(): Promise<Member> {
@@ -155,9 +155,9 @@ export class GroupReader {
     this.isPrepared = true;
     const sizes = await this.fetcher.sizesOf([...rewindMs.keys()]);
     const haveTopicsChanged = !isDeepStrictEqual(sizes, this.sizes);
-    if (this.member && !this.member.fault && !haveTopicsChanged) return this.member;
+    if (this.member && !this.member.error && !haveTopicsChanged) return this.member;
 
-    if (this.member?.fault) log.debug(`Joining the group again: ${causeOf(this.member.fault)}`);
+    if (this.member?.error) log.debug(`Joining the group again: ${causeOf(this.member.error)}`);
     if (haveTopicsChanged) this.endTerm();
     this.sizes = sizes;
     for (const topic of rewindMs.keys())
@@ -170,8 +170,8 @@ export class GroupReader {
   }
 
   private endTerm(): void {
-    this.term?.work.close?.();
-    this.term = undefined;
+    this.assignment?.handler.close?.();
+    this.assignment = undefined;
     for (const unwatch of this.unwatch.splice(0)) unwatch();
   }
 }

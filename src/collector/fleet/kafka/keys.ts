@@ -1,6 +1,6 @@
 // The keys that the Kafka exporter and receiver share. Nothing here loads the client.
 import { z } from 'zod';
-import { delay, fault, goTuning, ignored, oneOf, section, text } from '../../config/fields.js';
+import { delay, reportError, goTuning, ignored, oneOf, section, text } from '../../config/fields.js';
 import { parseAddress } from '../../net/address.js';
 import { clientTls } from '../../net/tls.js';
 import type { Signal } from '../../../core/otlp/signals.js';
@@ -26,7 +26,8 @@ export const listOf = <Item extends z.ZodType>(item: Item) =>
   );
 
 const broker = text.transform(
-  (value, context) => parseAddress(value) ?? fault(context, 'must be host:port with no scheme, such as kafka:9092'),
+  (value, context) =>
+    parseAddress(value) ?? reportError(context, 'must be host:port with no scheme, such as kafka:9092'),
 );
 
 const sasl = section({

@@ -5,9 +5,9 @@ import type { Offsets, Partition } from './merge.js';
 
 const MIN_REBALANCE_MS = 30_000;
 
-/** One membership of a consumer group. Once it has a `fault` the client has stopped its heartbeats, and a new one is needed. */
+/** One membership of a consumer group. Once it has a `error` the client has stopped its heartbeats, and a new one is needed. */
 export class Member {
-  fault: Error | undefined;
+  error: Error | undefined;
   private readonly client: Consumer;
 
   constructor(config: ConsumerConfig, topics: readonly string[]) {
@@ -21,8 +21,8 @@ export class Member {
       requestTimeout: rebalanceTimeout + 5000,
     });
     this.client.topics.trackAll(...topics);
-    this.client.on('error', (error) => (this.fault = error));
-    this.client.on('consumer:heartbeat:error', ({ error }) => (this.fault = error));
+    this.client.on('error', (error) => (this.error = error));
+    this.client.on('consumer:heartbeat:error', ({ error }) => (this.error = error));
   }
 
   /** While the group rebalances, those that it had before. */
@@ -62,7 +62,7 @@ export class Member {
 
   /** The client never looks for a coordinator that has moved. */
   private guarded<T>(work: Promise<T>): Promise<T> {
-    work.catch((error: Error) => (this.fault = error));
+    work.catch((error: Error) => (this.error = error));
     return work;
   }
 }

@@ -29,7 +29,7 @@ export interface Slice {
 }
 
 /** The way through one partition. */
-export class Track {
+export class PartitionCursor {
   waiting: KafkaRecord[] = [];
   /** No record that is yet to be fetched counts as earlier than this. */
   horizon = 0;
@@ -64,13 +64,13 @@ export class Track {
 const sliceOf = (time: number) => time - (time % SLICE_MS);
 
 /** Takes out the records that no later fetch can precede. The last slice may be empty, and only moves time on. */
-export function* slicesOf(tracks: readonly Track[]): Generator<Slice> {
-  const horizon = Math.min(...tracks.map((track) => track.horizon));
-  if (horizon === 0 || tracks.length === 0) return;
+export function* slicesOf(cursors: readonly PartitionCursor[]): Generator<Slice> {
+  const horizon = Math.min(...cursors.map((cursor) => cursor.horizon));
+  if (horizon === 0 || cursors.length === 0) return;
   for (let time = -1; time < sliceOf(horizon);) {
-    time = sliceOf(Math.min(horizon, ...tracks.map(({ waiting }) => waiting[0]?.time ?? Infinity)));
-    const from = tracks.map((track) => track.position);
-    const records = tracks.flatMap(({ waiting }) => {
+    time = sliceOf(Math.min(horizon, ...cursors.map(({ waiting }) => waiting[0]?.time ?? Infinity)));
+    const from = cursors.map((cursor) => cursor.position);
+    const records = cursors.flatMap(({ waiting }) => {
       const count = waiting.findIndex((record) => record.time >= time + SLICE_MS || record.time > horizon);
       return waiting.splice(0, count < 0 ? waiting.length : count);
     });

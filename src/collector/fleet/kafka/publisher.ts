@@ -80,7 +80,7 @@ export class Publisher {
     return closeClient(this.producer);
   }
 
-  /** A wrong password or a missing right is retried too: the data waits while someone mends it. */
+  /** A wrong password or a missing right is retried too: the data waits while someone fixes it. */
   private fail(error: unknown): never {
     if (isAnswer(error, 'MESSAGE_TOO_LARGE', 'RECORD_LIST_TOO_LARGE'))
       throw new Oversized("Kafka refuses a message for its size. Raise the topic's max.message.bytes");

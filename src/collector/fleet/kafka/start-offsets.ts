@@ -2,7 +2,7 @@
 import type { Log } from '../../telemetry/log.js';
 import type { Fetcher } from './fetcher.js';
 import type { Member } from './member.js';
-import { type Partition, Track } from './merge.js';
+import { type Partition, PartitionCursor } from './merge.js';
 
 export interface StartOptions {
   /** Each topic, with how much before its committed offsets has to be read again to remember what its last reader knew. */
@@ -21,12 +21,12 @@ export async function skipToLatest(member: Member, fetcher: Fetcher, topic: stri
   await member.commit(places, ends);
 }
 
-export async function trackOf(
+export async function cursorOf(
   fetcher: Fetcher,
   place: Partition,
   committed: number,
   options: StartOptions,
-): Promise<Track> {
+): Promise<PartitionCursor> {
   const { rewindMs, log } = options;
   const { earliest, latest } = await fetcher.boundsOf(place);
   const name = `partition ${place.partition} of ${place.topic}`;
@@ -38,7 +38,11 @@ export async function trackOf(
 
   const from = committed >= earliest && committed <= latest ? committed : earliest;
   const ms = rewindMs.get(place.topic)!;
-  const track = new Track(place, from, ms > 0 && from > earliest ? await fetcher.rewind(place, from, ms) : from);
-  track.end = latest;
-  return track;
+  const cursor = new PartitionCursor(
+    place,
+    from,
+    ms > 0 && from > earliest ? await fetcher.rewind(place, from, ms) : from,
+  );
+  cursor.end = latest;
+  return cursor;
 }

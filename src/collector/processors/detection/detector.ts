@@ -2,7 +2,13 @@ import { messageOf } from '../../../util/errors.js';
 import { encodeRequest } from '../../../core/otlp/encode.js';
 import { scanRequest } from '../../../core/otlp/scan.js';
 import { groupByTrace, type Span } from '../../../core/otlp/span.js';
-import type { AssemblySettings, Passage, ReleasedTrace, Summary, TraceProcessor } from '../../pipeline/contracts.js';
+import type {
+  AssemblySettings,
+  ReleasedTraces,
+  ReleasedTrace,
+  TraceVisits,
+  TraceProcessor,
+} from '../../pipeline/contracts.js';
 import type { SegmentLog } from '../../pipeline/segment-log.js';
 import type { Detection } from '../../../core/races/accepted.js';
 import { type Analysis, analyse, mayTouchState, touchesState } from '../../../core/races/analyse.js';
@@ -28,10 +34,10 @@ export interface DetectorOptions extends Detection {
   readonly metrics: Metrics;
 }
 
-/** What the traces of one passage have shown. */
+/** What the traces of one release have shown. */
 interface Found {
   readonly races: Race[];
-  readonly summaries: Summary[];
+  readonly summaries: TraceVisits[];
   readonly statements: { understood: number; skipped: number };
   lateSpans: number;
 }
@@ -64,10 +70,10 @@ export class Detector implements TraceProcessor {
     this.restore(Date.now());
   }
 
-  process(passage: Passage, now: number): Passage {
+  process(released: ReleasedTraces, now: number): ReleasedTraces {
     const { rules, rememberMs, metrics } = this.options;
     const found = nothingFound();
-    for (const trace of passage.traces) {
+    for (const trace of released.traces) {
       const { id, spans } = trace;
       this.guarded(id, spans, () => {
         const request = this.examine(id, spans, now, found);
@@ -79,14 +85,14 @@ export class Detector implements TraceProcessor {
 
     const occurrences = this.reporter.record(found.races);
     const tagRaces = (some: readonly ReleasedTrace[]) => tagSpans(some, found.races, occurrences);
-    tagRaces(passage.traces);
-    if (passage.isReplay) this.reporter.skip(occurrences);
+    tagRaces(released.traces);
+    if (released.isReplay) this.reporter.skip(occurrences);
     else {
       this.reporter.report(occurrences);
       metrics.lateSpans.inc(found.lateSpans);
       for (const [outcome, count] of Object.entries(found.statements)) metrics.statements.inc({ outcome }, count);
     }
-    return { ...passage, verdicts: { rules, occurrences }, summaries: found.summaries, tagRaces };
+    return { ...released, verdicts: { rules, occurrences }, summaries: found.summaries, tagRaces };
   }
 
   save(now: number): void {
@@ -152,7 +158,7 @@ export class Detector implements TraceProcessor {
     }
   }
 
-  /** A fault in the analysis costs its verdict, never the spans or the process. */
+  /** An error in the analysis costs its verdict, never the spans or the process. */
   private guarded(id: string, spans: readonly Span[], work: () => void): void {
     try {
       work();

@@ -7,7 +7,7 @@ import type { Metrics } from '../../telemetry/metrics.js';
 
 /**
  * Occurrences and findings that have been counted and logged. Pipelines that share a receiver find the same races,
- * so all that count into one set of metrics share this. The store keeps the exact books.
+ * so all that count into one set of metrics share this. The store keeps the exact counts.
  */
 const REPORTED = new WeakMap<Metrics, LRUCache<string, true>>();
 

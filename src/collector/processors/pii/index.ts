@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import { join } from 'node:path';
 import { z } from 'zod';
 import { flag, oneOf, section, text } from '../../config/fields.js';
-import { fileFault, UserError } from '../../../util/errors.js';
+import { fileErrorText, UserError } from '../../../util/errors.js';
 import { type ProcessorType, tracesOnly } from '../../component.js';
 import { regex } from '../regex.js';
 import { IP_PATTERNS, PATTERNS } from '../../../core/scrub/patterns.js';
@@ -61,6 +61,8 @@ function keptKey(folder: string): string {
     if (key === '') throw new Error('it is empty');
     return key;
   } catch (error) {
-    throw new UserError(`Cannot use the scrubbing key ${path}: ${fileFault(error)}. Mend that, or set pii.hash_key.`);
+    throw new UserError(
+      `Cannot use the scrubbing key ${path}: ${fileErrorText(error)}. Fix that, or set pii.hash_key.`,
+    );
   }
 }

@@ -8,14 +8,14 @@ import { fits } from '../../../core/races/accepted.js';
 import { Hint, hintsIn } from '../../../core/scrub/hints.js';
 import { isCardNumber } from '../../../core/scrub/patterns.js';
 import type { Scrubber } from '../../../core/scrub/scrubber.js';
-import { type Treatment, treatmentsIn } from './siblings.js';
+import { type ScrubRule, scrubRulesIn } from './siblings.js';
 
 /** Clocks and ids of the bridge's own, which hold no user's text and must stay readable. */
 const OWN_KEYS = [...CLOCK_KEYS, 'raceway.vector_clock', 'raceway.order*', 'raceway.thread.*'];
 /** Verdicts rest on whether these are equal: accesses, statements, and what tells processes and servers apart. */
 const KEYED = /^(raceway\.|db\.|code\.|service\.|host\.|k8s\.|container\.|server\.address$|net\.peer\.name$)/;
 
-const PLAIN: Treatment = { keyed: false };
+const PLAIN: ScrubRule = { keyed: false };
 
 /** Walks every text of a trace request. What has no hint of a secret is neither decoded nor copied. */
 export class RequestScrubber {
@@ -49,48 +49,46 @@ export class RequestScrubber {
   }
 
   /** `around` has the hints of the whole span. Without a sensitive name in it, no attribute bears on another. */
-  private message(message: Bounds, shape: Shape, treatment: Treatment, around: number = Hint.All): Buffer | undefined {
-    let siblings: ((key: string) => Partial<Treatment> | undefined) | undefined;
+  private message(message: Bounds, shape: Shape, rule: ScrubRule, around: number = Hint.All): Buffer | undefined {
+    let siblings: ((key: string) => Partial<ScrubRule> | undefined) | undefined;
     return rewriteFields(message, (field) => {
       const inner = shape.fields![field.field];
-      if (inner === TEXT) return this.text(field, treatment);
+      if (inner === TEXT) return this.text(field, rule);
       if (!inner?.fields) return undefined;
-      if (inner === ANY_VALUE) return this.value(field, treatment);
+      if (inner === ANY_VALUE) return this.value(field, rule);
       if (inner !== KEY_VALUE) {
         const hints = inner === SPAN ? this.hintsInSpan(field) : around;
-        return hints === 0 ? undefined : this.message(field, inner, treatment, hints);
+        return hints === 0 ? undefined : this.message(field, inner, rule, hints);
       }
       const hints = this.hints(field);
-      if (hints === 0 && !treatment.kind && !(around & Hint.Name)) return undefined;
+      if (hints === 0 && !rule.kind && !(around & Hint.Name)) return undefined;
       const attributes = (): Attributes => readAttributes(message.bytes, message.from, message.to, field.field);
       const key = keyOf(field);
-      const own = (siblings ??= treatmentsIn(attributes, this.scrubber))(key);
-      if ((hints === 0 && !own && !treatment.kind) || this.exempt.some((pattern) => fits(pattern, key)))
-        return undefined;
-      const kind = treatment.kind ?? (hints & Hint.Name ? this.scrubber.kindOfName(key) : undefined);
-      return this.pair(field, { keyed: treatment.keyed || KEYED.test(key), kind, ...own });
+      const own = (siblings ??= scrubRulesIn(attributes, this.scrubber))(key);
+      if ((hints === 0 && !own && !rule.kind) || this.exempt.some((pattern) => fits(pattern, key))) return undefined;
+      const kind = rule.kind ?? (hints & Hint.Name ? this.scrubber.kindOfName(key) : undefined);
+      return this.pair(field, { keyed: rule.keyed || KEYED.test(key), kind, ...own });
     });
   }
 
   /** Two keys of one map must stay two, so a key's markers always carry a hash. */
-  private pair(pair: Reader, treatment: Treatment): Buffer | undefined {
+  private pair(pair: Reader, rule: ScrubRule): Buffer | undefined {
     return rewriteFields(pair, (field) => {
       if (field.field === 1) return this.text(field, { keyed: true });
-      return field.field === 2 ? this.value(field, treatment) : undefined;
+      return field.field === 2 ? this.value(field, rule) : undefined;
     });
   }
 
-  private value(value: Reader, treatment: Treatment): Buffer | undefined {
-    const { kind, keyed, replace } = treatment;
+  private value(value: Reader, rule: ScrubRule): Buffer | undefined {
+    const { kind, keyed, replace } = rule;
     const decoded = replace && decodeValue(value);
     const replaced = replace?.(decoded!);
     if (replace) return JSON.stringify(replaced) === JSON.stringify(decoded) ? undefined : encodeValue(replaced!);
 
     let asMarker: string | undefined;
     const changed = rewriteFields(value, (field) => {
-      if (field.field === 1 || field.field === 7) return this.text(field, treatment);
-      if (field.field === 5 || field.field === 6)
-        return this.message(field, ANY_VALUE.fields![field.field]!, treatment);
+      if (field.field === 1 || field.field === 7) return this.text(field, rule);
+      if (field.field === 5 || field.field === 6) return this.message(field, ANY_VALUE.fields![field.field]!, rule);
       if (field.field !== 3 && field.field !== 4) return undefined;
       const number = asText(decodeValue(value)) ?? '';
       const found = kind ?? (isCardNumber(number) && this.scrubber.isOn('credit_card') ? 'credit_card' : undefined);
@@ -101,7 +99,7 @@ export class RequestScrubber {
   }
 
   /** Takes text, or bytes that may be text. */
-  private text(field: Reader, { kind, keyed }: Treatment): Buffer | undefined {
+  private text(field: Reader, { kind, keyed }: ScrubRule): Buffer | undefined {
     const hints = this.hints(field);
     if (hints === 0 && !kind) return undefined;
     const encoding = isUtf8(field.bytes.subarray(field.from, field.to)) ? 'utf8' : 'latin1';

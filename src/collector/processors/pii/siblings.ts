@@ -6,7 +6,7 @@ import type { Scrubber } from '../../../core/scrub/scrubber.js';
 import { type Scrubbed, scrubRedis, scrubSql } from './statement.js';
 
 /** How a value and all within it are scrubbed. */
-export interface Treatment {
+export interface ScrubRule {
   /** Its markers carry a hash. */
   readonly keyed: boolean;
   /** It is replaced whole, by a marker of this kind. */
@@ -22,10 +22,10 @@ const SQL = /^\s*(select|insert|update|delete|with|merge|create|alter)\s/i;
  * Returns a function that says how the attributes beside it bear on one: a value is as sensitive as its variable's
  * name, and a parameter as its column's. They are decoded only if such an attribute comes up.
  */
-export function treatmentsIn(
+export function scrubRulesIn(
   read: () => Attributes,
   scrubber: Scrubber,
-): (key: string) => Partial<Treatment> | undefined {
+): (key: string) => Partial<ScrubRule> | undefined {
   let known: Attributes | undefined;
   const attributes = () => (known ??= read());
   const statements = new Map<string, Scrubbed>();

@@ -1,6 +1,6 @@
 import { z } from 'zod';
-import { amount, fault, flag, goTuning, oneOf, section, text, whole } from '../../config/fields.js';
-import { faultOfPattern } from '../regex.js';
+import { amount, reportError, flag, goTuning, oneOf, section, text, whole } from '../../config/fields.js';
+import { errorOfPattern } from '../regex.js';
 
 const integer = whole(Number.MIN_SAFE_INTEGER);
 
@@ -15,8 +15,8 @@ const BLOCKS = {
     enabled_regex_matching: flag.default(false),
     ...goTuning('cache_max_size'),
   }).superRefine(({ values, enabled_regex_matching: isRegex }, context) => {
-    for (const [index, problem] of (isRegex ? values.map(faultOfPattern) : []).entries()) {
-      if (problem) fault(context, problem, 'values', index);
+    for (const [index, problem] of (isRegex ? values.map(errorOfPattern) : []).entries()) {
+      if (problem) reportError(context, problem, 'values', index);
     }
   }),
   numeric_attribute: section({ key: text, min_value: integer.optional(), max_value: integer.optional() }).refine(
@@ -43,11 +43,11 @@ function policies(blocks: Record<string, z.ZodType>): z.ZodType<PolicyConfig[]> 
   const policy = section({ name: text, type: oneOf(...types), ...optional }).transform((keys, context) => {
     const given = keys as Record<string, unknown>;
     const stray = types.find((type) => type !== keys.type && given[type] !== undefined);
-    if (stray) return fault(context, `has no effect on a policy of the type ${keys.type}. Remove it`, stray);
+    if (stray) return reportError(context, `has no effect on a policy of the type ${keys.type}. Remove it`, stray);
     const block = given[keys.type] ?? blocks[keys.type]!.safeParse({}).data;
     return block
       ? ({ ...keys, [keys.type]: block } as PolicyConfig)
-      : fault(context, `needs a block named ${keys.type}`);
+      : reportError(context, `needs a block named ${keys.type}`);
   });
   return z.array(policy).min(1, 'needs at least one policy');
 }
@@ -58,6 +58,6 @@ const drop = section({ drop_sub_policy: policies({ ...BLOCKS, and }) });
 export const policyList = policies({ ...BLOCKS, and, drop }).superRefine((list, context) => {
   for (const [index, { name }] of list.entries()) {
     if (list.findIndex((other) => other.name === name) < index)
-      fault(context, 'is taken by an earlier policy', index, 'name');
+      reportError(context, 'is taken by an earlier policy', index, 'name');
   }
 });

@@ -46,7 +46,7 @@ export class Reserve {
     this.log.log.sync();
   }
 
-  /** Returns how many traces had to go before their time, for want of disk. */
+  /** Returns how many traces had to go before their time, because the disk budget was used up. */
   expire(time: number): number {
     const early = this.log.expire(time);
     for (const [traceId, positions] of this.places) if (positions.at(-1)! < this.log.start) this.places.delete(traceId);

@@ -1,7 +1,7 @@
 import { messageOf } from '../../../util/errors.js';
 import { append } from '../../../core/multimap.js';
 import { ABSENT } from '../../../core/otlp/span.js';
-import type { AssemblySettings, Passage, ReleasedTrace, TraceProcessor } from '../../pipeline/contracts.js';
+import type { AssemblySettings, ReleasedTraces, ReleasedTrace, TraceProcessor } from '../../pipeline/contracts.js';
 import type { Confidence } from '../../../core/races/race.js';
 import type { Log } from '../../telemetry/log.js';
 import type { Metrics } from '../../telemetry/metrics.js';
@@ -40,18 +40,18 @@ export class Sampler implements TraceProcessor {
     this.report(0);
   }
 
-  process(passage: Passage, now: number): Passage {
+  process(released: ReleasedTraces, now: number): ReleasedTraces {
     const { decisions, reserve, policies } = this.options;
     const races = new Map<string, Confidence[]>();
-    for (const { traceIds, confidence, silenced } of passage.verdicts?.occurrences ?? []) {
+    for (const { traceIds, confidence, silenced } of released.verdicts?.occurrences ?? []) {
       for (const id of silenced ? [] : traceIds) append(races, id, confidence);
     }
-    for (const { id, mayRace } of this.options.inFleet ? passage.traces : [])
+    for (const { id, mayRace } of this.options.inFleet ? released.traces : [])
       if (mayRace) append(races, id, 'confirmed');
-    const recovered = this.recover(passage, races, now);
+    const recovered = this.recover(released, races, now);
     const kept = [...recovered];
     let dropped = 0;
-    for (const trace of passage.traces) {
+    for (const trace of released.traces) {
       const { id, spans } = trace;
       let decision = decisions.get(id);
       if (!decision)
@@ -60,10 +60,10 @@ export class Sampler implements TraceProcessor {
       else dropped += spans.length;
       if (decision === Decision.Passed && this.isWorthReserving(trace)) reserve.put(trace);
     }
-    passage.tagRaces?.(recovered);
-    if (passage.isReplay) for (const tally of this.tallies.values()) tally.fill(0);
+    released.tagRaces?.(recovered);
+    if (released.isReplay) for (const tally of this.tallies.values()) tally.fill(0);
     else this.report(dropped);
-    return { ...passage, traces: kept };
+    return { ...released, traces: kept };
   }
 
   save(now: number): void {
@@ -78,7 +78,7 @@ export class Sampler implements TraceProcessor {
   }
 
   /** Decides again on the sides of races that were passed over, and returns what the reserve has of those now kept. */
-  private recover({ traces }: Passage, races: Map<string, Confidence[]>, now: number): ReleasedTrace[] {
+  private recover({ traces }: ReleasedTraces, races: Map<string, Confidence[]>, now: number): ReleasedTrace[] {
     const { decisions, reserve, metrics, log } = this.options;
     if (this.onRace.length === 0 || races.size === 0) return [];
     const late = new Map(traces.map(({ id, spans }) => [id, spans]));

@@ -9,7 +9,7 @@ import { SIGNAL_NAMES } from '../../../core/otlp/signals.js';
 import type { Context } from '../../component.js';
 import type { Intake } from '../../pipeline/intake.js';
 import { Refusal, REFUSAL_CODES, RETRY_AFTER_MS } from '../../pipeline/refusal.js';
-import { door, doorKeys, mediaType, refuseWith } from '../http-server.js';
+import { bodyReader, httpServerKeys, mediaType, refuseWith } from '../http-server.js';
 
 const path = text.transform((value) => (value.startsWith('/') ? value : `/${value}`));
 
@@ -19,7 +19,7 @@ export const httpSchema = section({
   metrics_url_path: path.default('/v1/metrics'),
   logs_url_path: path.default('/v1/logs'),
   response_headers: headers.default({}),
-  ...doorKeys,
+  ...httpServerKeys,
 });
 
 const ENCODINGS = new Map<string, Encoding>([
@@ -29,7 +29,7 @@ const ENCODINGS = new Map<string, Encoding>([
 ]);
 
 export function serveHttp(config: z.output<typeof httpSchema>, context: Context, intake: Intake): void {
-  const admit = door(config, context);
+  const admit = bodyReader(config, context);
   const router = Router();
   for (const signal of SIGNAL_NAMES) {
     const literalPath = config[`${signal}_url_path`].replace(/[{}()[\]+?!:*\\]/g, '\\$&');
