@@ -32,11 +32,15 @@ const figures = ({ perCpuSecond, peakMib, p99Ms }) => [
   Math.round(peakMib),
   p99Ms.toFixed(1),
 ];
+function spreadOf(runs) {
+  const thousands = runs.map(({ perCpuSecond }) => Math.round(perCpuSecond / 1000));
+  return `${Math.min(...thousands)}k to ${Math.max(...thousands)}k`;
+}
 console.log(
   `${cpus().length} x ${cpus()[0].model}, ${Math.round(totalmem() / 2 ** 30)} GiB, Node ${process.version}, ${values.runs} runs\n`,
 );
 console.log(
-  '| Work | Spans per CPU-second | Ratio | Peak MiB | Acknowledgement p99, ms |\n| --- | --- | --- | --- | --- |',
+  '| Work | Spans per CPU-second | Lowest to highest run | Ratio | Peak MiB | Acknowledgement p99, ms |\n| --- | --- | --- | --- | --- | --- |',
 );
 for (const name of positionals.length > 0 ? positionals : Object.keys(CASES)) {
   const [title, subjects, load] = CASES[name];
@@ -48,5 +52,6 @@ for (const name of positionals.length > 0 ? positionals : Object.keys(CASES)) {
   const cell = (index) =>
     [ours, theirs].flatMap((side) => (side ? figures(side)[index].toLocaleString('en') : [])).join(' / ');
   const ratio = theirs ? (ours.perCpuSecond / theirs.perCpuSecond).toFixed(2) : '';
-  console.log(`| ${title} | ${cell(0)} | ${ratio} | ${cell(1)} | ${cell(2)} |`);
+  const spread = [...results.values()].map(spreadOf).join(' / ');
+  console.log(`| ${title} | ${cell(0)} | ${spread} | ${ratio} | ${cell(1)} | ${cell(2)} |`);
 }
