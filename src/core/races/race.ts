@@ -66,6 +66,17 @@ export interface Rules {
   readonly maxClockSkewMs: number;
   /** Whether accesses are inferred from database spans. */
   readonly databases: boolean;
+  /** What the database itself was asked. */
+  readonly schema?: Schema | undefined;
+  /** All requests are copies of one, so a statement means the same rows in each, even where values are hidden. */
+  readonly sameRows?: boolean | undefined;
+}
+
+export interface Schema {
+  /** The isolation level of a transaction that names none. */
+  readonly isolation?: 'read committed' | 'repeatable read' | 'serializable' | undefined;
+  /** Primary keys, unique constraints and unique indexes, with table names that have no schema before them. */
+  readonly uniqueKeys: readonly { readonly table: string; readonly columns: readonly string[] }[];
 }
 
 export const DEFAULT_RULES: Rules = { maxClockSkewMs: 50, databases: true };
