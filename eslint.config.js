@@ -18,7 +18,14 @@ const LAYERS = {
       'pipeline',
       ['config', 'telemetry'],
     ],
-    'src/core': [['insight', 'raceway-events', 'scrub'], ['races', 'snapshots'], 'otlp', 'causality', 'multimap'],
+    'src/core': [
+      ['insight', 'raceway-events', 'scrub'],
+      ['races', 'snapshots'],
+      'sql',
+      'otlp',
+      'causality',
+      'multimap',
+    ],
   },
   only: { sdk: ['core/causality', 'core/scrub', 'core/snapshots'], web: [], 'cli/demo': [] },
 };

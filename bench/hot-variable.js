@@ -5,7 +5,7 @@ import { fromJson } from '../dist/core/otlp/from-json.js';
 import { scanRequest } from '../dist/core/otlp/scan.js';
 import { analyse } from '../dist/core/races/analyse.js';
 import { DEFAULT_RULES } from '../dist/core/races/race.js';
-import { Trace } from '../dist/core/races/trace.js';
+import { Trace } from '../dist/core/races/evidence/trace.js';
 import { Metrics } from '../dist/collector/telemetry/metrics.js';
 import { otlp, read, request, write } from '../test/support/notation.js';
 import { quantile } from './lib/subject.js';

@@ -1,6 +1,6 @@
 import type { SpanNode } from '../core/causality/model.js';
 import { Latency } from '../core/insight/latency.js';
-import type { Trace } from '../core/races/trace.js';
+import type { Trace } from '../core/races/evidence/trace.js';
 import { operationOf } from '../store/rollup-builder.js';
 import { addCounts, type Counts, type Rollup } from '../store/rollups.js';
 import { rounded } from './query.js';

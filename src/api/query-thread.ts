@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { Worker } from 'node:worker_threads';
 import { Router } from 'express';
 import { messageOf } from '../util/errors.js';
-import type { Detection } from '../core/races/accepted.js';
+import type { Detection } from '../core/races/findings/accepted.js';
 import type { StoreLocation } from '../store/store.js';
 import { QUERIES } from './queries.js';
 import { ApiError, type QueryRequest } from './query.js';

@@ -1,4 +1,4 @@
-import type { Detection } from '../core/races/accepted.js';
+import type { Detection } from '../core/races/findings/accepted.js';
 import { parseTraceId } from '../core/raceway-events/event.js';
 import { windowStart } from '../store/compact-rollups.js';
 import type { StoreReader } from '../store/store.js';

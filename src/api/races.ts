@@ -1,4 +1,4 @@
-import { byImportance, type Finding, findingOf } from '../core/races/finding.js';
+import { byImportance, type Finding, findingOf } from '../core/races/findings/finding.js';
 import { CONFIDENCES, RACE_TYPES } from '../core/races/race.js';
 import { toUuid } from '../core/raceway-events/event.js';
 import { ApiError, type Queries, type Sources, traceIdOf } from './query.js';

@@ -1,5 +1,5 @@
 import { Latency } from '../core/insight/latency.js';
-import { isoTime } from '../core/races/occurrence.js';
+import { isoTime } from '../core/races/findings/occurrence.js';
 import { periodOf } from '../store/rollups.js';
 import type { StoreReader } from '../store/store.js';
 import { byOperation } from './anomalies.js';

@@ -5,10 +5,10 @@ import { append } from '../core/multimap.js';
 import { Kind, Status } from '../core/otlp/span.js';
 import { formatNanos } from '../core/otlp/time.js';
 import { observe } from '../core/races/analyse.js';
-import type { Finding } from '../core/races/finding.js';
+import type { Finding } from '../core/races/findings/finding.js';
 import { variablePattern } from '../core/races/pattern.js';
 import type { Rules } from '../core/races/race.js';
-import type { Trace } from '../core/races/trace.js';
+import type { Trace } from '../core/races/evidence/trace.js';
 import type { Anomaly } from './anomalies.js';
 import { rounded } from './query.js';
 

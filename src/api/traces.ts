@@ -1,8 +1,8 @@
 import { flowOf, mermaidText, sankeyText } from '../core/insight/flow.js';
 import { encodeRequest } from '../core/otlp/encode.js';
 import { toJson } from '../core/otlp/to-json.js';
-import { isoTime } from '../core/races/occurrence.js';
-import { Trace } from '../core/races/trace.js';
+import { isoTime } from '../core/races/findings/occurrence.js';
+import { Trace } from '../core/races/evidence/trace.js';
 import { toUuid } from '../core/raceway-events/event.js';
 import { serialise } from '../core/raceway-events/serialise.js';
 import { PERIOD_MS } from '../store/rollups.js';

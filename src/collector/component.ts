@@ -4,7 +4,7 @@ import type { Authenticator } from './net/auth.js';
 import type { InFlight } from './net/body.js';
 import type { Listeners } from './net/listeners.js';
 import type { Signal } from '../core/otlp/signals.js';
-import type { Detection } from '../core/races/accepted.js';
+import type { Detection } from '../core/races/findings/accepted.js';
 import type { Store } from '../store/store.js';
 import type { Log } from './telemetry/log.js';
 import type { Metrics } from './telemetry/metrics.js';

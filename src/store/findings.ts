@@ -1,5 +1,10 @@
-import { type FindingStore, addOccurrence, removeOccurrence, type FindingRecord } from '../core/races/finding.js';
-import type { Occurrence } from '../core/races/occurrence.js';
+import {
+  type FindingStore,
+  addOccurrence,
+  removeOccurrence,
+  type FindingRecord,
+} from '../core/races/findings/finding.js';
+import type { Occurrence } from '../core/races/findings/occurrence.js';
 import type { Sql } from './engine.js';
 
 type Counted = Pick<Occurrence, 'key' | 'id' | 'type' | 'confidence'>;

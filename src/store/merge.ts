@@ -2,10 +2,10 @@ import { Mark } from '../core/otlp/marks.js';
 import type { Span } from '../core/otlp/span.js';
 import { asText } from '../core/otlp/values.js';
 import { analyse } from '../core/races/analyse.js';
-import { type Occurrence, recorder } from '../core/races/occurrence.js';
+import { type Occurrence, recorder } from '../core/races/findings/occurrence.js';
 import type { Rules } from '../core/races/race.js';
-import { THREAD } from '../core/races/threads.js';
-import { Trace } from '../core/races/trace.js';
+import { THREAD } from '../core/races/evidence/threads.js';
+import { Trace } from '../core/races/evidence/trace.js';
 
 /** A stored trace that grows past this is kept in parts, and no longer analysed again with each one. */
 export const MAX_WHOLE = { spans: 100_000, bytes: 64 * 2 ** 20 };

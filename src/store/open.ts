@@ -1,5 +1,5 @@
 import type { Span } from '../core/otlp/span.js';
-import type { Verdicts } from '../core/races/occurrence.js';
+import type { Verdicts } from '../core/races/findings/occurrence.js';
 import type { Engine } from './engine.js';
 import { evict } from './evict.js';
 import { compactHour } from './compact-rollups.js';

@@ -1,5 +1,5 @@
 import type { Span } from '../core/otlp/span.js';
-import type { FindingRecord } from '../core/races/finding.js';
+import type { FindingRecord } from '../core/races/findings/finding.js';
 import type { Engine, Page, Sql } from './engine.js';
 import { loadRollups, periodOf, type Rollup, type RollupKind } from './rollups.js';
 import { racing, spansIn, summaryOf, TRACE_COLUMNS, type TraceRow } from './rows.js';

@@ -1,6 +1,6 @@
 import type { Span } from '../core/otlp/span.js';
-import type { FindingRecord } from '../core/races/finding.js';
-import type { Verdicts } from '../core/races/occurrence.js';
+import type { FindingRecord } from '../core/races/findings/finding.js';
+import type { Verdicts } from '../core/races/findings/occurrence.js';
 import type { Page } from './engine.js';
 import type { Rollup, RollupKind } from './rollups.js';
 import type { SnapshotStore } from './snapshots.js';

@@ -1,6 +1,6 @@
 import { encodeRequest } from '../core/otlp/encode.js';
 import { groupByTrace, type Span } from '../core/otlp/span.js';
-import type { Occurrence, Verdicts } from '../core/races/occurrence.js';
+import type { Occurrence, Verdicts } from '../core/races/findings/occurrence.js';
 import { DEFAULT_RULES, type Rules } from '../core/races/race.js';
 import { saveFindings } from './findings.js';
 import { Cardinality } from './cardinality.js';

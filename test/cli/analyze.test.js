@@ -5,7 +5,7 @@ import { describe, expect, it } from 'vitest';
 import { readSpans } from '../../src/cli/input/read.js';
 import { findSources } from '../../src/cli/input/sources.js';
 import { Spool } from '../../src/cli/input/spool.js';
-import { DEFAULT_DETECTION } from '../../src/core/races/accepted.js';
+import { DEFAULT_DETECTION } from '../../src/core/races/findings/accepted.js';
 import { analyzeSpans } from '../../src/cli/report/analyze-spans.js';
 import { findingsOf, protobufOf, scenarioPath, spansOf } from '../support/analysis.js';
 import { scratchFolder } from '../support/bridge.js';

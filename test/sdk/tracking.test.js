@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest';
 import { scanRequest } from '../../src/core/otlp/scan.js';
-import { Trace } from '../../src/core/races/trace.js';
+import { Trace } from '../../src/core/races/evidence/trace.js';
 import { toEvents } from '../../src/core/raceway-events/from-spans.js';
 import { isBelow } from '../support/analysis.js';
 import { accesses, asProtobuf, finished, processor, sdk, analyzed, tracer, turn, verdict } from '../support/sdk.js';

@@ -1,10 +1,10 @@
 import { describe, expect, it } from 'vitest';
 import { groupByTrace } from '../../src/core/otlp/span.js';
 import { analyse } from '../../src/core/races/analyse.js';
-import { recorder } from '../../src/core/races/occurrence.js';
+import { recorder } from '../../src/core/races/findings/occurrence.js';
 import { DEFAULT_RULES as rules } from '../../src/core/races/race.js';
-import { Trace } from '../../src/core/races/trace.js';
-import { Window } from '../../src/core/races/window.js';
+import { Trace } from '../../src/core/races/evidence/trace.js';
+import { Window } from '../../src/core/races/matching/window.js';
 import { spansOf } from '../support/analysis.js';
 import { call, flatten, freshId, lostUpdate, otlp, read, request, span, toOtlp, write } from '../support/notation.js';
 

@@ -2,7 +2,7 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { fromJson } from '../../src/core/otlp/from-json.js';
 import { scanRequest } from '../../src/core/otlp/scan.js';
 import { DEFAULT_RULES } from '../../src/core/races/race.js';
-import { Trace } from '../../src/core/races/trace.js';
+import { Trace } from '../../src/core/races/evidence/trace.js';
 import { analyzeSpans } from '../../src/cli/report/analyze-spans.js';
 import { otlp } from './notation.js';
 

@@ -1,7 +1,7 @@
 // The built SDK on a real provider, in the test's own process.
 import { createRequire } from 'node:module';
 import { afterEach } from 'vitest';
-import { DEFAULT_DETECTION } from '../../src/core/races/accepted.js';
+import { DEFAULT_DETECTION } from '../../src/core/races/findings/accepted.js';
 import { analyzeSpans } from '../../src/cli/report/analyze-spans.js';
 import { scanRequest } from '../../src/core/otlp/scan.js';
 

@@ -5,7 +5,7 @@ import { parseConfig } from '../../collector/service/config.js';
 import { environmentFor, withTemporaryBridge } from '../../collector/service/temporary-bridge.js';
 import { balanceOf, keepBusy, post } from '../demo/customers.js';
 import { UserError } from '../../util/errors.js';
-import type { Finding } from '../../core/races/finding.js';
+import type { Finding } from '../../core/races/findings/finding.js';
 import { findingText } from '../report/text.js';
 import { screen } from '../output.js';
 import { listenForSignals } from './serve.js';

@@ -1,11 +1,11 @@
 import { Spool } from '../input/spool.js';
 import type { Span } from '../../core/otlp/span.js';
-import type { Detection } from '../../core/races/accepted.js';
+import type { Detection } from '../../core/races/findings/accepted.js';
 import { analyse, mayTouchState, touchesState } from '../../core/races/analyse.js';
-import { addOccurrence, type Finding, MemoryFindingStore } from '../../core/races/finding.js';
-import { recorder } from '../../core/races/occurrence.js';
-import { Trace } from '../../core/races/trace.js';
-import { Window } from '../../core/races/window.js';
+import { addOccurrence, type Finding, MemoryFindingStore } from '../../core/races/findings/finding.js';
+import { recorder } from '../../core/races/findings/occurrence.js';
+import { Trace } from '../../core/races/evidence/trace.js';
+import { Window } from '../../core/races/matching/window.js';
 import { plural } from '../../util/terminal.js';
 
 const WINDOW_BYTES = 96 * 2 ** 20;

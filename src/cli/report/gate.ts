@@ -1,8 +1,8 @@
 import { accessSync, constants, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { fileErrorText, UserError } from '../../util/errors.js';
-import { DEFAULT_DETECTION, type Detection } from '../../core/races/accepted.js';
-import type { Finding } from '../../core/races/finding.js';
+import { DEFAULT_DETECTION, type Detection } from '../../core/races/findings/accepted.js';
+import type { Finding } from '../../core/races/findings/finding.js';
 import { toSarif } from './sarif.js';
 import type { AnalysisResult } from './analyze-spans.js';
 import { findingText, type Screen } from './text.js';

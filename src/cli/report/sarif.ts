@@ -1,6 +1,6 @@
 import { relative, sep } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import type { Finding } from '../../core/races/finding.js';
+import type { Finding } from '../../core/races/findings/finding.js';
 import { RACE_TYPES, type RaceType, severityOf } from '../../core/races/race.js';
 import { VERSION } from '../../util/version.js';
 

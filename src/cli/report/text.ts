@@ -1,6 +1,6 @@
 import { show, showColumns } from '../../core/races/explain.js';
-import type { Finding } from '../../core/races/finding.js';
-import type { AccessView } from '../../core/races/occurrence.js';
+import type { Finding } from '../../core/races/findings/finding.js';
+import type { AccessView } from '../../core/races/findings/occurrence.js';
 import { type Colours, plural, printable } from '../../util/terminal.js';
 
 export interface Screen {

@@ -2,7 +2,7 @@ import { messageOf } from '../../util/errors.js';
 import type { KafkaRecord, Offsets, Partition, Slice } from './kafka/merge.js';
 import type { RecordHandler } from './kafka/assignment.js';
 import type { Race, Rules } from '../../core/races/race.js';
-import { Window } from '../../core/races/window.js';
+import { Window } from '../../core/races/matching/window.js';
 import type { Metrics } from '../telemetry/metrics.js';
 import { decode, NewerFormat, type Visits } from './messages.js';
 import { Watermarks } from './watermarks.js';

@@ -2,7 +2,7 @@ import { halveRequest } from '../../core/otlp/halve.js';
 import { scanRequest } from '../../core/otlp/scan.js';
 import { countItems, type Signal } from '../../core/otlp/signals.js';
 import type { Span } from '../../core/otlp/span.js';
-import type { Verdicts } from '../../core/races/occurrence.js';
+import type { Verdicts } from '../../core/races/findings/occurrence.js';
 
 interface Header {
   readonly items: number;

@@ -1,6 +1,6 @@
 import type { PartialSuccess } from '../../core/otlp/replies.js';
 import type { Span } from '../../core/otlp/span.js';
-import type { Verdicts } from '../../core/races/occurrence.js';
+import type { Verdicts } from '../../core/races/findings/occurrence.js';
 import type { Visit } from '../../core/races/race.js';
 import type { Scrubber } from '../../core/scrub/scrubber.js';
 import type { Batch } from './batch.js';

@@ -4,7 +4,7 @@ import type { Span } from '../../core/otlp/span.js';
 import { firstText } from '../../core/otlp/values.js';
 import { type ProcessorType, tracesOnly } from '../component.js';
 import type { ReleasedTraces, ReleasedTrace } from '../pipeline/contracts.js';
-import { fits } from '../../core/races/accepted.js';
+import { fits } from '../../core/races/findings/accepted.js';
 import { Decision, openDecisions } from './sampling/decisions.js';
 
 const globs = z.array(text).optional();

@@ -10,7 +10,7 @@ import { fileStorage } from '../extensions/file-storage.js';
 import { type Signal, SIGNAL_NAMES } from '../../core/otlp/signals.js';
 import type { Component, Configured } from '../component.js';
 import { detectionOf, racewayProcessor } from '../processors/detection/index.js';
-import { DEFAULT_DETECTION, type Detection } from '../../core/races/accepted.js';
+import { DEFAULT_DETECTION, type Detection } from '../../core/races/findings/accepted.js';
 import { decodeText } from '../../util/text.js';
 import { COMPONENTS, type Types } from './components.js';
 import { inRunningOrder, isStateful } from './processors.js';

@@ -1,5 +1,5 @@
 import type { SpanNode } from '../causality/model.js';
-import type { Trace } from '../races/trace.js';
+import type { Trace } from '../races/evidence/trace.js';
 import type { Interval } from './layout.js';
 
 /** A stretch of time in which the trace waited for this span itself, and for none of its children. */

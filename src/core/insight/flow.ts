@@ -1,4 +1,4 @@
-import type { Trace } from '../races/trace.js';
+import type { Trace } from '../races/evidence/trace.js';
 import { maskIds } from '../races/pattern.js';
 
 const MAX_DEPTH = 5;

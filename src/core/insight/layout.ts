@@ -1,5 +1,5 @@
 import type { Request, SpanNode } from '../causality/model.js';
-import type { Trace } from '../races/trace.js';
+import type { Trace } from '../races/evidence/trace.js';
 
 export interface Interval {
   readonly start: number;

@@ -1,15 +1,15 @@
 import type { Request } from '../causality/model.js';
 import { Mark } from '../otlp/marks.js';
 import type { Span } from '../otlp/span.js';
-import type { Observed } from './access.js';
+import type { Observed } from './history/access.js';
 import { inferFromDatabases } from './database/infer.js';
-import { readDeclared } from './declared.js';
-import { sweepHolds } from './holds.js';
+import { readDeclared } from './history/declared.js';
+import { sweepHolds } from './history/holds.js';
 import { LockOrders, nestingsIn } from './lock-order.js';
 import type { Race, Rules, Visit } from './race.js';
-import type { Trace } from './trace.js';
-import { summarise } from './visits.js';
-import { judgeWithin } from './within.js';
+import type { Trace } from './evidence/trace.js';
+import { summarise } from './history/visits.js';
+import { judgeWithin } from './matching/within-trace.js';
 
 export interface Analysis {
   /** The races within the trace. */

@@ -1,5 +1,5 @@
 import { asText, type Value } from '../otlp/values.js';
-import { type Access, isWrite } from './access.js';
+import { type Access, isWrite } from './history/access.js';
 import { inOneTrace, type Race, type Visit } from './race.js';
 
 /** The two parties of a race. A is the one that acts first. */

@@ -1,11 +1,11 @@
 import { LRUCache } from 'lru-cache';
 import type { Graph } from '../causality/graph.js';
-import { type Access, type Hold, type PlacedHold, signature } from './access.js';
-import { mayPrecede, sweepHolds } from './holds.js';
+import { type Access, type Hold, type PlacedHold, signature } from './history/access.js';
+import { mayPrecede, sweepHolds } from './history/holds.js';
 import { variablePattern } from './pattern.js';
 import type { Race, Visit } from './race.js';
-import type { Trace } from './trace.js';
-import { requestFacts } from './visits.js';
+import type { Trace } from './evidence/trace.js';
+import { requestFacts } from './history/visits.js';
 
 /** A transaction that locks a thousand rows must not cost half a million pairs. */
 const NEAREST_OUTER_LOCKS = 8;

@@ -1,4 +1,4 @@
-import { type Access, conflict, excludes, type Hold, type Inferred, isWrite, sameValue } from './access.js';
+import { type Access, conflict, excludes, type Hold, type Inferred, isWrite, sameValue } from './history/access.js';
 import type { Confidence, Verdict } from './race.js';
 
 /** Whether `other` can spoil the read-then-write that ends in `write`. Only one hold across both keeps it out. */

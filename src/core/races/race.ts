@@ -1,4 +1,4 @@
-import type { Access } from './access.js';
+import type { Access } from './history/access.js';
 
 /** From the strongest to the weakest. */
 export const RACE_TYPES = ['lost-update', 'check-then-insert', 'write-write', 'read-write', 'lock-order'] as const;

@@ -1,4 +1,4 @@
-import type { Access, Hold, Inferred } from './access.js';
+import type { Access, Hold, Inferred } from './history/access.js';
 import { inOneTrace, type Race } from './race.js';
 
 /** Says how to fix a race. */

@@ -1,8 +1,8 @@
 import { Mark } from '../otlp/marks.js';
 import type { Span } from '../otlp/span.js';
-import type { Observed } from '../races/access.js';
+import type { Observed } from '../races/history/access.js';
 import type { Rules } from '../races/race.js';
-import type { Trace } from '../races/trace.js';
+import type { Trace } from '../races/evidence/trace.js';
 import { toEvents } from './from-spans.js';
 import { plainEventCount } from './kinds.js';
 

@@ -1,7 +1,7 @@
 import { hash } from 'node:crypto';
 import { type ClockEntries, toUuid } from '../causality/header.js';
 import type { Value } from '../otlp/values.js';
-import type { AccessKind } from '../races/access.js';
+import type { AccessKind } from '../races/history/access.js';
 
 export interface LockFields {
   lock_id: string;

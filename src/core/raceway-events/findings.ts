@@ -1,5 +1,5 @@
 import type { Value } from '../otlp/values.js';
-import type { Occurrence } from '../races/occurrence.js';
+import type { Occurrence } from '../races/findings/occurrence.js';
 import { severityOf } from '../races/race.js';
 import { derivedUuid, type RacewayEvent } from './event.js';
 

@@ -2,7 +2,7 @@ import { Mark } from '../otlp/marks.js';
 import { Kind, type Span, type SpanEvent, Status } from '../otlp/span.js';
 import { durationMs } from '../otlp/time.js';
 import { asText, type Attributes, firstText } from '../otlp/values.js';
-import { type Access, type Hold, locationIn } from '../races/access.js';
+import { type Access, type Hold, locationIn } from '../races/history/access.js';
 import { derivedUuid, type EventKind, type LockFields, U16, U32, U64, unsigned } from './event.js';
 import { asUuid } from './repair.js';
 

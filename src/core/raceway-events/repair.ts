@@ -1,7 +1,7 @@
 import type { ClockEntries } from '../causality/header.js';
 import { parseTime } from '../otlp/time.js';
 import { asText, type Value } from '../otlp/values.js';
-import { ACCESS_KINDS, parseAccessKind } from '../races/access.js';
+import { ACCESS_KINDS, parseAccessKind } from '../races/history/access.js';
 import {
   derivedUuid,
   type EventKind,

@@ -2,7 +2,7 @@ import type { EventDraft, Pairs, SpanDraft } from '../otlp/build.js';
 import { Kind, type Span, Status } from '../otlp/span.js';
 import { parseTime } from '../otlp/time.js';
 import { asText, type Value } from '../otlp/values.js';
-import { THREAD } from '../races/threads.js';
+import { THREAD } from '../races/evidence/threads.js';
 import { derivedSpanId, type EventKind, type EventMetadata, type RacewayEvent } from './event.js';
 import { repairEvent, UnusableEvent } from './repair.js';
 

@@ -1,7 +1,7 @@
 // These run on the JavaScript engine, so each is written to take linear time: a repeat either has a bound, or is
 // the last part of its pattern, or can begin only once within a run of its own characters.
 import { isIPv6 } from 'node:net';
-import { unmasked } from '../races/sql/tokens.js';
+import { unmasked } from '../sql/tokens.js';
 import { Hint } from './hints.js';
 import { kindOfName, type NameKind } from './names.js';
 

@@ -1,6 +1,6 @@
 import { Link } from 'wouter-preact';
-import type { Finding } from '../../core/races/finding.js';
-import type { AccessView, Example } from '../../core/races/occurrence.js';
+import type { Finding } from '../../core/races/findings/finding.js';
+import type { AccessView, Example } from '../../core/races/findings/occurrence.js';
 import { useApi } from '../api.js';
 import { duration, percent, plural, RACE_NAMES, text, values } from '../format.js';
 import { Ago, Await, Badge, Card, Heading, Service } from '../parts/basics.js';

@@ -1,6 +1,6 @@
 import { Link } from 'wouter-preact';
 import type { PipelineView } from '../../collector/extensions/api/pipeline-view.js';
-import type { Finding } from '../../core/races/finding.js';
+import type { Finding } from '../../core/races/findings/finding.js';
 import { type Settings, useApi } from '../api.js';
 import { count, plural, RACE_NAMES } from '../format.js';
 import { Ago, Await, Badge, Card, type Column, Heading, Service, Table } from '../parts/basics.js';

@@ -3,7 +3,7 @@ import { Link } from 'wouter-preact';
 import type { SpanViews } from '../../api/span-view.js';
 import type { ListedTrace } from '../../api/traces.js';
 import type { FlowNode } from '../../core/insight/flow.js';
-import type { Finding } from '../../core/races/finding.js';
+import type { Finding } from '../../core/races/findings/finding.js';
 import { download, useApi } from '../api.js';
 import { duration, plural, RACE_NAMES, values } from '../format.js';
 import { Ago, Await, Badge, Card, type Column, Failure, Heading, Quiet, Service, Table } from '../parts/basics.js';

@@ -5,7 +5,7 @@ import { Hint } from '../../../src/core/scrub/hints.js';
 import { piiProcessor } from '../../../src/collector/processors/pii/index.js';
 import { PATTERNS } from '../../../src/core/scrub/patterns.js';
 import { Scrubber } from '../../../src/core/scrub/scrubber.js';
-import { DEFAULT_DETECTION } from '../../../src/core/races/accepted.js';
+import { DEFAULT_DETECTION } from '../../../src/core/races/findings/accepted.js';
 import { analyzeSpans } from '../../../src/cli/report/analyze-spans.js';
 import { Metrics } from '../../../src/collector/telemetry/metrics.js';
 import { protobufOf, scenario, scenarios } from '../../support/analysis.js';

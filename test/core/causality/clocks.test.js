@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { Trace } from '../../../src/core/races/trace.js';
+import { Trace } from '../../../src/core/races/evidence/trace.js';
 import { isBelow, scenario, spansOf, traceOf } from '../../support/analysis.js';
 import { call, flatten, freshId, otlp, request, span, toOtlp } from '../../support/notation.js';
 import { programs, run } from '../../support/programs.js';

@@ -19,7 +19,7 @@ import {
   write,
 } from '../../support/notation.js';
 import { analyzeSpans } from '../../../src/cli/report/analyze-spans.js';
-import { DEFAULT_DETECTION } from '../../../src/core/races/accepted.js';
+import { DEFAULT_DETECTION } from '../../../src/core/races/findings/accepted.js';
 
 it.each(scenarios)('$name: $about', async ({ name, races }) => {
   const findings = await findingsOf(scenario(name));

@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest';
 import { groupByTrace } from '../../../src/core/otlp/span.js';
-import { Trace } from '../../../src/core/races/trace.js';
+import { Trace } from '../../../src/core/races/evidence/trace.js';
 import { countEvents } from '../../../src/core/raceway-events/count.js';
 import { toEvents } from '../../../src/core/raceway-events/from-spans.js';
 import { serialise } from '../../../src/core/raceway-events/serialise.js';

@@ -1,6 +1,6 @@
 import type { Counter } from 'prom-client';
 import type { Context } from '../../component.js';
-import { isoTime } from '../../../core/races/occurrence.js';
+import { isoTime } from '../../../core/races/findings/occurrence.js';
 
 /** Sums the series of some counters by one label. */
 async function sumsBy(label: string, ...counters: Counter[]): Promise<Map<string, number>> {

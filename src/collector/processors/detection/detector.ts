@@ -10,12 +10,12 @@ import type {
   TraceProcessor,
 } from '../../pipeline/contracts.js';
 import type { SegmentLog } from '../../pipeline/segment-log.js';
-import type { Detection } from '../../../core/races/accepted.js';
+import type { Detection } from '../../../core/races/findings/accepted.js';
 import { type Analysis, analyse, mayTouchState, touchesState } from '../../../core/races/analyse.js';
 import type { Race } from '../../../core/races/race.js';
-import { tagSpans } from '../../../core/races/tags.js';
-import { Trace, WARNING } from '../../../core/races/trace.js';
-import { Window } from '../../../core/races/window.js';
+import { tagSpans } from '../../../core/races/findings/tags.js';
+import { Trace, WARNING } from '../../../core/races/evidence/trace.js';
+import { Window } from '../../../core/races/matching/window.js';
 import { type Log, throttled } from '../../telemetry/log.js';
 import type { Metrics } from '../../telemetry/metrics.js';
 import { ExpiringLog } from '../expiring-log.js';

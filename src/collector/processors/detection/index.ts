@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { delay, duration, flag, section, text, whole } from '../../config/fields.js';
 import { type ProcessorType, tracesOnly } from '../../component.js';
-import type { Detection } from '../../../core/races/accepted.js';
+import type { Detection } from '../../../core/races/findings/accepted.js';
 import { DEFAULT_RULES } from '../../../core/races/race.js';
 import { Detector } from './detector.js';
 

@@ -1,6 +1,6 @@
 import { scanRequest } from '../../../core/otlp/scan.js';
 import type { Span } from '../../../core/otlp/span.js';
-import { type EarlierClocks, VECTOR_CLOCK } from '../../../core/races/trace.js';
+import { type EarlierClocks, VECTOR_CLOCK } from '../../../core/races/evidence/trace.js';
 
 const ID_LENGTH = 16;
 const ENTRY_OVERHEAD = 200;

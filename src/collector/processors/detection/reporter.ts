@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
-import { type Acceptance, reasonToSilence } from '../../../core/races/accepted.js';
-import { type Occurrence, recorder } from '../../../core/races/occurrence.js';
+import { type Acceptance, reasonToSilence } from '../../../core/races/findings/accepted.js';
+import { type Occurrence, recorder } from '../../../core/races/findings/occurrence.js';
 import { CONFIDENCES, type Race, RACE_TYPES } from '../../../core/races/race.js';
 import type { Log } from '../../telemetry/log.js';
 import type { Metrics } from '../../telemetry/metrics.js';

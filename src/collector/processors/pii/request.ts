@@ -4,7 +4,7 @@ import { Reader } from '../../../core/otlp/reader.js';
 import { allOf, type Bounds, keyOf, rewriteFields } from '../../../core/otlp/rewrite.js';
 import { ANY_VALUE, KEY_VALUE, REQUEST, type Shape, SPAN, TEXT } from '../../../core/otlp/shapes.js';
 import { asText, type Attributes, decodeValue, encodeValue, readAttributes } from '../../../core/otlp/values.js';
-import { fits } from '../../../core/races/accepted.js';
+import { fits } from '../../../core/races/findings/accepted.js';
 import { Hint, hintsIn } from '../../../core/scrub/hints.js';
 import { isCardNumber } from '../../../core/scrub/patterns.js';
 import type { Scrubber } from '../../../core/scrub/scrubber.js';

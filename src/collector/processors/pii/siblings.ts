@@ -1,7 +1,7 @@
 import { asText, type Attributes, firstText, type Value } from '../../../core/otlp/values.js';
 import { engineOf } from '../../../core/races/database/queries.js';
-import { parseCollection } from '../../../core/races/sql/parameters.js';
-import { MAX_STATEMENT_LENGTH } from '../../../core/races/sql/statements.js';
+import { parseCollection } from '../../../core/sql/parameters.js';
+import { MAX_STATEMENT_LENGTH } from '../../../core/sql/statements.js';
 import type { Scrubber } from '../../../core/scrub/scrubber.js';
 import { type Scrubbed, scrubRedis, scrubSql } from './statement.js';
 

@@ -1,4 +1,4 @@
-import { type Engine, type Token, tokenize } from '../../../core/races/sql/tokens.js';
+import { type Engine, type Token, tokenize } from '../../../core/sql/tokens.js';
 import type { Scrubber } from '../../../core/scrub/scrubber.js';
 
 /** A statement with its markers, and the kind of marker for each parameter that goes to a sensitive column. */

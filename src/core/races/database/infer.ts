@@ -1,6 +1,6 @@
 import { append } from '../../multimap.js';
-import type { Observed } from '../access.js';
-import type { Trace } from '../trace.js';
+import type { Observed } from '../history/access.js';
+import type { Trace } from '../evidence/trace.js';
 import { Ledger } from './ledger.js';
 import { queriesOf, type Query } from './queries.js';
 import { inferRedis } from './redis.js';

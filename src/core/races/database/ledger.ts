@@ -1,7 +1,14 @@
 import type { Point } from '../../causality/model.js';
 import { firstText } from '../../otlp/values.js';
-import { type Access, type AccessKind, type Inferred, locationIn, type Observed, type PlacedHold } from '../access.js';
-import type { Trace } from '../trace.js';
+import {
+  type Access,
+  type AccessKind,
+  type Inferred,
+  locationIn,
+  type Observed,
+  type PlacedHold,
+} from '../history/access.js';
+import type { Trace } from '../evidence/trace.js';
 import type { Query } from './queries.js';
 
 const MAX_SHOWN = 600;

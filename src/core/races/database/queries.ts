@@ -3,8 +3,8 @@ import { append } from '../../multimap.js';
 import { Mark } from '../../otlp/marks.js';
 import { Status } from '../../otlp/span.js';
 import { type Attributes, firstText } from '../../otlp/values.js';
-import type { Engine } from '../sql/tokens.js';
-import type { Trace } from '../trace.js';
+import type { Engine } from '../../sql/tokens.js';
+import type { Trace } from '../evidence/trace.js';
 
 /** A database span of an engine that the rules know. */
 export interface Query {

@@ -1,6 +1,6 @@
 import type { Graph } from '../../causality/graph.js';
-import type { Access } from '../access.js';
-import type { Target } from '../sql/plan.js';
+import type { Access } from '../history/access.js';
+import type { Target } from '../../sql/plan.js';
 import type { Query } from './queries.js';
 import { compareRows, isKnown, type RowKey } from './rows.js';
 import type { Transaction } from './transaction.js';

@@ -1,9 +1,9 @@
 import type { Request } from '../../causality/model.js';
 import { Kind } from '../../otlp/span.js';
 import { firstText } from '../../otlp/values.js';
-import type { Access } from '../access.js';
+import type { Access } from '../history/access.js';
 import { variablePattern } from '../pattern.js';
-import { unmasked } from '../sql/tokens.js';
+import { unmasked } from '../../sql/tokens.js';
 import type { Ledger, OpenLock, Subject } from './ledger.js';
 import { inRunningOrder, type Query } from './queries.js';
 

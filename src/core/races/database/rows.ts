@@ -1,7 +1,7 @@
 import { asText } from '../../otlp/values.js';
-import { MAX_LIST } from '../sql/canonical.js';
-import { parseCollection } from '../sql/parameters.js';
-import type { Assignment, Equality, Target } from '../sql/plan.js';
+import { MAX_LIST } from '../../sql/canonical.js';
+import { parseCollection } from '../../sql/parameters.js';
+import type { Assignment, Equality, Target } from '../../sql/plan.js';
 import type { Subject } from './ledger.js';
 import type { Query } from './queries.js';
 

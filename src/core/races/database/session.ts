@@ -1,6 +1,6 @@
-import type { Inferred } from '../access.js';
-import type { Plan, Target } from '../sql/plan.js';
-import type { Statement } from '../sql/statements.js';
+import type { Inferred } from '../history/access.js';
+import type { Plan, Target } from '../../sql/plan.js';
+import type { Statement } from '../../sql/statements.js';
 import type { Ledger } from './ledger.js';
 import type { Query } from './queries.js';
 import { mayBeListing, type Reading, Readings, shows } from './readings.js';

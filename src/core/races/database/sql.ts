@@ -1,9 +1,9 @@
 import type { Request, SpanNode } from '../../causality/model.js';
 import { append } from '../../multimap.js';
 import { firstText } from '../../otlp/values.js';
-import { binder } from '../sql/parameters.js';
-import { parseSql } from '../sql/statements.js';
-import type { Engine } from '../sql/tokens.js';
+import { binder } from '../../sql/parameters.js';
+import { parseSql } from '../../sql/statements.js';
+import type { Engine } from '../../sql/tokens.js';
 import type { Ledger } from './ledger.js';
 import { inRunningOrder, type Query } from './queries.js';
 import { Session, type Step } from './session.js';

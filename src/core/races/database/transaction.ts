@@ -1,5 +1,5 @@
-import type { Access } from '../access.js';
-import type { Control, Isolation } from '../sql/statements.js';
+import type { Access } from '../history/access.js';
+import type { Control, Isolation } from '../../sql/statements.js';
 import type { Ledger, OpenLock } from './ledger.js';
 import type { Query } from './queries.js';
 

@@ -1,6 +1,6 @@
 import { type Acceptance, reasonToSilence } from './accepted.js';
 import { type AccessView, type Example, isoTime, MAX_EXAMPLES, type Occurrence } from './occurrence.js';
-import { type Confidence, CONFIDENCES, rank, type RaceType, type Severity, severityOf } from './race.js';
+import { type Confidence, CONFIDENCES, rank, type RaceType, type Severity, severityOf } from '../race.js';
 
 const MAX_NAMES = 32;
 

@@ -1,5 +1,5 @@
-import { isWrite } from './access.js';
-import type { Visit } from './race.js';
+import { isWrite } from '../history/access.js';
+import type { Visit } from '../race.js';
 import { Timeline } from './timeline.js';
 
 /** The recent visits to one variable. Readers are kept apart, so that a crowd of them cannot hide a writer. */

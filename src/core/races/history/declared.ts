@@ -1,10 +1,10 @@
 import { hash } from 'node:crypto';
-import type { Point, Request, SpanNode } from '../causality/model.js';
-import { Mark } from '../otlp/marks.js';
-import { asText, type Attributes, firstText, type Value } from '../otlp/values.js';
+import type { Point, Request, SpanNode } from '../../causality/model.js';
+import { Mark } from '../../otlp/marks.js';
+import { asText, type Attributes, firstText, type Value } from '../../otlp/values.js';
 import { ACCESS_KINDS, locationIn, type Observed, parseAccessKind } from './access.js';
-import { maskIds } from './pattern.js';
-import type { Trace } from './trace.js';
+import { maskIds } from '../pattern.js';
+import type { Trace } from '../evidence/trace.js';
 
 const MAX_VALUE = 1024;
 

@@ -1,6 +1,6 @@
-import { type Access, sameValue } from './access.js';
-import { replacedUnseenValue, threatens, unordered, valuesShowTurns, wroteFromSameValue } from './proof.js';
-import { type Confidence, type Race, type Rules, stronger, type Verdict, type Visit } from './race.js';
+import { type Access, sameValue } from '../history/access.js';
+import { replacedUnseenValue, threatens, unordered, valuesShowTurns, wroteFromSameValue } from '../proof.js';
+import { type Confidence, type Race, type Rules, stronger, type Verdict, type Visit } from '../race.js';
 
 /** Times are doubles that resolve a quarter of a microsecond. */
 const ROUNDING_MS = 0.001;

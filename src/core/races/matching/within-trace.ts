@@ -1,11 +1,11 @@
-import type { Graph } from '../causality/graph.js';
-import type { Point } from '../causality/model.js';
-import { type Access, isWrite, signature } from './access.js';
+import type { Graph } from '../../causality/graph.js';
+import type { Point } from '../../causality/model.js';
+import { type Access, isWrite, signature } from '../history/access.js';
 import { judgeByTime, type Licence } from './by-time.js';
-import { History } from './history.js';
-import { heldSinceRead, replacedUnseenValue, threatens, unordered, wroteFromSameValue } from './proof.js';
-import { type Race, type Rules, stronger, type Verdict, type Visit } from './race.js';
-import type { PlacedVisit } from './visits.js';
+import { History } from './recent-visits.js';
+import { heldSinceRead, replacedUnseenValue, threatens, unordered, wroteFromSameValue } from '../proof.js';
+import { type Race, type Rules, stronger, type Verdict, type Visit } from '../race.js';
+import type { PlacedVisit } from '../history/visits.js';
 
 // An access is compared with the last few of each signature, so a hot variable does not cost the square of its accesses.
 const PER_SIGNATURE = 16;

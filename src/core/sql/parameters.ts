@@ -1,4 +1,4 @@
-import { asText, type Attributes, type Value } from '../../otlp/values.js';
+import { asText, type Attributes, type Value } from '../otlp/values.js';
 import { type Slot, unmasked } from './tokens.js';
 
 const PREFIX = 'db.query.parameter.';

@@ -1,10 +1,10 @@
-import type { Graph } from '../causality/graph.js';
-import type { Request } from '../causality/model.js';
-import { Mark } from '../otlp/marks.js';
-import { firstText } from '../otlp/values.js';
+import type { Graph } from '../../causality/graph.js';
+import type { Request } from '../../causality/model.js';
+import { Mark } from '../../otlp/marks.js';
+import { firstText } from '../../otlp/values.js';
 import { type Access, isWrite, type Placed, signature } from './access.js';
-import type { RequestFacts, Visit } from './race.js';
-import type { Trace } from './trace.js';
+import type { RequestFacts, Visit } from '../race.js';
+import type { Trace } from '../evidence/trace.js';
 
 const LOOK_BACK = 64;
 const SAMPLE = 32;

@@ -1,6 +1,6 @@
-import type { Span } from '../otlp/span.js';
+import type { Span } from '../../otlp/span.js';
 import { type Occurrence, stepsOf } from './occurrence.js';
-import { type Race, rank } from './race.js';
+import { type Race, rank } from '../race.js';
 
 /** Marks the spans of each race's accesses, as far as they are among `traces`. The strongest race wins. */
 export function tagSpans(

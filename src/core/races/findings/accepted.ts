@@ -1,4 +1,4 @@
-import { DEFAULT_RULES, type Rules } from './race.js';
+import { DEFAULT_RULES, type Rules } from '../race.js';
 
 /** A race that a team has decided to live with. Every key that is given must match; `*` matches any text. */
 export interface Acceptance {

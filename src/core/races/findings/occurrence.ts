@@ -1,10 +1,10 @@
 import { hash } from 'node:crypto';
-import type { Value } from '../otlp/values.js';
-import type { Access } from './access.js';
-import { explain, partiesOf, type Party, type Side } from './explain.js';
-import { variablePattern } from './pattern.js';
-import type { Confidence, Race, RaceType, Rules, Visit } from './race.js';
-import { suggest } from './suggest.js';
+import type { Value } from '../../otlp/values.js';
+import type { Access } from '../history/access.js';
+import { explain, partiesOf, type Party, type Side } from '../explain.js';
+import { variablePattern } from '../pattern.js';
+import type { Confidence, Race, RaceType, Rules, Visit } from '../race.js';
+import { suggest } from '../suggest.js';
 
 export const MAX_EXAMPLES = 5;
 

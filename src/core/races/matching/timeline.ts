@@ -1,4 +1,4 @@
-import type { Visit } from './race.js';
+import type { Visit } from '../race.js';
 
 /** A visit is compared with at most this many others, so a hot variable does not cost the square of its visits. */
 export const MAX_PARTNERS = 32;

@@ -1,7 +1,7 @@
 import { judgeByTime } from './by-time.js';
-import { History } from './history.js';
-import { isNesting, LockOrders } from './lock-order.js';
-import type { Race, Rules, Visit } from './race.js';
+import { History } from './recent-visits.js';
+import { isNesting, LockOrders } from '../lock-order.js';
+import type { Race, Rules, Visit } from '../race.js';
 
 /** What one access costs while it waits here, with its share of its visit and history. An estimate. */
 const ACCESS_BYTES = 900;

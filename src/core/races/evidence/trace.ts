@@ -1,11 +1,11 @@
-import { Graph } from '../causality/graph.js';
-import { type ClockEntries, parseClock } from '../causality/header.js';
-import { parseLane } from '../causality/lanes.js';
-import type { SpanFacts, SpanNode } from '../causality/model.js';
-import { CLOCK_KEYS, Mark } from '../otlp/marks.js';
-import { Kind, type Span, Status } from '../otlp/span.js';
-import { eraOf, nanosAt, startsOnWholeMillisecond, toMillis } from '../otlp/time.js';
-import { firstText } from '../otlp/values.js';
+import { Graph } from '../../causality/graph.js';
+import { type ClockEntries, parseClock } from '../../causality/header.js';
+import { parseLane } from '../../causality/lanes.js';
+import type { SpanFacts, SpanNode } from '../../causality/model.js';
+import { CLOCK_KEYS, Mark } from '../../otlp/marks.js';
+import { Kind, type Span, Status } from '../../otlp/span.js';
+import { eraOf, nanosAt, startsOnWholeMillisecond, toMillis } from '../../otlp/time.js';
+import { firstText } from '../../otlp/values.js';
 import { exactTimes } from './exact-order.js';
 import { orderThreads } from './threads.js';
 

@@ -1,5 +1,5 @@
-import type { Graph } from '../causality/graph.js';
-import type { Point } from '../causality/model.js';
+import type { Graph } from '../../causality/graph.js';
+import type { Point } from '../../causality/model.js';
 import type { Hold, PlacedHold } from './access.js';
 
 const MAX_HOLDS = 64;

@@ -1,5 +1,5 @@
-import type { Point } from '../causality/model.js';
-import { asText, type Attributes, firstText, type Value } from '../otlp/values.js';
+import type { Point } from '../../causality/model.js';
+import { asText, type Attributes, firstText, type Value } from '../../otlp/values.js';
 
 export const ACCESS_KINDS = ['Read', 'Write', 'AtomicRead', 'AtomicWrite', 'AtomicRMW'] as const;
 export type AccessKind = (typeof ACCESS_KINDS)[number];

@@ -1,8 +1,8 @@
-import type { SpanFacts } from '../causality/model.js';
-import { append } from '../multimap.js';
-import { Mark } from '../otlp/marks.js';
-import type { Span } from '../otlp/span.js';
-import { firstText } from '../otlp/values.js';
+import type { SpanFacts } from '../../causality/model.js';
+import { append } from '../../multimap.js';
+import { Mark } from '../../otlp/marks.js';
+import type { Span } from '../../otlp/span.js';
+import { firstText } from '../../otlp/values.js';
 
 /** The attributes of spans that were made from the events of Raceway's own SDKs. A thread is one request. */
 export const THREAD = {

@@ -1,6 +1,6 @@
-import type { SpanFacts } from '../causality/model.js';
-import type { Span } from '../otlp/span.js';
-import { nanosAt } from '../otlp/time.js';
+import type { SpanFacts } from '../../causality/model.js';
+import type { Span } from '../../otlp/span.js';
+import { nanosAt } from '../../otlp/time.js';
 
 type Times = Pick<SpanFacts, 'start' | 'end' | 'coarse' | 'eventTimes'>;
 
