@@ -1,5 +1,5 @@
 import type { z } from 'zod';
-import { amount, delay, goTuning, MIB, section, whole } from '../config/fields.js';
+import { amount, delay, goTuning, MIB, section } from '../config/fields.js';
 import type { ProcessorType } from '../component.js';
 
 const limits = section({
