@@ -10,7 +10,7 @@ import type { Log } from './telemetry/log.js';
 import type { Metrics } from './telemetry/metrics.js';
 import type { Exporter, Rewriter, TraceProcessor } from './pipeline/contracts.js';
 import type { DataFolder } from './pipeline/data-folder.js';
-import type { RetrySettings } from './pipeline/delivery.js';
+import type { Sending } from './pipeline/delivery.js';
 import type { Intake } from './pipeline/intake.js';
 import type { Pipeline } from './pipeline/pipeline.js';
 import type { SegmentLog } from './pipeline/segment-log.js';
@@ -44,6 +44,8 @@ export type EndpointKind = 'grpc' | 'http' | 'raceway' | 'api' | 'health' | 'met
 export interface Service {
   start?(): Promise<void>;
   stop?(): Promise<void>;
+  /** Why the bridge is not ready, while what this needs has never been reached. */
+  unready?(): string | undefined;
   /** Called last, once the exporters have delivered what they could. */
   close?(): Promise<void>;
 }
@@ -85,12 +87,6 @@ export interface ProcessorType<Config = unknown> extends Component<Config> {
   rewriter?(config: Config, context: Context): Rewriter;
   /** What is wrong with these keys when other bridges judge the same spans, if anything. */
   warningInFleet?(config: Config): string | undefined;
-}
-
-/** The keys that every exporter has. */
-export interface Sending {
-  readonly retry_on_failure: RetrySettings;
-  readonly sending_queue: { readonly num_consumers: number; readonly storage?: string | undefined };
 }
 
 export interface ExporterType<Config extends Sending = Sending> extends Component<Config> {

@@ -25,6 +25,8 @@ export interface Exporter {
   /** Resolves once the backend has the batch. Throws `Retryable` or `Permanent`; the queue does the rest. */
   send(batch: Batch, signal: AbortSignal): Promise<PartialSuccess | void>;
   close?(): Promise<void> | void;
+  /** Why the bridge is not ready, while what this needs has never been reached. */
+  unready?(): string | undefined;
   /** Set where a batch may be cut anywhere. Other exporters get whole traces, one batch at a time and in order. */
   readonly maxBytes?: number;
   /** Set where a batch that holds verdicts and no spans is worth sending. */

@@ -6,8 +6,9 @@ export class Cursor {
   private readonly fd: number;
   position: number;
 
-  constructor(path: string, start: number, end: number) {
-    this.position = Math.min(Math.max(Cursor.read(path) ?? start, start), end);
+  /** Stands at `fallback` if its file is missing or damaged. */
+  constructor(path: string, log: { start: number; end: number }, fallback: number) {
+    this.position = Math.min(Math.max(Cursor.read(path) ?? fallback, log.start), log.end);
     this.fd = fs.openSync(path, fs.constants.O_RDWR | fs.constants.O_CREAT, 0o600);
     this.moveTo(this.position);
   }

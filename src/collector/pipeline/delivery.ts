@@ -17,6 +17,12 @@ export interface RetrySettings {
   readonly maxElapsedMs: number;
 }
 
+/** The keys that every exporter has. */
+export interface Sending {
+  readonly retry_on_failure: RetrySettings;
+  readonly sending_queue: { readonly num_consumers: number; readonly storage?: string | undefined };
+}
+
 /** A backend may ask for a pause, but not for one without end. */
 const MAX_RETRY_AFTER_MS = 3_600_000;
 
@@ -45,13 +51,18 @@ export class Delivery {
   constructor(
     readonly name: string,
     readonly exporter: Exporter,
-    private readonly retry: RetrySettings,
+    private readonly settings: Sending,
     private readonly log: Log,
     private readonly metrics: Metrics,
   ) {
     setMaxListeners(0, this.hurry.signal, this.abort.signal);
     this.warn = throttled(log);
     this.complain = throttled(log, 'error');
+  }
+
+  /** How many batches of one pipeline may be under way. */
+  get consumers(): number {
+    return this.exporter.maxBytes ? this.settings.sending_queue.num_consumers : 1;
   }
 
   /** True once the batch is delivered or given up on; false if the bridge stopped first, so that it stays on disk. */
@@ -89,7 +100,7 @@ export class Delivery {
         const halves = error instanceof Oversized && batch.halves();
         if (halves) return halves;
         this.lastError = { message: messageOf(error), time: Date.now() };
-        const { enabled, maxElapsedMs } = this.retry;
+        const { enabled, maxElapsedMs } = this.settings.retry_on_failure;
         const expired = maxElapsedMs > 0 && performance.now() - began >= maxElapsedMs;
         if (!(error instanceof Retryable) || !enabled || expired) {
           this.failed(batch, batch.items, messageOf(error));
@@ -107,7 +118,7 @@ export class Delivery {
     this.metrics.retries.inc({ exporter: this.name });
     this.warn(`Cannot deliver: ${error.message}. The data waits on disk and will be sent again.`);
     this.retrying++;
-    const delay = backoff(this.retry, attempt, error.retryAfterMs, Math.random());
+    const delay = backoff(this.settings.retry_on_failure, attempt, error.retryAfterMs, Math.random());
     await sleep(delay, undefined, { signal: this.hurry.signal }).catch(() => undefined);
     this.retrying--;
   }

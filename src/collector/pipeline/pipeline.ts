@@ -1,20 +1,16 @@
 import fs from 'node:fs';
 import { join } from 'node:path';
 import { fileErrorText } from '../../util/errors.js';
-import type { Signal } from '../../core/otlp/signals.js';
-import { type Log, throttled } from '../telemetry/log.js';
-import type { Metrics } from '../telemetry/metrics.js';
+import { throttled } from '../telemetry/log.js';
 import { plural } from '../../util/terminal.js';
 import { Assembly } from './assembly.js';
 import { Batch } from './batch.js';
 import { type Chain, chain } from './chain.js';
 import { type AssemblySettings, Retryable, type Rewriter } from './contracts.js';
-import { Cursor } from './cursor.js';
 import { DataFolder } from './data-folder.js';
-import type { Delivery } from './delivery.js';
 import { Journal } from './journal.js';
-import { type Batching, Queue } from './queue.js';
-import type { SegmentLog } from './segment-log.js';
+import { Outbox, type OutboxOptions } from './outbox.js';
+import type { Queue } from './queue.js';
 
 const TICK_MS = 50;
 const TIDY_MS = 1000;
@@ -29,22 +25,15 @@ export interface ReceiverStages {
   readonly rememberedBytes: number;
 }
 
-export interface PipelineOptions {
-  readonly name: string;
-  readonly signal: Signal;
+export interface PipelineOptions extends OutboxOptions {
   readonly components: { readonly receivers: string[]; readonly processors: string[] };
-  readonly data: DataFolder;
   /** These run before the journal. */
   readonly rewriters: readonly Rewriter[];
   /** A pipeline has at most one of these two. */
   readonly processor: Chain | undefined;
   readonly stages: ReceiverStages | undefined;
-  readonly exporters: readonly { delivery: Delivery; consumers: number }[];
-  readonly batching: Batching;
   /** For traces that wait. */
   readonly memoryBytes: number;
-  readonly log: Log;
-  readonly metrics: Metrics;
 }
 
 /** Stands in where a journal has spans left, but the config no longer has the processor that they waited for. */
@@ -54,15 +43,11 @@ export function pipelineFolder(data: DataFolder, name: string): string {
   return join(data.path, 'pipelines', DataFolder.segment(name));
 }
 
-/**
- * One pipeline of the config. Its exporters share one log and each has a cursor in it, so a batch is written once
- * however many there are. Without a trace processor nothing waits, and that log is the journal too.
- */
+/** One pipeline of the config. Without a trace processor nothing waits, and the outbox is the journal too. */
 export class Pipeline {
-  readonly queues: Queue[];
+  readonly outbox: Outbox;
   /** The assembly of a receiver that runs the `stages`. */
   receiverAssembly: Assembly | undefined;
-  private readonly outbox: SegmentLog;
   private readonly journal: Journal | undefined;
   private readonly assembly: Assembly | undefined;
   private readonly unwatch: (() => void)[] = [];
@@ -76,8 +61,7 @@ export class Pipeline {
     const folder = pipelineFolder(data, name);
     const complain = throttled(log, 'error');
     this.onDiskError = (error) => complain(`Cannot use ${folder}: ${fileErrorText(error)}. Trying again.`);
-    this.outbox = data.openLog(join(folder, 'queue'));
-    this.queues = this.openQueues(join(folder, 'cursors'));
+    this.outbox = new Outbox(folder, options, this.onDiskError);
     if (processor || options.stages)
       this.unwatch.push(metrics.waitingBytes.watch({ pipeline: name }, () => this.waitingBytes));
     if (!processor && !fs.existsSync(join(folder, 'journal'))) return;
@@ -98,13 +82,17 @@ export class Pipeline {
     });
   }
 
+  get queues(): readonly Queue[] {
+    return this.outbox.queues;
+  }
+
   get waitingBytes(): number {
     return (this.assembly?.bytes ?? 0) + (this.receiverAssembly?.bytes ?? 0);
   }
 
   /** The bytes that its slowest exporter has yet to deliver. */
   get backlog(): number {
-    return Math.max(...this.queues.map((queue) => queue.backlog));
+    return this.outbox.backlog;
   }
 
   /** Released traces cannot be written, so taking more would only fill the memory. */
@@ -115,7 +103,7 @@ export class Pipeline {
   start(): void {
     const recovered = this.assembly?.recover(Date.now()) ?? 0;
     if (recovered > 0) this.options.log.info(`Recovered ${plural(recovered, 'span')} from the journal`);
-    for (const queue of this.queues) queue.wake();
+    this.outbox.start();
     this.tick();
   }
 
@@ -139,31 +127,26 @@ export class Pipeline {
 
   /** Returns a function that says whether every exporter is done with all that is queued by now. */
   mark(): () => boolean {
-    const { end } = this.outbox;
-    return () => this.queues.every((queue) => queue.options.cursor.position >= end);
+    return this.outbox.mark();
   }
 
   /** Releases every waiting trace, and resolves when the exporters have all that they can take. */
   async drain(): Promise<void> {
     while (this.assembly?.step(Date.now(), 'shutdown'));
-    await Promise.all(this.queues.map((queue) => queue.drain()));
+    await this.outbox.drain();
   }
 
   /** What is still waiting or queued stays on disk for the next start. */
   async stop(): Promise<void> {
     clearTimeout(this.timer);
-    await Promise.all(this.queues.map((queue) => queue.halt()));
+    await this.outbox.halt();
     this.tidy(Date.now());
-    for (const queue of this.queues) queue.options.cursor.close();
+    this.outbox.close();
     for (const unwatch of this.unwatch) unwatch();
   }
 
   enqueue(batch: Batch): void {
-    const { signal, bytes, items, verdicts } = batch;
-    const position = this.outbox.append(...batch.toRecord());
-    // An exporter may write on the spans' views, so each gets a batch of its own.
-    for (const queue of this.queues)
-      queue.wake({ batch: new Batch(signal, bytes, items, verdicts), position, next: this.outbox.end });
+    this.outbox.enqueue(batch);
   }
 
   /** All requests of one turn of the event loop share one flush. */
@@ -186,30 +169,9 @@ export class Pipeline {
     this.tidiedAt = now;
     try {
       this.assembly?.tidy(now);
-      this.outbox.trim(Math.min(...this.queues.map((queue) => queue.options.cursor.position)));
+      this.outbox.trim();
     } catch (error) {
       this.onDiskError(error);
     }
-  }
-
-  private openQueues(folder: string): Queue[] {
-    const { name, signal, exporters, batching, metrics, data } = this.options;
-    const { outbox: log, onDiskError } = this;
-    fs.mkdirSync(folder, { recursive: true, mode: 0o700 });
-    const paths = exporters.map(({ delivery }) => join(folder, DataFolder.segment(delivery.name)));
-    const existing = fs.readdirSync(folder).map((file) => join(folder, file));
-    // A new exporter starts where the slowest one stood, so that renaming one loses nothing.
-    const slowest = Math.min(log.end, ...existing.map((path) => Cursor.read(path) ?? log.start));
-    const queues = exporters.map(({ delivery, consumers }, index) => {
-      const cursor = new Cursor(paths[index]!, existing.length > 0 ? Math.max(slowest, log.start) : log.start, log.end);
-      const queue = new Queue({ signal, log, cursor, delivery, consumers, batching, onDiskError });
-      for (const counter of [metrics.sent, metrics.sendFailed]) counter[signal].inc({ exporter: delivery.name }, 0);
-      const labels = { exporter: delivery.name, pipeline: name };
-      this.unwatch.push(metrics.queueSize.watch(labels, () => queue.backlog));
-      this.unwatch.push(metrics.queueCapacity.watch(labels, () => data.settings.budgetBytes));
-      return queue;
-    });
-    for (const path of existing) if (!paths.includes(path)) fs.rmSync(path);
-    return queues;
   }
 }

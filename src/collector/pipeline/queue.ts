@@ -37,7 +37,6 @@ export interface QueueOptions {
   readonly log: SegmentLog;
   readonly cursor: Cursor;
   readonly delivery: Delivery;
-  readonly consumers: number;
   readonly batching: Batching;
   readonly onDiskError: (error: unknown) => void;
 }
@@ -89,12 +88,12 @@ export class Queue {
   }
 
   private pump(): void {
-    const { delivery, consumers, batching } = this.options;
+    const { delivery, batching } = this.options;
     clearTimeout(this.timer);
     this.timer = undefined;
     this.lingering = 0;
     // While the backend is failing, more batches in memory would only wait there.
-    while (!this.halted && delivery.retrying === 0 && this.underWay.size < consumers) {
+    while (!this.halted && delivery.retrying === 0 && this.underWay.size < delivery.consumers) {
       const batch = this.bytesUnderWay < MAX_BYTES_UNDER_WAY ? this.take() : undefined;
       if (!batch) break;
       const lease = { next: this.readAt, settled: false };

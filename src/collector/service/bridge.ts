@@ -131,6 +131,7 @@ export class Bridge {
     this.phase = 'running';
     for (const service of this.services) await service.start?.();
     await this.listeners.start();
+    for (const { outbox } of this.pipelines) outbox.confirm();
   }
 
   private async createPipeline({ name, signal, receivers, processors, exporters }: PipelineConfig): Promise<Pipeline> {
@@ -140,10 +141,7 @@ export class Bridge {
       if (this.deliveries.has(exporter.name)) continue;
       const context = this.contextOf('exporters', exporter.name);
       const created = await exporter.type.create(exporter.config, context);
-      this.deliveries.set(
-        exporter.name,
-        new Delivery(exporter.name, created, exporter.config.retry_on_failure, context.log, metrics),
-      );
+      this.deliveries.set(exporter.name, new Delivery(exporter.name, created, exporter.config, context.log, metrics));
     }
     const sharers = config.pipelines.filter((other) => other.processors.some(isStateful)).length || 1;
     const [detection] = keysOf(processors, racewayProcessor);
@@ -176,10 +174,7 @@ export class Bridge {
       },
       data,
       ...{ rewriters, processor: stages ? undefined : processor, stages },
-      exporters: exporters.map((exporter) => {
-        const delivery = this.deliveries.get(exporter.name)!;
-        return { delivery, consumers: delivery.exporter.maxBytes ? exporter.config.sending_queue.num_consumers : 1 };
-      }),
+      exporters: exporters.map(({ name }) => this.deliveries.get(name)!),
       batching: keysOf(processors, batchProcessor)[0] ?? NO_BATCHING,
       memoryBytes: this.memory.waiting / sharers,
       log: log.child({ component: `pipelines.${name}` }),
@@ -215,7 +210,8 @@ export class Bridge {
 
   /** A few free bytes do not make a bridge ready: there must be room for the request that it last refused. */
   private unready(): string | undefined {
-    return this.shortage(this.refusedBytes);
+    const parts = [...this.services, ...[...this.deliveries.values()].map(({ exporter }) => exporter)];
+    return this.shortage(this.refusedBytes) ?? parts.map((part) => part.unready?.()).find(Boolean);
   }
 
   private shortage(bytes: number): string | undefined {
