@@ -1,31 +1,19 @@
-import { type ChildProcess, spawn } from 'node:child_process';
-import { constants } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { parseConfig } from '../../collector/service/config.js';
-import { environmentFor, withTemporaryBridge } from '../../collector/service/temporary-bridge.js';
-import { parseDuration, section } from '../../collector/config/fields.js';
-import { codeOf, fileErrorText, UserError } from '../../util/errors.js';
-import { sendingKeys } from '../../collector/exporters/sending.js';
+import { parseDuration } from '../../collector/config/fields.js';
+import type { Span } from '../../core/otlp/span.js';
+import { UserError } from '../../util/errors.js';
 import { Spool } from '../input/spool.js';
-import type { ExporterType } from '../../collector/component.js';
+import { type Launch, type TracingOptions, withTracedCommand } from '../launch/traced-command.js';
 import { analyzeSpans } from '../report/analyze-spans.js';
 import { note } from '../output.js';
 import { Gate, type GateOptions } from '../report/gate.js';
 
-export interface RunOptions extends GateOptions {
-  readonly protocol: 'http/protobuf' | 'http/json' | 'grpc';
+export interface RunOptions extends GateOptions, TracingOptions {
   readonly wait: string;
 }
 
 /** A process that the command left behind may send for ever. */
 const MAX_EXTRA_WAIT_MS = 30_000;
-
-// The spans are judged all together at the end, as `analyze` does, so no timing of their arrival can change the verdict.
-const CONFIG = `
-receivers: { otlp: { protocols: { http: { endpoint: "127.0.0.1:0" }, grpc: { endpoint: "127.0.0.1:0" } } } }
-exporters: { debug: }
-service: { pipelines: { traces: { receivers: [otlp], exporters: [debug] } } }
-`;
 
 /** Runs a command with its OpenTelemetry pointed at a bridge of its own, and fails on a race. */
 export async function run([program, ...args]: string[], options: RunOptions): Promise<number> {
@@ -36,28 +24,15 @@ export async function run([program, ...args]: string[], options: RunOptions): Pr
 
   const spool = new Spool();
   let lastSpanAt = 0;
-  const collect: ExporterType = {
-    schema: section(sendingKeys),
-    create: () => ({
-      send({ spans }) {
-        spool.add(spans);
-        lastSpanAt = performance.now();
-        return Promise.resolve();
-      },
-    }),
+  const onSpans = (spans: readonly Span[]) => {
+    spool.add(spans);
+    lastSpanAt = performance.now();
   };
-  const config = parseConfig(CONFIG, 'the config of run', {});
-  const { exporters } = config.pipelines[0]!;
-  exporters[0] = { ...exporters[0]!, name: 'collect', type: collect };
-
-  const status = await withTemporaryBridge(config, 'warn', async (bridge) => {
-    // A report that goes to standard output must not be mixed with what the command prints.
-    const output = options.format !== 'text' && !options.output ? process.stderr : 'inherit';
-    const env = environmentFor(bridge, process.env, options.protocol);
-    const code = await exitOf(
-      program!,
-      spawn(program!, args, { env, stdio: ['inherit', output, 'inherit'], shell: process.platform === 'win32' }),
-    );
+  // A report that goes to standard output must not be mixed with what the command prints.
+  const output = options.format !== 'text' && !options.output ? process.stderr : 'inherit';
+  const launch: Launch = { ...options, command: [program!, ...args], stdio: ['inherit', output, 'inherit'], onSpans };
+  const status = await withTracedCommand(launch, async ({ exited }) => {
+    const code = await exited;
     const endedAt = performance.now();
     const isQuiet = () => performance.now() - Math.max(endedAt, lastSpanAt) >= waitMs;
     while (code < 126 && !isQuiet() && performance.now() - endedAt < waitMs + MAX_EXTRA_WAIT_MS) await sleep(25);
@@ -79,17 +54,4 @@ export async function run([program, ...args]: string[], options: RunOptions): Pr
   );
   if (status !== 0) note(`${program} failed with exit code ${status}.`);
   return status || found;
-}
-
-/** As a shell reports it: 127 for no such program, and 128 more than the number of a signal. */
-function exitOf(program: string, child: ChildProcess): Promise<number> {
-  const pass = (signal: NodeJS.Signals) => child.kill(signal);
-  process.on('SIGINT', pass).on('SIGTERM', pass);
-  return new Promise<number>((resolve) => {
-    child.on('exit', (code, signal) => resolve(code ?? 128 + constants.signals[signal!]));
-    child.on('error', (error) => {
-      note(`Cannot run ${program}: ${fileErrorText(error)}.`);
-      resolve(codeOf(error) === 'ENOENT' ? 127 : 126);
-    });
-  }).finally(() => process.off('SIGINT', pass).off('SIGTERM', pass));
 }
