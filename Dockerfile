@@ -1,6 +1,4 @@
 FROM node:24-bookworm-slim AS build
-# SQLite is compiled where no prebuilt binary can be had.
-RUN apt-get update && apt-get install -y --no-install-recommends g++ make python3 && rm -rf /var/lib/apt/lists/*
 WORKDIR /app
 COPY . .
 RUN npm ci && npm prune --omit=dev --ignore-scripts

@@ -58,7 +58,7 @@ function build() {
 if (!process.argv.includes('--if-stale')) build();
 else {
   if (!isInstalled()) {
-    console.error('Installing dependencies. Where SQLite has to be compiled, this takes a minute or two.');
+    console.error('Installing dependencies.');
     // Two dependencies of the Kafka client ask for Node 22, and work on 20.
     run('npm', ['ci', '--include=dev', '--no-audit', '--no-fund', '--loglevel=error'], {
       shell: process.platform === 'win32',

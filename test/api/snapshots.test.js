@@ -1,7 +1,7 @@
 import { join } from 'node:path';
-import Database from 'better-sqlite3';
 import { expect, it, vi } from 'vitest';
 import { controlRoutes } from '../../src/api/snapshots/control.js';
+import { Sqlite } from '../../src/util/sqlite.js';
 import { openStore } from '../../src/store/open.js';
 import { migrate, MIGRATIONS } from '../../src/store/sqlite/migrations.js';
 import { eventually, scratchFolder, startBridge } from '../support/bridge.js';
@@ -150,9 +150,10 @@ it('offers the lines that traces name', async () => {
 
 it('migrates a store of format 1, and keeps snapshots for 30 days and within their share', async () => {
   const path = join(scratchFolder(), 'store.db');
-  const old = new Database(path);
+  const old = new Sqlite(path);
   migrate(old, MIGRATIONS.slice(0, 1));
-  old.exec("INSERT INTO services VALUES ('bank', 1, 2, 3, 4)").close();
+  old.exec("INSERT INTO services VALUES ('bank', 1, 2, 3, 4)");
+  old.close();
   const store = await openStore(
     { engine: 'sqlite', path, fsync: false },
     { retentionMs: Infinity, maxBytes: Infinity },

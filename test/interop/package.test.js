@@ -6,7 +6,6 @@ import { mustRun, ROOT } from '../support/command.js';
 
 const folder = mkdtempSync(join(tmpdir(), 'raceway-package-'));
 const [source, consumer] = [join(folder, 'source'), join(folder, 'consumer')];
-const ADDON = 'node_modules/better-sqlite3/build/Release/better_sqlite3.node';
 
 beforeAll(async () => {
   // Packing builds, so it happens in a copy, where it cannot disturb another test's dist/.
@@ -19,8 +18,6 @@ beforeAll(async () => {
     .at(-1);
   writeFileSync(join(consumer, 'package.json'), '{"private":true}');
   await mustRun('npm', ['install', '--ignore-scripts', '--prefer-offline', join(folder, tarball)], { cwd: consumer });
-  // The same version of SQLite has been compiled once already.
-  cpSync(join(ROOT, ADDON), join(consumer, ADDON));
 });
 
 afterAll(() => rmSync(folder, { recursive: true, force: true }));

@@ -1,10 +1,10 @@
 import { statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import Database from 'better-sqlite3';
 import { expect, it, onTestFinished } from 'vitest';
 import { MIGRATIONS, migrate } from '../../src/store/sqlite/migrations.js';
 import { openStore } from '../../src/store/open.js';
 import { StoreUnavailable } from '../../src/store/store.js';
+import { Sqlite } from '../../src/util/sqlite.js';
 import { scratchFolder } from '../support/bridge.js';
 import { lostUpdate, otlp } from '../support/notation.js';
 import { bulky, pruneAll, put, storeContract } from './contract.js';
@@ -33,12 +33,12 @@ it('gives the space of evicted traces back', async () => {
 it('applies only the missing migrations, each whole or not at all', async () => {
   const path = newPath();
   await put(await open({}, path), otlp(...lostUpdate()));
-  const database = new Database(path);
+  const database = new Sqlite(path);
   expect(() => migrate(database, [...MIGRATIONS, 'CREATE TABLE more (a)', 'DELETE FROM traces; nonsense'])).toThrow(
     /nonsense/,
   );
-  expect(database.pragma('user_version', { simple: true })).toBe(MIGRATIONS.length + 1);
-  expect(database.prepare('SELECT count(*) FROM traces').pluck().get()).toBe(2);
+  expect(database.prepare('PRAGMA user_version').value()).toBe(MIGRATIONS.length + 1);
+  expect(database.prepare('SELECT count(*) FROM traces').value()).toBe(2);
   database.close();
   await expect(open({}, path)).rejects.toThrow(/has store format \d+, and this raceway-bridge knows only/);
 });
@@ -52,7 +52,8 @@ it('names a file that is no database', async () => {
 it('says that it is unavailable while another program holds the file', async () => {
   const path = newPath();
   const store = await open({}, path);
-  const other = new Database(path).exec('BEGIN IMMEDIATE');
+  const other = new Sqlite(path);
+  other.exec('BEGIN IMMEDIATE');
   await expect(put(store, otlp(...lostUpdate()))).rejects.toBeInstanceOf(StoreUnavailable);
   other.close();
 });

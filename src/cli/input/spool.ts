@@ -1,10 +1,9 @@
-import { createRequire } from 'node:module';
-import type Sqlite from 'better-sqlite3';
 import { append } from '../../core/multimap.js';
 import { encodeRequest } from '../../core/otlp/encode.js';
 import { scanRequest } from '../../core/otlp/scan.js';
 import { groupByTrace, type Span } from '../../core/otlp/span.js';
 import { millisAt } from '../../core/otlp/time.js';
+import { Sqlite } from '../../util/sqlite.js';
 
 const SPAN_OVERHEAD = 280;
 
@@ -12,7 +11,7 @@ const SPAN_OVERHEAD = 280;
 export class Spool {
   private traces = new Map<string, Span[]>();
   private bytes = 0;
-  private disk: Sqlite.Database | undefined;
+  private disk: Sqlite | undefined;
 
   constructor(private readonly maxBytes = 48 * 2 ** 20) {}
 
@@ -33,16 +32,14 @@ export class Spool {
     this.spill();
     const database = this.disk;
     database.exec('CREATE INDEX by_trace ON parts (trace, start)');
-    const partsOf = database
-      .prepare<[string], Buffer>('SELECT spans FROM parts WHERE trace = ? ORDER BY start')
-      .pluck();
-    const ids = database
-      .prepare<[], string>('SELECT trace FROM parts GROUP BY trace ORDER BY min(start), trace')
-      .pluck();
-    for (const id of ids.iterate()) {
+    const partsOf = database.prepare<{ spans: Buffer }>('SELECT spans FROM parts WHERE trace = ? ORDER BY start');
+    const ids = database.prepare<{ trace: string }>(
+      'SELECT trace FROM parts GROUP BY trace ORDER BY min(start), trace',
+    );
+    for (const { trace: id } of ids.iterate()) {
       let spans: Span[] = [];
-      for (const part of partsOf.iterate(id)) {
-        spans = spans.concat(scanRequest(part).spans);
+      for (const part of partsOf.iterate([id])) {
+        spans = spans.concat(scanRequest(part.spans).spans);
         if (spans.length >= maxSpans) yield [id, spans.splice(0)];
       }
       if (spans.length > 0) yield [id, spans];
@@ -60,10 +57,10 @@ export class Spool {
       for (const [id, spans] of this.traces) {
         for (let from = 0; from < spans.length; from += 100_000) {
           const part = spans.slice(from, from + 100_000);
-          insert.run(id, startOf(part), encodeRequest(part));
+          insert.run([id, startOf(part), encodeRequest(part)]);
         }
       }
-    })();
+    });
     this.traces = new Map();
     this.bytes = 0;
   }
@@ -77,9 +74,8 @@ function startOf(spans: readonly Span[]): number {
 }
 
 /** A database without a name lives in a file that the system deletes however the process ends. */
-function openTemporary(): Sqlite.Database {
-  const Database = createRequire(import.meta.url)('better-sqlite3') as typeof Sqlite;
-  const database = new Database('');
+function openTemporary(): Sqlite {
+  const database = new Sqlite('');
   database.exec(
     'PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF; CREATE TABLE parts (trace TEXT, start REAL, spans BLOB)',
   );

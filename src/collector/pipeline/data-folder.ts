@@ -1,8 +1,8 @@
 import fs from 'node:fs';
 import { join, resolve } from 'node:path';
-import Database from 'better-sqlite3';
 import { MIB } from '../config/fields.js';
-import { codeOf, fileErrorText, UserError } from '../../util/errors.js';
+import { fileErrorText, UserError } from '../../util/errors.js';
+import { Sqlite, sqliteCodeOf } from '../../util/sqlite.js';
 import { type Log, throttled } from '../telemetry/log.js';
 import type { Metrics } from '../telemetry/metrics.js';
 import { SegmentLog } from './segment-log.js';
@@ -21,7 +21,7 @@ const HEADROOM = MIB;
 export class DataFolder {
   readonly path: string;
   private readonly logs = new Map<string, SegmentLog>();
-  private readonly lock: Database.Database;
+  private readonly lock: Sqlite;
   private readonly warnOfDamage: (message: string) => void;
 
   constructor(
@@ -110,17 +110,18 @@ function makePrivate(path: string, log: Log): void {
 }
 
 /** SQLite's file lock is the operating system's, so it dies with its process and holds across containers. */
-function takeLock(folder: string): Database.Database {
+function takeLock(folder: string): Sqlite {
   const path = join(folder, 'lock');
-  let lock: Database.Database | undefined;
+  let lock: Sqlite | undefined;
   try {
     if (!fs.existsSync(path)) fs.writeFileSync(path, '', { mode: 0o600, flag: 'a' });
-    lock = new Database(path, { timeout: 0 });
+    lock = new Sqlite(path);
     lock.exec('PRAGMA journal_mode = MEMORY; BEGIN EXCLUSIVE');
     return lock;
   } catch (error) {
     lock?.close();
-    if (codeOf(error) !== 'SQLITE_BUSY') throw new UserError(`Cannot lock ${path}: ${fileErrorText(error)}`);
+    if (error instanceof UserError) throw error;
+    if (sqliteCodeOf(error) !== 'SQLITE_BUSY') throw new UserError(`Cannot lock ${path}: ${fileErrorText(error)}`);
     throw new UserError(`Another bridge is using ${folder}. Stop it, or give this one its own folder with --data-dir.`);
   }
 }

@@ -1,6 +1,6 @@
 import { existsSync, statSync, writeFileSync } from 'node:fs';
-import Database from 'better-sqlite3';
 import { codeOf, messageOf, UserError } from '../../util/errors.js';
+import { Sqlite, sqliteCodeOf, type Statement } from '../../util/sqlite.js';
 import type { Dialect, Engine, Sql } from '../engine.js';
 import { StoreUnavailable } from '../store.js';
 import { migrate } from './migrations.js';
@@ -17,8 +17,8 @@ export class SqliteEngine implements Engine, Sql {
     holds: (within, part) => `instr(${within}, ${part}) > 0`,
   };
 
-  private opened: Database.Database | undefined;
-  private readonly statements = new Map<string, Database.Statement>();
+  private opened: Sqlite | undefined;
+  private readonly statements = new Map<string, Statement<unknown>>();
   private last: Promise<unknown> = Promise.resolve();
 
   /** On a full disk the bridge must still start, since delivering its backlog is what frees the space. */
@@ -30,7 +30,7 @@ export class SqliteEngine implements Engine, Sql {
       this.open();
     } catch (error) {
       if (error instanceof UserError) throw error;
-      if (PASSING.test(codeOf(error) ?? '')) return;
+      if (PASSING.test(sqliteCodeOf(error) ?? codeOf(error) ?? '')) return;
       throw new UserError(
         `Cannot open the store ${path}: ${messageOf(error)}. Move it aside to start with an empty one.`,
       );
@@ -80,7 +80,7 @@ export class SqliteEngine implements Engine, Sql {
   insert(into: string, rows: readonly unknown[][], { onConflict = '' } = {}): Promise<number[]> {
     const statement =
       rows[0] && this.prepare(`INSERT INTO ${into} VALUES (${rows[0].map(() => '?').join()}) ${onConflict}`);
-    return Promise.resolve(rows.map((row) => Number(statement!.run(row).lastInsertRowid)));
+    return Promise.resolve(rows.map((row) => statement!.run(row).lastId));
   }
 
   /** There is only ever one writer. */
@@ -93,20 +93,20 @@ export class SqliteEngine implements Engine, Sql {
   }
 
   /** One connection holds one transaction, so they take turns. */
-  private inTurn<T>(work: (database: Database.Database) => Promise<T> | T): Promise<T> {
+  private inTurn<T>(work: (database: Sqlite) => Promise<T> | T): Promise<T> {
     const result = this.last.then(() => work(this.opened ?? this.open()));
     this.last = result.catch(() => undefined);
     return result.catch((error: unknown) => {
-      const isOurs = !(error instanceof Database.SqliteError) && codeOf(error) !== 'ENOSPC';
+      const isOurs = !sqliteCodeOf(error) && codeOf(error) !== 'ENOSPC';
       throw isOurs ? error : new StoreUnavailable(`${this.path}: ${messageOf(error)}`);
     });
   }
 
-  private open(): Database.Database {
+  private open(): Sqlite {
     // SQLite gives its other files the mode of this one.
     if (!existsSync(this.path)) writeFileSync(this.path, '', { mode: 0o600 });
     const isNew = statSync(this.path).size === 0;
-    const database = new Database(this.path, { timeout: 100 });
+    const database = new Sqlite(this.path, { timeoutMs: 100 });
     try {
       if (isNew) database.exec('PRAGMA page_size = 16384; PRAGMA auto_vacuum = INCREMENTAL');
       database.exec(`
@@ -123,10 +123,10 @@ export class SqliteEngine implements Engine, Sql {
   }
 
   private pragma(name: string): number {
-    return this.prepare(`PRAGMA ${name}`).pluck().get() as number;
+    return this.prepare(`PRAGMA ${name}`).value() as number;
   }
 
-  private prepare(text: string): Database.Statement {
+  private prepare(text: string): Statement<unknown> {
     if (this.statements.size > MAX_PREPARED) this.statements.clear();
     let statement = this.statements.get(text);
     if (!statement) this.statements.set(text, (statement = this.opened!.prepare(text)));

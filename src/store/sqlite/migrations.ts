@@ -1,4 +1,4 @@
-import type { Database } from 'better-sqlite3';
+import type { Sqlite } from '../../util/sqlite.js';
 import { checkVersion, migrations } from '../schema.js';
 
 export const MIGRATIONS = migrations({
@@ -9,13 +9,13 @@ export const MIGRATIONS = migrations({
   keyed: 'WITHOUT ROWID',
 });
 
-export function migrate(database: Database, steps = MIGRATIONS): void {
-  const version = database.pragma('user_version', { simple: true }) as number;
-  checkVersion(database.name, version, steps.length);
+export function migrate(database: Sqlite, steps = MIGRATIONS): void {
+  const version = database.prepare('PRAGMA user_version').value() as number;
+  checkVersion(database.path, version, steps.length);
   for (let step = version; step < steps.length; step++) {
     database.transaction(() => {
       database.exec(steps[step]!);
-      database.pragma(`user_version = ${step + 1}`);
-    })();
+      database.exec(`PRAGMA user_version = ${step + 1}`);
+    });
   }
 }

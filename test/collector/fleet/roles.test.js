@@ -47,6 +47,6 @@ it('a bridge on its own loads neither client', async () => {
   await bridge.send(otlp(...lostUpdate()));
   await bridge.stored(2);
   const imported = (await bridge.stop()).stdout.split('\n');
-  expect(imported).toContain('better-sqlite3');
+  expect(imported).toContain('express');
   expect(imported.filter((name) => /^(pg|@platformatic\/kafka)$|\/fleet\/(?!kafka\/keys)/.test(name))).toEqual([]);
 });
