@@ -1,0 +1,127 @@
+// Runs one stack's shop on a PostgreSQL of its own, sends it requests, and keeps the spans that it exports.
+import { once } from 'node:events';
+import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { createServer } from 'node:http';
+import { connect } from 'node:net';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import pg from 'pg';
+import { scanRequest } from '../../../../src/core/otlp/scan.js';
+import { COMMAND } from '../../../support/command.js';
+import { startPostgres } from '../../../support/databases.js';
+import { eventually, freePort, launch } from '../../../support/processes.js';
+import { sourceOf, STACKS } from './stacks.js';
+
+const SERVER = 2;
+const [SCHEMA, RESET] = ['schema.sql', 'reset.sql'].map((name) => readFileSync(sourceOf(name), 'utf8'));
+
+export class Shop {
+  #cleanups = [];
+  #exports = [];
+  #unseenRequests = 0;
+
+  async start(stack, { showValues }) {
+    const describe = await STACKS[stack]();
+    this.folder = mkdtempSync(join(tmpdir(), 'raceway-test-'));
+    this.#cleanups.push(() => rmSync(this.folder, { recursive: true, force: true }));
+    await this.#startDatabase();
+    const endpoint = await this.#startReceiver();
+
+    const port = await freePort();
+    this.url = `http://127.0.0.1:${port}`;
+    const { command, cwd, ...variables } = describe(port, new URL(this.databaseUrl));
+    const env = {
+      OTEL_SERVICE_NAME: 'shop',
+      OTEL_EXPORTER_OTLP_ENDPOINT: endpoint,
+      OTEL_EXPORTER_OTLP_PROTOCOL: 'http/protobuf',
+      OTEL_METRICS_EXPORTER: 'none',
+      OTEL_LOGS_EXPORTER: 'none',
+      OTEL_BSP_SCHEDULE_DELAY: '50',
+      OTEL_BSP_MAX_QUEUE_SIZE: '65536',
+      ...variables.env,
+      ...(showValues && variables.showValues),
+    };
+    const app = launch(command[0], command.slice(1), { cwd, env });
+    this.#cleanups.push(() => app.stop());
+    const hasEnded = () => app.child.exitCode !== null;
+    const isUp = await eventually(() => !hasEnded() && listens(port), 240_000).catch(() => false);
+    if (!isUp) throw new Error(`${stack} did not start:\n${app.stdout}${app.stderr}`);
+  }
+
+  async stop() {
+    for (const cleanup of this.#cleanups.toReversed()) await cleanup();
+  }
+
+  async #startDatabase() {
+    const server = await startPostgres();
+    this.#cleanups.push(server.stop);
+    this.databaseUrl = server.url;
+    this.database = new pg.Client(server.url);
+    await this.database.connect();
+    this.#cleanups.push(() => this.database.end());
+    await this.database.query(SCHEMA);
+  }
+
+  async #startReceiver() {
+    const receiver = createServer(async (request, response) => {
+      const body = Buffer.concat(await request.toArray().catch(() => []));
+      this.#exports.push(body);
+      this.#unseenRequests -= scanRequest(body).spans.filter(({ kind }) => kind === SERVER).length;
+      response.setHeader('content-type', 'application/x-protobuf').end();
+    });
+    await once(receiver.listen(0, '127.0.0.1'), 'listening');
+    this.#cleanups.push(() => receiver.close().closeAllConnections());
+    return `http://127.0.0.1:${receiver.address().port}`;
+  }
+
+  /** Resets the tables, sends copies of a form's request at once, and returns the harm that they did. */
+  async round({ path, bodies, harm, copies = 8 }) {
+    await this.database.query(RESET);
+    const statuses = await Promise.all(
+      Array.from({ length: copies }, (_, index) => this.#post(path, bodies[index % bodies.length])),
+    );
+    const count = (wanted) => statuses.filter((status) => status === wanted).length;
+    if (count(200) === 0 || count(200) + count(409) + count(500) < copies)
+      throw new Error(`${path} answered ${statuses.join(', ')}`);
+    const { rows } = await this.database.query(`SELECT ${harm(count(200), count(500))} AS harm`);
+    return Number(rows[0].harm);
+  }
+
+  async #post(path, body) {
+    this.#unseenRequests++;
+    const headers = { 'content-type': 'application/json' };
+    const reply = await fetch(this.url + path, { method: 'POST', headers, body: JSON.stringify(body) });
+    await reply.arrayBuffer();
+    return reply.status;
+  }
+
+  /** The spans since the last call, once those of every request have arrived. Protobuf messages can be concatenated. */
+  async takeSpans() {
+    await eventually(() => {
+      if (this.#unseenRequests > 0) throw new Error(`The spans of ${this.#unseenRequests} requests did not arrive.`);
+    });
+    return Buffer.concat(this.#exports.splice(0));
+  }
+
+  /** What `analyze` says of the spans since the last time that they were taken. */
+  async analyze(...flags) {
+    const file = join(this.folder, 'spans.pb');
+    writeFileSync(file, await this.takeSpans());
+    const { code, stdout, stderr } = await launch(process.execPath, [
+      COMMAND,
+      'analyze',
+      '--format=json',
+      ...flags,
+      file,
+    ]).exited;
+    if (code > 1) throw new Error(`analyze failed: ${stderr}`);
+    return { code, ...JSON.parse(stdout) };
+  }
+}
+
+async function listens(port) {
+  const socket = connect(port, '127.0.0.1');
+  await once(socket, 'connect');
+  socket.destroy();
+  return true;
+}

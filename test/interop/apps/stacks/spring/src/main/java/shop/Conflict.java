@@ -1,0 +1,4 @@
+package shop;
+
+/** The shop refuses the request. */
+class Conflict extends RuntimeException {}
