@@ -14,6 +14,7 @@ const LAYERS = {
       'fleet',
       'processors',
       'component',
+      'isolation',
       'net',
       'pipeline',
       ['config', 'telemetry'],

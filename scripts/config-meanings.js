@@ -31,6 +31,8 @@ export const MEANINGS = {
     max_wait: 'or this long after its first; if unset, 60 s or `wait`, whichever is longer',
     max_clock_skew: 'a smaller time difference between two hosts makes a finding only `possible`',
     max_spans_per_trace: 'a larger trace is analysed in parts',
+    analysis_timeout:
+      'a trace whose analysis takes longer goes on [without a verdict](durability.md#traces-that-cannot-be-analysed)',
     remember:
       'how long a released trace is still compared with new ones; if unset, 2 min or twice `max_wait`, whichever is longer',
     databases: 'infers accesses from [SQL and Redis spans](databases.md)',

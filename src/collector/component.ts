@@ -74,11 +74,15 @@ export interface ReceiverType<Config = unknown> extends Component<Config> {
 export interface ProcessorContext extends Context {
   /** What it may remember of traces that have left. */
   readonly memoryBytes: number;
+  /** What the analysis of one batch of traces may use beside that. */
+  readonly analysisBytes: number;
   /** How long the pipeline's detection remembers a trace that has left. */
   readonly rememberMs: number;
   /** Its traces come from Kafka, and other bridges have the rest. */
   readonly inFleet: boolean;
   readonly openLog: (name: string) => SegmentLog;
+  /** The path of a file in its pipeline's folder. */
+  readonly pathOf: (name: string) => string;
 }
 
 /** A processor with neither `create` nor `rewriter` only tunes its pipeline. */

@@ -1,6 +1,6 @@
 // Sums old periods by the hour, so that a view of three days reads a twelfth as many rows.
 import type { Sql } from './engine.js';
-import { addCounts, type Counts, type PeriodRollup, type RollupKind, saveRollups } from './rollups.js';
+import { addCounts, parseCounts, parseKey, type PeriodRollup, type RollupKind, saveRollups } from './rollups.js';
 
 const HOUR_MS = 3_600_000;
 const COMPACT_AFTER_MS = 2 * HOUR_MS;
@@ -28,8 +28,10 @@ export async function compactHour(sql: Sql, from: number, now: number): Promise<
   );
   const sums = new Map<string, PeriodRollup>();
   for (const { kind, key, counts } of rows) {
-    if (!sums.has(kind + key)) sums.set(kind + key, { period, kind, key: JSON.parse(key) as string[], counts: {} });
-    addCounts(sums.get(kind + key)!.counts, JSON.parse(counts) as Counts);
+    const [parts, stored] = [parseKey(key), parseCounts(counts)];
+    if (!parts || !stored) continue;
+    if (!sums.has(kind + key)) sums.set(kind + key, { period, kind, key: parts, counts: {} });
+    addCounts(sums.get(kind + key)!.counts, stored);
   }
   await sql.run(`DELETE ${later}`, period, end);
   await saveRollups(sql, [...sums.values()]);

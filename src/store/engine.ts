@@ -28,6 +28,8 @@ export interface Dialect {
 export interface Engine {
   write<T>(work: (sql: Sql) => Promise<T>): Promise<T>;
   read<T>(work: (sql: Sql) => Promise<T>): Promise<T>;
+  /** Where only one connection can write at a time: uses this one for nothing else until `work` is done. */
+  giveWay?<T>(work: () => Promise<T>): Promise<T>;
   /** Gives some free space back to the disk, and says whether there may be more. */
   reclaim(): Promise<boolean>;
   close(): Promise<void>;

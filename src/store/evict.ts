@@ -16,12 +16,16 @@ export async function evict(sql: Sql, { retentionMs, maxBytes }: Retention, now:
   const cutoff = Math.max(Math.ceil(now - retentionMs), -1);
   await sql.run('DELETE FROM findings WHERE stored_at < ?', cutoff);
   await forgetBefore(sql, cutoff);
-  if ((await oldest('', 1)).some((row) => row.stored_at < cutoff)) {
-    return remove(
-      sql,
-      (await oldest()).filter((row) => row.stored_at < cutoff),
-    );
-  }
+  const [first] = await oldest('', 1);
+  // Traces are in the order of their times, unless the clock was ahead when the first was stored. That takes a search.
+  const isAhead = first !== undefined && first.stored_at > now + PERIOD_MS;
+  const candidates = isAhead
+    ? await oldest(`WHERE stored_at < ${cutoff}`)
+    : first && first.stored_at < cutoff
+      ? await oldest()
+      : [];
+  const expired = candidates.filter((row) => row.stored_at < cutoff);
+  if (expired.length > 0) return remove(sql, expired);
 
   let excess = maxBytes === Infinity ? 0 : (await sql.usedBytes()) - maxBytes;
   if (excess <= 0) return false;

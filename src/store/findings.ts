@@ -1,47 +1,60 @@
 import {
   type FindingStore,
   addOccurrence,
+  findingOf,
   removeOccurrence,
   type FindingRecord,
 } from '../core/races/findings/finding.js';
 import type { Occurrence } from '../core/races/findings/occurrence.js';
 import type { Sql } from './engine.js';
+import { parseStored } from './rows.js';
+import type { BatchVerdicts } from './verdicts.js';
 
 type Counted = Pick<Occurrence, 'key' | 'id' | 'type' | 'confidence'>;
 
 const COUNTED = 'SELECT key, finding AS id, type, confidence FROM occurrences';
 
+/** Nothing if the record is damaged: if it is no JSON, or not what counting and showing a finding need. */
+export function parseFinding(id: string, text: string): FindingRecord | undefined {
+  return parseStored<FindingRecord>(text, (record) => {
+    findingOf(record, []);
+    const hasLists = [record.services, record.routePairs].every(Array.isArray);
+    return record.id === id && record.count > 0 && hasLists && record.examples.every(({ time }) => time.length > 0);
+  });
+}
+
 /**
- * Counts occurrences that are new. For the traces in `analysedAgain`, these are all the races within them, and any
- * other that was counted before is taken back.
+ * Takes back the occurrences that are retracted, and counts those that are new. A finding whose record is damaged
+ * begins anew. Resolves with the names of those.
  */
 export async function saveFindings(
   sql: Sql,
-  occurrences: readonly Occurrence[],
-  analysedAgain: readonly string[],
+  { occurrences, retracted = [] }: BatchVerdicts,
   now: number,
-): Promise<void> {
-  if (occurrences.length + analysedAgain.length === 0) return;
+): Promise<string[]> {
+  if (occurrences.length + retracted.length === 0) return [];
   const { inList } = sql.dialect;
-  const current = new Set(occurrences.map(({ key, id }) => key + id));
-  const within = await sql.all<Counted>(
-    `${COUNTED} WHERE trace_a ${inList} AND trace_a = trace_b`,
-    JSON.stringify(analysedAgain),
-  );
-  const disproved = within.filter(({ key, id }) => !current.has(key + id));
   const known = await sql.all<Counted>(
     `${COUNTED} WHERE key ${inList}`,
-    JSON.stringify(occurrences.map(({ key }) => key)),
+    JSON.stringify([...occurrences, ...retracted].map(({ key }) => key)),
   );
-  const ids = new Set([...occurrences, ...known, ...disproved].map(({ id }) => id));
+  const gone = new Set(retracted.map(({ key, id }) => key + id));
+  const disproved = known.filter(({ key, id }) => gone.has(key + id));
+  const ids = new Set([...occurrences, ...known].map(({ id }) => id));
   const rows = await sql.all<{ id: string; record: string }>(
     `SELECT id, tally AS record FROM findings WHERE id ${inList}`,
     JSON.stringify([...ids]),
   );
 
-  const records = new Map(rows.map(({ id, record }) => [id, JSON.parse(record) as FindingRecord]));
+  const records = new Map<string, FindingRecord>();
+  const damaged: string[] = [];
+  for (const { id, record } of rows) {
+    const parsed = parseFinding(id, record);
+    if (parsed) records.set(id, parsed);
+    else damaged.push(id);
+  }
   const counted = new Map(known.map((entry) => [entry.key, entry]));
-  const [changed, fresh] = [new Set<string>(), new Map<string, Occurrence>()];
+  const [changed, fresh] = [new Set(damaged), new Map<string, Occurrence>()];
   const store: FindingStore = {
     get: (id) => records.get(id),
     save: (record) => void (records.set(record.id, record), changed.add(record.id)),
@@ -68,4 +81,5 @@ export async function saveFindings(
     'findings',
     [...changed].flatMap((id) => (records.has(id) ? [[id, now, JSON.stringify(records.get(id))]] : [])),
   );
+  return damaged.map((id) => `finding ${id}`);
 }

@@ -1,14 +1,10 @@
 import { Mark } from '../core/otlp/marks.js';
 import type { Span } from '../core/otlp/span.js';
 import { asText } from '../core/otlp/values.js';
-import { analyse } from '../core/races/analyse.js';
-import { type Occurrence, recorder } from '../core/races/findings/occurrence.js';
-import type { Rules } from '../core/races/race.js';
 import { THREAD } from '../core/races/evidence/threads.js';
-import { Trace } from '../core/races/evidence/trace.js';
 
-/** A stored trace that grows past this is kept in parts, and no longer analysed again with each one. */
-export const MAX_WHOLE = { spans: 100_000, bytes: 64 * 2 ** 20 };
+/** A stored trace that grows past this is no longer read whole for each late part. Its parts are counted one by one. */
+export const MAX_WHOLE = { spans: 20_000, bytes: 16 * 2 ** 20 };
 
 /** Different spans can share an id, and neither may be lost for it. */
 function identity(span: Span): string {
@@ -21,6 +17,7 @@ function identity(span: Span): string {
 /** Spans without their copies, and without those that turn out to be stored already. */
 export class UniqueSpans {
   private readonly spans = new Map<string, Span>();
+  private readonly ids = new Set<string>();
 
   static among(spans: readonly Span[]): readonly Span[] {
     const ids = new Set<string>();
@@ -30,10 +27,11 @@ export class UniqueSpans {
 
   constructor(spans: readonly Span[]) {
     for (const span of spans) if (!this.spans.has(identity(span))) this.spans.set(identity(span), span);
+    for (const span of spans) this.ids.add(span.spanId);
   }
 
   drop(stored: readonly Span[]): this {
-    for (const span of stored) this.spans.delete(identity(span));
+    for (const span of stored) if (this.ids.has(span.spanId)) this.spans.delete(identity(span));
     return this;
   }
 
@@ -41,14 +39,3 @@ export class UniqueSpans {
     return [...this.spans.values()];
   }
 }
-
-/** Gives a trace that has grown new clocks, and returns the races within it as it now stands. */
-export function analyseAgain(traceId: string, spans: readonly Span[], rules: Rules): Occurrence[] {
-  const trace = new Trace(traceId, spans);
-  trace.stampClocks();
-  const { races } = analyse(trace, rules);
-  trace.stampWarnings();
-  return races.map(recorder());
-}
-
-export const isWithinTrace = ({ traceIds: [a, b] }: Occurrence): boolean => a === b;

@@ -1,5 +1,4 @@
 import type { Span } from '../core/otlp/span.js';
-import type { Verdicts } from '../core/races/findings/occurrence.js';
 import type { Engine } from './engine.js';
 import { evict } from './evict.js';
 import { compactHour } from './compact-rollups.js';
@@ -7,6 +6,7 @@ import { SqlReader } from './reader.js';
 import { SnapshotStore } from './snapshots.js';
 import { SqliteEngine } from './sqlite/engine.js';
 import type { Retention, Store, StoreLocation } from './store.js';
+import type { BatchVerdicts } from './verdicts.js';
 import { Writer } from './writer.js';
 
 const FOR_EVER: Retention = { retentionMs: Infinity, maxBytes: Infinity };
@@ -35,8 +35,12 @@ class SqlStore extends SqlReader implements Store {
     this.snapshots = new SnapshotStore(engine);
   }
 
-  write(spans: readonly Span[], verdicts: Verdicts | undefined, now: number): Promise<void> {
+  write(spans: readonly Span[], verdicts: BatchVerdicts | undefined, now: number): Promise<string[]> {
     return this.engine.write((sql) => this.writer.write(sql, spans, verdicts, now));
+  }
+
+  giveWay<T>(work: () => Promise<T>): Promise<T> {
+    return this.engine.giveWay?.(work) ?? work();
   }
 
   async prune(now: number): Promise<boolean> {

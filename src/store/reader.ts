@@ -1,6 +1,7 @@
 import type { Span } from '../core/otlp/span.js';
 import type { FindingRecord } from '../core/races/findings/finding.js';
 import type { Engine, Page, Sql } from './engine.js';
+import { parseFinding } from './findings.js';
 import { loadRollups, periodOf, type Rollup, type RollupKind } from './rollups.js';
 import { racing, spansIn, summaryOf, TRACE_COLUMNS, type TraceRow } from './rows.js';
 import { search } from './search.js';
@@ -56,9 +57,11 @@ export class SqlReader implements StoreReader {
   }
 
   private async findings(where: string, ...values: string[]): Promise<FindingRecord[]> {
-    return (await this.all<{ record: string }>(`SELECT tally AS record FROM findings ${where}`, ...values)).map(
-      ({ record }) => JSON.parse(record) as FindingRecord,
+    const rows = await this.all<{ id: string; record: string }>(
+      `SELECT id, tally AS record FROM findings ${where}`,
+      ...values,
     );
+    return rows.flatMap(({ id, record }) => parseFinding(id, record) ?? []);
   }
 
   private all<Row>(statement: string, ...values: unknown[]): Promise<Row[]> {

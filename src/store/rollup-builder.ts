@@ -1,20 +1,18 @@
 import { callsIn } from '../core/insight/calls.js';
 import { bucketOf } from '../core/insight/latency.js';
-import { Mark } from '../core/otlp/marks.js';
 import { ABSENT, Kind, type Span, Status } from '../core/otlp/span.js';
 import { durationMs } from '../core/otlp/time.js';
 import { asText } from '../core/otlp/values.js';
-import type { Observed } from '../core/races/history/access.js';
-import { mayTouchState, observe } from '../core/races/analyse.js';
-import { maskIds, variablePattern } from '../core/races/pattern.js';
-import type { Rules } from '../core/races/race.js';
-import { Trace } from '../core/races/evidence/trace.js';
-import { countEvents } from '../core/raceway-events/count.js';
-import { openingName } from '../core/raceway-events/kinds.js';
+import { maskIds } from '../core/races/pattern.js';
+import { openingName, plainEventCount } from '../core/raceway-events/kinds.js';
+import { detached } from '../util/text.js';
 import { type Counts, periodOf, type PeriodRollup, type RollupKind } from './rollups.js';
 import { storable, summarise, type TraceSummary } from './summary.js';
+import type { TraceUsage } from './verdicts.js';
 
 const MAX_OPERATIONS = 2000;
+/** An operation is made from no more of a name than this. */
+const MAX_NAME = 512;
 const HOUR_MS = 3_600_000;
 const SAYS_NOTHING =
   /^(|span|unknown|unnamed|anonymous|<anonymous>|handler|request|operation|default|test|undefined|null)$/i;
@@ -42,9 +40,10 @@ export class OperationNames {
     return this;
   }
 
-  of(name: string): Name {
-    let entry = this.known.get(name);
+  of(fullName: string): Name {
+    let entry = this.known.get(fullName.slice(0, MAX_NAME));
     if (entry) return entry;
+    const name = detached(fullName.slice(0, MAX_NAME));
     const masked = operationOf(name);
     const operation = this.operations.size < MAX_OPERATIONS || this.operations.has(masked) ? masked : '(other)';
     this.operations.add(operation);
@@ -95,23 +94,27 @@ class Timing {
 export class RollupBuilder {
   private readonly periods = new Map<number, Period>();
 
-  constructor(
-    private readonly names: OperationNames,
-    private readonly rules: Rules,
-  ) {}
+  constructor(private readonly names: OperationNames) {}
 
-  /** Adds a trace, or with -1 takes back an earlier form of it. Returns its summary. */
+  /** Adds a trace, or with -1 takes back an earlier form of it. Returns its summary, with the events that are plain. */
   add(traceId: string, spans: readonly Span[], storedAt: number, sign: 1 | -1): TraceSummary {
-    const start = periodOf(storedAt);
+    const events = new Map<string, number>();
+    for (const span of spans)
+      events.set(span.process.service, (events.get(span.process.service) ?? 0) + plainEventCount(span));
+    const summary = summarise(traceId, spans, events);
+    this.periodAt(storedAt).addTrace(summary, spans, sign);
+    return summary;
+  }
+
+  addUsage({ variables }: TraceUsage, storedAt: number): void {
+    this.periodAt(storedAt).addVariables(variables);
+  }
+
+  private periodAt(time: number): Period {
+    const start = periodOf(time);
     let period = this.periods.get(start);
     if (!period) this.periods.set(start, (period = new Period(this.names)));
-    const needsOrder = mayTouchState(spans, this.rules) || spans.some((span) => span.marks & Mark.Thread);
-    const trace = needsOrder ? new Trace(traceId, spans) : undefined;
-    const state = trace && { trace, observed: observe(trace, this.rules) };
-    const summary = summarise(traceId, spans, countEvents(spans, this.rules, state));
-    period.addTrace(summary, spans, sign);
-    if (state) period.addAccesses(state.trace, state.observed, sign);
-    return summary;
+    return period;
   }
 
   rollups(): PeriodRollup[] {
@@ -140,18 +143,9 @@ class Period {
     }
   }
 
-  addAccesses(trace: Trace, { accesses }: Observed, sign: number): void {
-    const seen = new Set<string>();
-    for (const { access, point } of accesses) {
-      const pattern = access.inferred?.pattern ?? variablePattern(access.variable);
-      const names = [
-        'count',
-        `access:${access.kind}`,
-        `service:${trace.spanOf(point.node).process.service}`,
-        `name:${access.variable.slice(0, 256)}`,
-      ];
-      if (seen.size < seen.add(pattern).size) names.push('traces');
-      for (const name of names) this.bump('variable', [pattern], name, sign);
+  addVariables(variables: TraceUsage['variables']): void {
+    for (const [pattern, counts] of Object.entries(variables)) {
+      for (const [name, count] of Object.entries(counts)) this.bump('variable', [pattern], name, count);
     }
   }
 

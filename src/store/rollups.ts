@@ -1,5 +1,6 @@
 import { append } from '../core/multimap.js';
 import type { Sql } from './engine.js';
+import { parseStored } from './rows.js';
 
 /** Counts are kept for each five minutes in which their traces were stored, until `compactHour` sums them. */
 export const PERIOD_MS = 300_000;
@@ -40,7 +41,15 @@ export function familyIn(counts: Counts, family: string): [name: string, count: 
     .sort((a, b) => b[1] - a[1]);
 }
 
-export async function saveRollups(sql: Sql, rollups: readonly PeriodRollup[]): Promise<void> {
+/** Nothing if they are damaged. */
+export const parseCounts = (text: string): Counts | undefined =>
+  parseStored<Counts>(text, (counts) => Object.values(counts).every(Number.isFinite));
+
+export const parseKey = (text: string): string[] | undefined => parseStored<string[]>(text, Array.isArray);
+
+/** Counts that are damaged begin anew. Resolves with the names of those. */
+export async function saveRollups(sql: Sql, rollups: readonly PeriodRollup[]): Promise<string[]> {
+  const damaged: string[] = [];
   const groups = new Map<string, PeriodRollup[]>();
   for (const rollup of rollups) append(groups, `${rollup.period} ${rollup.kind}`, rollup);
   for (const group of groups.values()) {
@@ -53,7 +62,9 @@ export async function saveRollups(sql: Sql, rollups: readonly PeriodRollup[]): P
       kind,
       JSON.stringify([...sums.keys()]),
     )) {
-      addCounts(sums.get(key)!, JSON.parse(counts) as Counts);
+      const stored = parseCounts(counts);
+      if (stored) addCounts(sums.get(key)!, stored);
+      else damaged.push(`the counts of ${kind} ${key}`);
     }
     for (const counts of kind === 'variable' ? sums.values() : []) {
       for (const [name] of familyIn(counts, 'name').slice(MAX_NAMES)) delete counts[`name:${name}`];
@@ -63,6 +74,7 @@ export async function saveRollups(sql: Sql, rollups: readonly PeriodRollup[]): P
       onConflict: 'ON CONFLICT (period, kind, key) DO UPDATE SET counts = excluded.counts',
     });
   }
+  return damaged;
 }
 
 export async function loadRollups(sql: Sql, kind: RollupKind, fromMs: number, toMs: number): Promise<Rollup[]> {
@@ -74,7 +86,10 @@ export async function loadRollups(sql: Sql, kind: RollupKind, fromMs: number, to
     toMs,
     kind,
   )) {
-    sums.set(key, addCounts(sums.get(key) ?? {}, JSON.parse(counts) as Counts));
+    sums.set(key, addCounts(sums.get(key) ?? {}, parseCounts(counts) ?? {}));
   }
-  return [...sums].map(([key, counts]) => ({ key: JSON.parse(key) as string[], counts }));
+  return [...sums].flatMap(([text, counts]) => {
+    const key = parseKey(text);
+    return key && Object.keys(counts).length > 0 ? { key, counts } : [];
+  });
 }

@@ -1,3 +1,4 @@
+import { DecodeError } from '../core/otlp/reader.js';
 import { scanRequest } from '../core/otlp/scan.js';
 import type { Span } from '../core/otlp/span.js';
 import type { Sql } from './engine.js';
@@ -24,6 +25,16 @@ export interface TraceRow {
   readonly bytes: number;
 }
 
+/** Nothing if the text is no JSON, or if `isSound` throws or says no. A damaged record must cost only itself. */
+export function parseStored<Value>(text: string, isSound: (value: Value) => boolean): Value | undefined {
+  try {
+    const value = JSON.parse(text) as Value;
+    return isSound(value) ? value : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
 export function summaryOf(row: TraceRow): TraceSummary {
   const { trace_id: traceId, name, service, start_ms: startMs, end_ms: endMs } = row;
   return {
@@ -33,15 +44,19 @@ export function summaryOf(row: TraceRow): TraceSummary {
     startMs,
     endMs,
     failed: row.failed === 1,
-    shares: JSON.parse(row.shares) as ServiceShare[],
+    shares: parseStored<ServiceShare[]>(row.shares, (shares) => shares.every(({ length }) => length === 3)) ?? [],
   };
 }
 
-/** The spans of a stored trace, a part at a time. */
+/** The spans of a stored trace, a part at a time. A damaged part is left out. */
 export async function* partsOf(sql: Sql, trace: number): AsyncGenerator<Span[]> {
   for (const { id } of await sql.all<{ id: number }>('SELECT id FROM parts WHERE trace = ? ORDER BY id', trace)) {
     const [part] = await sql.all<{ spans: Buffer }>('SELECT spans FROM parts WHERE id = ?', id);
-    if (part) yield scanRequest(part.spans).spans;
+    try {
+      if (part) yield scanRequest(part.spans).spans;
+    } catch (error) {
+      if (!(error instanceof DecodeError)) throw error;
+    }
   }
 }
 

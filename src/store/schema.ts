@@ -29,7 +29,7 @@ export function migrations({ serial, integer, real, bytes, keyed }: ColumnTypes)
     );
     CREATE INDEX traces_by_start ON traces (start_ms);
 
-    -- Each is an ExportTraceServiceRequest. All but huge traces have one.
+    -- Each is an ExportTraceServiceRequest. A trace gets a further one when spans come late.
     CREATE TABLE parts (id ${serial}, trace ${integer} NOT NULL, spans ${bytes} NOT NULL);
     CREATE INDEX parts_by_trace ON parts (trace);
 

@@ -1,10 +1,10 @@
 import type { Span } from '../core/otlp/span.js';
 import type { FindingRecord } from '../core/races/findings/finding.js';
-import type { Verdicts } from '../core/races/findings/occurrence.js';
 import type { Page } from './engine.js';
 import type { Rollup, RollupKind } from './rollups.js';
 import type { SnapshotStore } from './snapshots.js';
 import type { TraceSummary } from './summary.js';
+import type { BatchVerdicts } from './verdicts.js';
 
 /** The database cannot be used just now. The same call may succeed later. */
 export class StoreUnavailable extends Error {}
@@ -75,8 +75,10 @@ export interface StoreReader {
 export interface Store extends StoreReader {
   readonly location: StoreLocation;
   readonly snapshots: SnapshotStore;
-  /** All or nothing. A trace that is already there is merged, and analysed again as a whole. */
-  write(spans: readonly Span[], verdicts: Verdicts | undefined, now: number): Promise<void>;
+  /** All or nothing. A trace that is already there is merged. Resolves with the damaged records that it replaced. */
+  write(spans: readonly Span[], verdicts: BatchVerdicts | undefined, now: number): Promise<string[]>;
+  /** Runs work that writes through another connection, at a time when that cannot make this one fail. */
+  giveWay<T>(work: () => Promise<T>): Promise<T>;
   /** Evicts some of what is too old or too much, and says whether there may be more. */
   prune(now: number): Promise<boolean>;
   close(): Promise<void>;

@@ -1,5 +1,6 @@
 import { ABSENT, type Span, Status } from '../core/otlp/span.js';
 import { millisAt } from '../core/otlp/time.js';
+import { detached } from '../util/text.js';
 
 export type ServiceShare = [service: string, spans: number, events: number];
 
@@ -17,9 +18,7 @@ export interface TraceSummary {
 
 /** Text that every engine takes as a key: PostgreSQL refuses U+0000, and an index entry of more than 2,700 bytes. */
 export function storable(text: string): string {
-  return text.length <= 200 && !text.includes('\0')
-    ? text
-    : text.slice(0, 200).replaceAll('\0', '\ufffd').toWellFormed();
+  return text.length <= 200 && !text.includes('\0') ? text : detached(text.slice(0, 200).replaceAll('\0', '\ufffd'));
 }
 
 export function summarise(traceId: string, spans: readonly Span[], events: ReadonlyMap<string, number>): TraceSummary {
@@ -65,6 +64,19 @@ export function combine(stored: TraceSummary, added: TraceSummary): TraceSummary
     failed: stored.failed || added.failed,
     shares: [...shares.values()],
   };
+}
+
+/** A summary with more events for some of its services. */
+export function withEvents(summary: TraceSummary, more: readonly (readonly [string, number])[]): TraceSummary {
+  if (more.length === 0) return summary;
+  const sums = new Map<string, number>();
+  for (const [service, count] of more) sums.set(service, (sums.get(service) ?? 0) + count);
+  const shares = summary.shares.map(([service, spans, events]): ServiceShare => [
+    service,
+    spans,
+    events + (sums.get(service) ?? 0),
+  ]);
+  return { ...summary, shares };
 }
 
 export const spanCount = ({ shares }: TraceSummary): number => shares.reduce((sum, [, spans]) => sum + spans, 0);

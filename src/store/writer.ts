@@ -1,16 +1,19 @@
 import { encodeRequest } from '../core/otlp/encode.js';
 import { groupByTrace, type Span } from '../core/otlp/span.js';
-import type { Occurrence, Verdicts } from '../core/races/findings/occurrence.js';
-import { DEFAULT_RULES, type Rules } from '../core/races/race.js';
+import { append } from '../core/multimap.js';
 import { saveFindings } from './findings.js';
 import { Cardinality } from './cardinality.js';
 import { RollupBuilder, OperationNames } from './rollup-builder.js';
 import type { Sql } from './engine.js';
-import { analyseAgain, isWithinTrace, MAX_WHOLE, UniqueSpans } from './merge.js';
+import { MAX_WHOLE, UniqueSpans } from './merge.js';
 import { saveRollups } from './rollups.js';
 import { partsOf, ServiceChanges, spansIn, summaryOf, TRACE_COLUMNS, type TraceRow } from './rows.js';
 import { EVERYTHING, bloomFilterOf } from './bloom-filter.js';
-import { combine, spanCount, type TraceSummary } from './summary.js';
+import { combine, spanCount, type TraceSummary, withEvents } from './summary.js';
+import type { BatchVerdicts, TraceUsage } from './verdicts.js';
+
+/** Each trace gets its own copy of a shared resource, so a small batch can come to much more than this. */
+const INSERT_BYTES = 8 * 2 ** 20;
 
 const SUMMARY_COLUMNS = ['start_ms', 'end_ms', 'name', 'service', 'failed', 'shares', 'bytes', 'sieve'];
 
@@ -27,8 +30,8 @@ interface Work {
   readonly sql: Sql;
   readonly rollups: RollupBuilder;
   readonly services: ServiceChanges;
-  /** Absent where no raceway processor stands before the store. */
-  readonly rules: Rules | undefined;
+  /** By trace. Empty where no raceway processor stands before the store. */
+  readonly usage: Map<string, TraceUsage[]>;
 }
 
 /** Writes batches of traces, each in a few statements however many traces it has. */
@@ -36,9 +39,11 @@ export class Writer {
   private readonly names = new OperationNames();
   private readonly cardinality = new Cardinality();
 
-  async write(sql: Sql, spans: readonly Span[], verdicts: Verdicts | undefined, now: number): Promise<void> {
-    const rollups = new RollupBuilder(this.names.at(now), verdicts?.rules ?? DEFAULT_RULES);
-    const work = { sql, rollups, services: new ServiceChanges(), rules: verdicts?.rules };
+  /** Resolves with the names of the damaged records that it replaced. */
+  async write(sql: Sql, spans: readonly Span[], verdicts: BatchVerdicts | undefined, now: number): Promise<string[]> {
+    const rollups = new RollupBuilder(this.names.at(now));
+    const work: Work = { sql, rollups, services: new ServiceChanges(), usage: new Map() };
+    for (const usage of verdicts?.usage ?? []) append(work.usage, usage.traceId, usage);
     const traces = groupByTrace(spans);
     const { inList, forUpdate } = sql.dialect;
     const stored = await sql.all<TraceRow>(
@@ -47,86 +52,99 @@ export class Writer {
     );
 
     this.cardinality.turnTo(now);
-    const again = new Map<string, Occurrence[]>();
     for (const row of stored) {
-      const races = await this.merge(work, row, traces.get(row.trace_id)!);
-      if (races) again.set(row.trace_id, races);
+      await this.merge(work, row, traces.get(row.trace_id)!);
       traces.delete(row.trace_id);
     }
     await this.add(work, traces, now);
 
     await sql.lockShared();
-    const given = (verdicts?.occurrences ?? []).filter((race) => !isWithinTrace(race) || !again.has(race.traceIds[0]));
-    await saveFindings(sql, [...[...again.values()].flat(), ...given], [...again.keys()], now);
+    const damaged = verdicts ? await saveFindings(sql, verdicts, now) : [];
     await work.services.save(sql, Math.max(now, 1));
-    await saveRollups(sql, [...rollups.rollups(), ...this.cardinality.rollups(now)]);
+    return damaged.concat(await saveRollups(sql, [...rollups.rollups(), ...this.cardinality.rollups(now)]));
   }
 
-  private async add({ sql, rollups, services }: Work, traces: Map<string, Span[]>, now: number): Promise<void> {
+  private async add(work: Work, traces: Map<string, Span[]>, now: number): Promise<void> {
+    const { sql, rollups, services } = work;
     const [rows, parts]: [unknown[][], Buffer[]] = [[], []];
+    const insert = async () => {
+      const into = `traces (trace_id, stored_at, ${SUMMARY_COLUMNS.join()})`;
+      const ids = await sql.insert(into, rows.splice(0), { returning: true });
+      await sql.insert(
+        'parts (trace, spans)',
+        parts.splice(0).map((part, index) => [ids[index], part]),
+      );
+    };
+    let bytes = 0;
     for (const [traceId, members] of traces) {
       const spans = UniqueSpans.among(members);
-      const summary = rollups.add(traceId, spans, now, 1);
+      const summary = withUsage(work, rollups.add(traceId, spans, now, 1), spans, now);
       services.add(summary, 1);
-      parts.push(encodeRequest(spans));
-      rows.push([traceId, now, ...columnsOf(summary, parts.at(-1)!.length, bloomFilterOf(spans, this.cardinality))]);
+      const part = encodeRequest(spans);
+      parts.push(part);
+      rows.push([traceId, now, ...columnsOf(summary, part.length, bloomFilterOf(spans, this.cardinality))]);
+      if ((bytes += part.length) < INSERT_BYTES) continue;
+      await insert();
+      bytes = 0;
     }
-    const ids = await sql.insert(`traces (trace_id, stored_at, ${SUMMARY_COLUMNS.join()})`, rows, { returning: true });
-    await sql.insert(
-      'parts (trace, spans)',
-      ids.map((id, index) => [id, parts[index]]),
-    );
+    await insert();
   }
 
-  /** Returns the races within the trace if it was analysed again. */
-  private async merge(work: Work, row: TraceRow, spans: readonly Span[]): Promise<Occurrence[] | undefined> {
-    const { sql, rollups, rules } = work;
-    const unique = new UniqueSpans(spans);
-    if (spanCount(summaryOf(row)) + spans.length > MAX_WHOLE.spans || row.bytes > MAX_WHOLE.bytes) {
-      for await (const part of partsOf(sql, row.id)) unique.drop(part);
-      const fresh = unique.list();
-      if (fresh.length === 0) return undefined;
-      await this.update(
-        work,
-        row,
-        combine(summaryOf(row), rollups.add(row.trace_id, fresh, row.stored_at, 1)),
-        fresh,
-        row.bytes,
-      );
-      return undefined;
+  /** Adds the spans that are new as a further part. Those that are stored stay as they are. */
+  private async merge(work: Work, row: TraceRow, spans: readonly Span[]): Promise<void> {
+    const { sql, rollups, services } = work;
+    const { trace_id: traceId, stored_at: storedAt } = row;
+    const before = summaryOf(row);
+    const isSmall = spanCount(before) + spans.length <= MAX_WHOLE.spans && row.bytes <= MAX_WHOLE.bytes;
+    const [unique, parts] = [new UniqueSpans(spans), [] as Span[][]];
+    for await (const part of partsOf(sql, row.id)) {
+      unique.drop(part);
+      if (isSmall) parts.push(part);
     }
+    const [earlier, fresh] = [parts.flat(), unique.list()];
+    if (fresh.length === 0) return;
 
-    const earlier = await spansIn(sql, row.id);
-    const whole = earlier.concat(unique.drop(earlier).list());
-    const races = rules && analyseAgain(row.trace_id, whole, rules);
-    if (whole.length > earlier.length) {
-      rollups.add(row.trace_id, earlier, row.stored_at, -1);
-      await sql.run('DELETE FROM parts WHERE trace = ?', row.id);
-      await this.update(work, row, rollups.add(row.trace_id, whole, row.stored_at, 1), whole, 0);
-    }
-    return races;
-  }
-
-  private async update(
-    { sql, services }: Work,
-    row: TraceRow,
-    summary: TraceSummary,
-    spans: readonly Span[],
-    keptBytes: number,
-  ) {
-    services.add(summaryOf(row), -1);
+    const whole = earlier.concat(fresh);
+    const counted = rollups.add(traceId, whole, storedAt, 1);
+    const merged =
+      earlier.length > 0
+        ? withEvents(counted, eventsBeyond(before, rollups.add(traceId, earlier, storedAt, -1)))
+        : combine(before, counted);
+    const summary = withUsage(work, merged, fresh, storedAt);
+    services.add(before, -1);
     services.add(summary, 1);
-    const part = encodeRequest(spans);
-    const columns = columnsOf(
-      summary,
-      keptBytes + part.length,
-      keptBytes > 0 ? EVERYTHING : bloomFilterOf(spans, this.cardinality),
-    );
+    const part = encodeRequest(fresh);
     await sql.run(
       `UPDATE traces SET ${SUMMARY_COLUMNS.map((column) => `${column} = ?`).join()} WHERE id = ?`,
-      ...columns,
+      ...columnsOf(summary, row.bytes + part.length, isSmall ? bloomFilterOf(whole, this.cardinality) : EVERYTHING),
       row.id,
     );
     await sql.insert('parts (trace, spans)', [[row.id, part]]);
   }
+}
+
+/** Counts what analysis found in the `fresh` spans of a trace, once however often they were sent. */
+function withUsage(
+  { usage, rollups }: Work,
+  summary: TraceSummary,
+  fresh: readonly Span[],
+  storedAt: number,
+): TraceSummary {
+  const parts = usage.get(summary.traceId);
+  if (!parts) return summary;
+  const ids = new Set(fresh.map((span) => span.spanId));
+  const uncounted = parts.filter(({ spanId }) => ids.delete(spanId));
+  for (const part of uncounted) rollups.addUsage(part, storedAt);
+  return withEvents(
+    summary,
+    uncounted.flatMap(({ events }) => Object.entries(events)),
+  );
+}
+
+/** The events that analysis has added to a stored trace, by service. */
+function eventsBeyond(stored: TraceSummary, plain: TraceSummary): (readonly [string, number])[] {
+  return [
+    ...stored.shares.map(([service, , events]) => [service, events] as const),
+    ...plain.shares.map(([service, , events]) => [service, -events] as const),
+  ];
 }

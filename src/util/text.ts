@@ -12,3 +12,6 @@ export function detectEncoding(head: Buffer): TextEncoding {
 export function decodeText(bytes: Buffer): string {
   return new TextDecoder(detectEncoding(bytes)).decode(bytes);
 }
+
+/** A copy that does not keep alive the larger string that `text` was cut from. A lone surrogate becomes U+FFFD. */
+export const detached = (text: string): string => Buffer.from(text).toString();

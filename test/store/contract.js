@@ -1,25 +1,24 @@
 import { describe, expect, it } from 'vitest';
+import { packTraces } from '../../src/collector/isolation/trace-job.js';
+import { AnalysisService } from '../../src/collector/processors/detection/analysis.js';
+import { writeStamps } from '../../src/collector/processors/detection/stamps.js';
 import { groupByTrace } from '../../src/core/otlp/span.js';
-import { analyse } from '../../src/core/races/analyse.js';
-import { recorder } from '../../src/core/races/findings/occurrence.js';
 import { DEFAULT_RULES as rules } from '../../src/core/races/race.js';
-import { Trace } from '../../src/core/races/evidence/trace.js';
-import { Window } from '../../src/core/races/matching/window.js';
 import { spansOf } from '../support/analysis.js';
 import { call, flatten, freshId, lostUpdate, otlp, read, request, span, toOtlp, write } from '../support/notation.js';
 
 const HOUR = 3_600_000;
 
-/** Writes spans with the verdicts that the processor would give them. */
+const UNLIMITED = { rememberMs: Infinity, maxSpans: Infinity, memoryBytes: 2 ** 30, resultBytes: 2 ** 30 };
+const services = new WeakMap();
+
+/** Writes spans with the verdicts that the processor before this store would give them. */
 export function put(store, json, now = 0) {
-  const [spans, window] = [spansOf(json), new Window(rules, Infinity)];
-  const races = [...groupByTrace(spans)].flatMap(([id, members]) => {
-    const trace = new Trace(id, members);
-    trace.stampClocks();
-    const analysis = analyse(trace, rules);
-    return [...analysis.races, ...window.add(id, analysis.visits, 0)];
-  });
-  return store.write(spans, { rules, occurrences: races.map(recorder()) }, now);
+  if (!services.has(store)) services.set(store, new AnalysisService({ rules, accepted: [], ...UNLIMITED }, () => {}));
+  const { job, spans } = packTraces(Array.from(groupByTrace(spansOf(json)), ([id, spans]) => ({ id, spans })));
+  const analysed = services.get(store).analyse({ ...job, now });
+  writeStamps(spans, analysed);
+  return store.write(spans, { ...analysed.verdicts, usage: analysed.usage }, now);
 }
 
 export async function pruneAll(store, now) {
@@ -94,7 +93,7 @@ export function storeContract(open) {
       expect(await store.spansOf(spansOf(json)[0].traceId)).toHaveLength(2);
     });
 
-    it('analyses a trace again as a whole when spans come late', async () => {
+    it('counts the race that late spans reveal', async () => {
       const store = await open();
       const [root, a, b] = flatten(
         request(0, 100, span('a', 10, 60, write(15, 'n')), span('b', 11, 80, write(75, 'n'))),
@@ -103,8 +102,41 @@ export function storeContract(open) {
       expect(await counts(store)).toEqual([]);
       await put(store, toOtlp([root]));
       expect(await counts(store)).toEqual(['1 write-write']);
-      const clocks = (await store.spansOf(root.span.traceId)).map((view) => view.attribute('raceway.vector_clock'));
-      expect(clocks.sort()).toEqual(['[["bank#a/1",1],["bank#a/2",1]]', '[["bank#a/1",1]]', '[["bank#a/1",2]]']);
+      expect(await store.spansOf(root.span.traceId)).toHaveLength(3);
+      expect(await store.rollups('variable')).toMatchObject([{ key: ['n'], counts: { count: 2, traces: 1 } }]);
+    });
+
+    it('counts the same events and accesses whether a trace comes whole, or in parts and with copies', async () => {
+      const update = (at) =>
+        span('UPDATE', at, at + 1).with({
+          'db.system': 'postgresql',
+          'db.statement': 'UPDATE t SET n = 1 WHERE id = 1',
+        });
+      const entries = flatten(request(0, 100, span('a', 1, 9, write(2, 'n')).holding('lock'), update(20), update(30)));
+      const totals = [];
+      for (const parts of [[entries], [entries.slice(1, 3), entries.slice(2), entries, entries]]) {
+        const store = await open();
+        for (const part of parts) await put(store, toOtlp(part));
+        const variables = (await store.rollups('variable')).map(({ key, counts }) => [key[0], counts.count]);
+        totals.push([await store.services(), Object.fromEntries(variables)]);
+      }
+      expect(totals[1]).toEqual(totals[0]);
+      expect(totals[0]).toMatchObject([[{ traces: 1, spans: 4 }], { n: 1 }]);
+    });
+
+    it('keeps verdicts and makes none', async () => {
+      const store = await open();
+      const [root, ...steps] = flatten(request(0, 99, span('a', 1, 9, write(2, 'n')), span('b', 2, 9, write(3, 'n'))));
+      for (const part of [steps, [root]]) await store.write(spansOf(toOtlp(part)), { rules, occurrences: [] }, 0);
+      expect([await counts(store), await store.rollups('variable')]).toEqual([[], []]);
+    });
+
+    it('evicts by age behind a trace that was stored while the clock was ahead', async () => {
+      const store = await open({ retentionMs: HOUR });
+      await put(store, otlp(span('ahead', 0, 1)), 1000 * HOUR);
+      await put(store, otlp(span('old', 0, 1)), 0);
+      await pruneAll(store, 2 * HOUR);
+      expect((await store.traces({ offset: 0, limit: 5 })).traces).toMatchObject([{ name: 'ahead' }]);
     });
 
     it('takes back a race that the whole trace disproves', async () => {

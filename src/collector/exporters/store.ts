@@ -8,7 +8,10 @@ import { Retryable } from '../pipeline/contracts.js';
 import { DataFolder } from '../pipeline/data-folder.js';
 import { openStore } from '../../store/open.js';
 import { postgresKeys } from '../config/postgres.js';
+import { RetentionClock } from '../../store/retention-clock.js';
 import { StoreUnavailable } from '../../store/store.js';
+import { WriteThread } from '../../store/write-thread.js';
+import { steadyNow } from '../../util/clock.js';
 import { throttled } from '../telemetry/log.js';
 import { sendingKeys } from './sending.js';
 
@@ -24,17 +27,19 @@ const schema = section({
 export const storeExporter: ExporterType<z.output<typeof schema>> = {
   schema,
   cannotTake: tracesOnly,
-  async create(config, { name, data, stores, log }) {
+  async create(config, { name, data, stores, log, metrics }) {
     const path = join(data.path, `${DataFolder.segment(name)}.db`);
     const retention = { retentionMs: config.retention, maxBytes: config.max_size_mib * MIB };
     const store = await openStore(config.postgres ?? { engine: 'sqlite', path, fsync: data.settings.fsync }, retention);
     stores.set(name, store);
 
+    const writer = new WriteThread(store, retention);
+    const clock = new RetentionClock(config.retention);
     const complain = throttled(log);
     let pruning: Promise<void> | undefined;
     const prune = async () => {
       try {
-        while (timer.hasRef() && (await store.prune(Date.now()))) await new Promise(setImmediate);
+        while (timer.hasRef() && (await writer.prune(clock.read(Date.now(), steadyNow()))));
       } catch (error) {
         if (timer.hasRef()) complain(`Cannot evict old traces: ${messageOf(error)}`);
       }
@@ -44,9 +49,12 @@ export const storeExporter: ExporterType<z.output<typeof schema>> = {
 
     return {
       takesVerdicts: true,
-      async send({ spans, verdicts }, signal) {
+      async send({ bytes, verdicts }, signal) {
         try {
-          await withTimeout(store.write(spans, verdicts, Date.now()), signal);
+          const damaged = await withTimeout(writer.write(bytes, verdicts, Date.now()), signal);
+          metrics.storeDamage.inc(damaged.length);
+          if (damaged.length > 0)
+            log.warn(`The store's record of ${damaged[0]} was damaged, and is counted from zero again.`);
         } catch (error) {
           throw error instanceof StoreUnavailable ? new Retryable(error.message) : error;
         }
@@ -54,6 +62,7 @@ export const storeExporter: ExporterType<z.output<typeof schema>> = {
       async close() {
         clearInterval(timer.unref());
         await waitBriefly(pruning);
+        await writer.close();
         await store.close();
       },
     };

@@ -47,8 +47,8 @@ export class PartitionAssembly {
   }
 
   /** Releases the traces that are due by `time`. */
-  advance(time: number): void {
-    while (this.assembly.step(time));
+  async advance(time: number): Promise<void> {
+    while (await this.assembly.step(time));
     if (time - this.tidiedAt >= TIDY_MS) this.assembly.tidy((this.tidiedAt = time));
   }
 
@@ -58,6 +58,7 @@ export class PartitionAssembly {
   }
 
   close(): void {
+    this.assembly.close();
     this.pipeline.receiverAssembly = undefined;
   }
 }

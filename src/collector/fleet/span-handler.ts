@@ -19,6 +19,7 @@ export interface Source {
 export class SpanHandler implements RecordHandler {
   /** The partitions' clock. */
   time = 0;
+  private isClosed = false;
   private readonly assemblies: PartitionAssembly[];
 
   constructor(
@@ -40,9 +41,10 @@ export class SpanHandler implements RecordHandler {
     return all[0]?.map((_, index) => Math.min(...all.map((offsets) => offsets[index]!)));
   }
 
-  take({ time, records, from }: Slice): void {
+  async take({ time, records, from }: Slice): Promise<void> {
+    for (const assembly of this.assemblies) await assembly.advance(time);
+    if (this.isClosed) return;
     this.time = time;
-    for (const assembly of this.assemblies) assembly.advance(time);
     for (const isReplay of [true, false]) {
       const batches = records.flatMap((record) => (record.isReplay === isReplay ? this.decode(record) : []));
       const traces = batches.filter(({ signal }) => signal === 'traces');
@@ -53,6 +55,7 @@ export class SpanHandler implements RecordHandler {
   }
 
   close(): void {
+    this.isClosed = true;
     for (const assembly of this.assemblies) assembly.close();
   }
 

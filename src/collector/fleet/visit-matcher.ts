@@ -4,6 +4,7 @@ import type { RecordHandler } from './kafka/assignment.js';
 import { Batch } from '../pipeline/batch.js';
 import type { Context } from '../component.js';
 import type { Pipeline } from '../pipeline/pipeline.js';
+import { recorderFor } from '../processors/detection/record.js';
 import { Reporter } from '../processors/detection/reporter.js';
 import type { Race } from '../../core/races/race.js';
 import { throttled } from '../telemetry/log.js';
@@ -96,9 +97,9 @@ export class VisitMatcher {
     const { detection, log, metrics } = this.context;
     const { rules } = detection;
     const { rememberMs, rememberedBytes } = pipelines[0]!.options.stages!;
-    const reporter = new Reporter(detection.accepted, log, metrics);
+    const reporter = new Reporter(log, metrics);
     const onRaces = (races: Race[]) => {
-      const occurrences = reporter.record(races);
+      const occurrences = races.map(recorderFor(detection.accepted));
       for (const pipeline of pipelines)
         pipeline.enqueue(new Batch('traces', Buffer.alloc(0), 0, { rules, occurrences }));
       reporter.report(occurrences);

@@ -24,6 +24,8 @@ export interface WaitingTrace {
   spanCount: number;
   /** Its spans and their events. */
   size: number;
+  /** Of its spans as they came. */
+  bytes: number;
 }
 
 export interface Release {
@@ -42,7 +44,7 @@ export class Assembler {
   private readonly waiting = new Map<string, WaitingTrace>();
   /** The positions of the requests that are still needed, in order. */
   readonly needed = new Set<number>();
-  private full: Release[] = [];
+  private readonly full: Release[] = [];
 
   constructor(private readonly settings: AssemblySettings) {}
 
@@ -54,9 +56,16 @@ export class Assembler {
     for (const [id, members] of groupByTrace(spans)) {
       let trace = this.waiting.get(id);
       if (trace) trace.entries.push(entry);
-      else this.waiting.set(id, (trace = { id, entries: [entry], firstAt: now, lastAt: now, spanCount: 0, size: 0 }));
+      else
+        this.waiting.set(
+          id,
+          (trace = { id, entries: [entry], firstAt: now, lastAt: now, spanCount: 0, size: 0, bytes: 0 }),
+        );
       trace.spanCount += members.length;
-      for (const span of members) trace.size += 1 + span.eventCount;
+      for (const span of members) {
+        trace.size += 1 + span.eventCount;
+        trace.bytes += span.to - span.from;
+      }
       trace.lastAt = now;
       entry.traces++;
       if (trace.size < this.settings.maxSpans) continue;
@@ -65,11 +74,12 @@ export class Assembler {
     }
   }
 
-  /** Takes out traces that are due, oldest first, until they amount to `limit` spans. With `force`, all are due. */
+  /** Takes out traces that are due, oldest first, until they would take `limit` bytes. With `force`, all are due. */
   take(now: number, limit: number, force?: ReleaseReason): Release[] {
     const { waitMs, maxWaitMs, minWaitMs = 0 } = this.settings;
-    const due = this.full;
-    this.full = [];
+    // A part that is full leaves alone, since the next part of its trace may be due as well.
+    if (this.full.length > 0) return this.full.splice(0, 1);
+    const due: Release[] = [];
     let taken = 0;
     for (const trace of this.waiting.values()) {
       const age = now - trace.firstAt;
@@ -77,9 +87,11 @@ export class Assembler {
       const isQuiet = now - trace.lastAt >= waitMs;
       const reason = age < minWaitMs ? force : isQuiet ? 'quiet' : age >= maxWaitMs ? 'max_wait' : force;
       if (!reason) continue;
+      // A large trace leaves alone too, so that what it costs falls on no other.
+      if (due.length > 0 && trace.bytes >= limit) break;
       this.waiting.delete(trace.id);
       due.push({ trace, reason });
-      taken += trace.spanCount;
+      taken += trace.bytes + trace.spanCount * SPAN_OVERHEAD;
     }
     return due;
   }

@@ -1,5 +1,6 @@
 import { encodeRequest, sizeOf } from '../../core/otlp/encode.js';
 import { groupByTrace, type Span } from '../../core/otlp/span.js';
+import { holdsResults } from '../../store/verdicts.js';
 import type { Metrics } from '../telemetry/metrics.js';
 import { Assembler, RELEASE_REASONS, type ReleaseReason, type WaitingTrace } from './assembler.js';
 import { Batch } from './batch.js';
@@ -8,8 +9,10 @@ import type { ReleasedTraces, ReleasedTrace } from './contracts.js';
 import type { RequestLog } from './journal.js';
 import { BATCH_BYTES } from './queue.js';
 
-/** Traces are released so many spans at a time, which bounds a receiver's wait, and what a collection has to copy. */
-const SPANS_PER_STEP = 500;
+/** Traces are released so much at a time, which bounds a receiver's wait, and what a collection has to copy. */
+const BYTES_PER_STEP = 2 ** 20;
+/** Past its memory, traces are released early. Past this many times its memory, senders have to wait. */
+const OVERDRAFT = 1.5;
 
 export interface AssemblyOptions {
   readonly journal: RequestLog;
@@ -30,8 +33,11 @@ interface PendingRelease {
 /** Carries spans from the journal, through assembly and the trace processor, to the queue. */
 export class Assembly {
   private readonly assembler: Assembler;
-  /** Due, but not yet both queued and noted in the journal. More than a moment's worth only on a full disk. */
+  /** Due, but not yet both queued and noted in the journal. */
   private pending: PendingRelease | undefined;
+  private lastStep: Promise<unknown> = Promise.resolve();
+  private hasFailed = false;
+  private isClosed = false;
 
   constructor(private readonly options: AssemblyOptions) {
     this.assembler = new Assembler(options.processor.assembly);
@@ -48,14 +54,23 @@ export class Assembly {
   }
 
   get isStuck(): boolean {
-    return this.pending !== undefined;
+    return this.hasFailed;
+  }
+
+  get isOverBudget(): boolean {
+    return this.assembler.bytes > this.options.memoryBytes;
+  }
+
+  /** Traces come faster than they can be analysed. */
+  get isBehind(): boolean {
+    return this.assembler.bytes > OVERDRAFT * this.options.memoryBytes;
   }
 
   /** Takes up what an earlier process left in the journal, and returns how many spans that is. */
   recover(now: number): number {
     let count = 0;
     for (const { spans, position, bytes } of this.options.journal.unreleased?.() ?? []) {
-      this.hold(spans, position, bytes, now);
+      this.assembler.add(spans, position, bytes, now);
       count += spans.length;
     }
     return count;
@@ -63,20 +78,14 @@ export class Assembly {
 
   /** Once this returns, the spans survive the process. */
   accept(batch: Batch, now: number): void {
-    this.hold(batch.spans, this.options.journal.append(batch.bytes), batch.bytes.length, now);
+    this.assembler.add(batch.spans, this.options.journal.append(batch.bytes), batch.bytes.length, now);
   }
 
-  /** Releases some of the traces that are due, and says whether there may be more. */
-  step(now: number, force?: ReleaseReason): boolean {
-    if (!this.flush(now)) return false;
-    const due = this.assembler.take(now, SPANS_PER_STEP, force);
-    if (due.length === 0) return false;
-    const reasons = new Map<ReleaseReason, number>();
-    for (const { reason } of due) reasons.set(reason, (reasons.get(reason) ?? 0) + 1);
-    for (const [reason, count] of reasons) this.options.metrics.released.inc({ reason }, count);
-
-    this.pending = { traces: due.map(({ trace }) => trace) };
-    return this.flush(now);
+  /** Releases some of the traces that are due, and says whether there may be more. Steps take turns. */
+  step(now: number, force?: ReleaseReason): Promise<boolean> {
+    const step = this.lastStep.then(() => !this.isClosed && this.release(now, force));
+    this.lastStep = step.catch(() => undefined);
+    return step;
   }
 
   tidy(now: number): void {
@@ -85,12 +94,26 @@ export class Assembly {
     journal.trim(this.assembler.needed);
   }
 
-  private hold(spans: readonly Span[], position: number, bytes: number, now: number): void {
-    this.assembler.add(spans, position, bytes, now);
-    while (this.assembler.bytes > this.options.memoryBytes && this.step(now, 'memory'));
+  /** The traces of a step that is under way stay in the journal. */
+  close(): void {
+    this.isClosed = true;
+    this.options.processor.close();
   }
 
-  private process(due: readonly WaitingTrace[], now: number): Batch[] {
+  private async release(now: number, force: ReleaseReason | undefined): Promise<boolean> {
+    if (this.pending) return this.flush(this.pending, now);
+    const limit = Math.min(BYTES_PER_STEP, this.options.memoryBytes / 4);
+    const due = this.assembler.take(now, limit, force ?? (this.isOverBudget ? 'memory' : undefined));
+    if (due.length === 0) return false;
+    const reasons = new Map<ReleaseReason, number>();
+    for (const { reason } of due) reasons.set(reason, (reasons.get(reason) ?? 0) + 1);
+    for (const [reason, count] of reasons) this.options.metrics.released.inc({ reason }, count);
+
+    this.pending = { traces: due.map(({ trace }) => trace) };
+    return this.flush(this.pending, now);
+  }
+
+  private async process(due: readonly WaitingTrace[], now: number): Promise<Batch[]> {
     const { journal, processor } = this.options;
     const [traces, replayed]: [ReleasedTrace[], ReleasedTrace[]] = [[], []];
     for (const waiting of due) {
@@ -98,8 +121,8 @@ export class Assembly {
       const isReplay = waiting.entries.every(({ position }) => journal.isReplay?.(position));
       if (trace.spans.length > 0) (isReplay ? replayed : traces).push(trace);
     }
-    if (replayed.length > 0) processor.process({ traces: replayed, isReplay: true }, now);
-    return pack(processor.process({ traces }, now));
+    if (replayed.length > 0) await processor.process({ traces: replayed, isReplay: true }, now);
+    return pack(await processor.process({ traces }, now));
   }
 
   private readBack({ id, entries }: WaitingTrace): ReleasedTrace {
@@ -112,20 +135,21 @@ export class Assembly {
   }
 
   /** The queue first, then the note: a kill between the two costs a duplicate, never a span or a verdict. */
-  private flush(now: number): boolean {
-    if (!this.pending) return true;
-    const { traces } = this.pending;
+  private async flush(pending: PendingRelease, now: number): Promise<boolean> {
+    const { traces } = pending;
     try {
-      const batches = (this.pending.batches ??= this.process(traces, now));
+      const batches = (pending.batches ??= await this.process(traces, now));
+      if (this.isClosed) return false;
       for (; batches.length > 0; batches.shift()) this.options.enqueue(batches[0]!);
       this.options.processor.save(now);
       this.options.journal.noteReleased?.(
         traces.map(({ id, entries }) => ({ traceId: id, through: entries.at(-1)!.position })),
       );
       for (const trace of traces) this.assembler.settle(trace);
-      this.pending = undefined;
+      [this.pending, this.hasFailed] = [undefined, false];
       return true;
     } catch (error) {
+      this.hasFailed = true;
       this.options.onDiskError(error);
       return false;
     }
@@ -134,22 +158,21 @@ export class Assembly {
 
 /** Cuts between traces only. The verdicts go with the last batch, so that they never arrive before their traces. */
 function pack({ traces, verdicts }: ReleasedTraces): Batch[] {
-  const groups: Span[][] = [[]];
+  const groups: ReleasedTrace[][] = [[]];
   let size = 0;
   for (const trace of traces) {
     if (size >= 2 * BATCH_BYTES) {
       groups.push([]);
       size = 0;
     }
-    const group = groups.at(-1)!;
-    for (const span of trace.spans) {
-      group.push(span);
-      size += sizeOf(span);
-    }
+    groups.at(-1)!.push(trace);
+    for (const span of trace.spans) size += sizeOf(span);
   }
-  if (traces.length === 0 && !verdicts?.occurrences.length) return [];
-  return groups.map((spans, index) => {
-    const carried = index === groups.length - 1 ? verdicts : verdicts && { ...verdicts, occurrences: [] };
-    return new Batch('traces', encodeRequest(spans), spans.length, carried);
+  if (traces.length === 0 && !(verdicts && holdsResults(verdicts))) return [];
+  return groups.map((group, index) => {
+    const spans = group.flatMap((trace) => trace.spans);
+    const usage = group.flatMap((trace) => trace.usage ?? []);
+    const carried = index === groups.length - 1 ? verdicts : verdicts && { rules: verdicts.rules, occurrences: [] };
+    return new Batch('traces', encodeRequest(spans), spans.length, carried && { ...carried, usage });
   });
 }

@@ -2,11 +2,11 @@ import { halveRequest } from '../../core/otlp/halve.js';
 import { scanRequest } from '../../core/otlp/scan.js';
 import { countItems, type Signal } from '../../core/otlp/signals.js';
 import type { Span } from '../../core/otlp/span.js';
-import type { Verdicts } from '../../core/races/findings/occurrence.js';
+import { type BatchVerdicts, joinVerdicts } from '../../store/verdicts.js';
 
 interface Header {
   readonly items: number;
-  readonly verdicts?: Verdicts | undefined;
+  readonly verdicts?: BatchVerdicts | undefined;
 }
 
 /** An OTLP request on its way through a pipeline. */
@@ -17,7 +17,7 @@ export class Batch {
     readonly bytes: Buffer,
     /** How many spans, data points or log records it holds. */
     readonly items: number,
-    readonly verdicts?: Verdicts,
+    readonly verdicts?: BatchVerdicts,
     private scanned?: Span[],
   ) {}
 
@@ -47,12 +47,11 @@ export class Batch {
   /** In protobuf, requests laid end to end are one request. */
   static join(batches: readonly Batch[]): Batch {
     if (batches.length === 1) return batches[0]!;
-    const rules = batches.findLast((batch) => batch.verdicts)?.verdicts?.rules;
     return new Batch(
       batches[0]!.signal,
       Buffer.concat(batches.map((batch) => batch.bytes)),
       batches.reduce((sum, batch) => sum + batch.items, 0),
-      rules && { rules, occurrences: batches.flatMap((batch) => batch.verdicts?.occurrences ?? []) },
+      joinVerdicts(batches.flatMap((batch) => batch.verdicts ?? [])),
     );
   }
 }

@@ -1,8 +1,8 @@
 import type { PartialSuccess } from '../../core/otlp/replies.js';
 import type { Span } from '../../core/otlp/span.js';
-import type { Verdicts } from '../../core/races/findings/occurrence.js';
 import type { Visit } from '../../core/races/race.js';
 import type { Scrubber } from '../../core/scrub/scrubber.js';
+import type { BatchVerdicts, TraceUsage } from '../../store/verdicts.js';
 import type { Batch } from './batch.js';
 
 /** The same data may well be taken later. */
@@ -46,6 +46,7 @@ export interface ReleasedTrace {
   readonly spans: Span[];
   /** Set by detection where a trace that is yet to come may race with this one. */
   mayRace?: boolean;
+  usage?: TraceUsage | undefined;
 }
 
 /** What a trace did with shared state. With `replace`, this is instead of what was said of it before. */
@@ -60,22 +61,24 @@ export interface ReleasedTraces {
   readonly traces: readonly ReleasedTrace[];
   /** Another bridge of the fleet has delivered these. They pass only to be remembered, and are not to be counted. */
   readonly isReplay?: boolean;
-  readonly verdicts?: Verdicts;
+  readonly verdicts?: BatchVerdicts;
   /** In a fleet, for the rules between requests. */
   readonly summaries?: readonly TraceVisits[];
   /** Marks the spans of these verdicts' races in further traces. */
-  readonly tagRaces?: (traces: readonly ReleasedTrace[]) => void;
+  readonly tagRaces?: (traces: readonly ReleasedTrace[]) => Promise<void>;
 }
 
 /** A processor that works on whole traces. The pipeline assembles them, and keeps them in the journal meanwhile. */
 export interface TraceProcessor {
   readonly assembly?: Partial<AssemblySettings>;
-  /** May annotate spans in place, leave traces out, and bring back traces that it left out before. */
-  process(released: ReleasedTraces, now: number): ReleasedTraces;
+  /** May annotate spans in place, leave traces out, and bring back traces that it left out before. One call at a time. */
+  process(released: ReleasedTraces, now: number): ReleasedTraces | Promise<ReleasedTraces>;
   /** Writes down what it must remember of the traces processed so far. Until this succeeds they stay in the journal. */
   save?(now: number): void;
   /** Called about once a second. */
   tidy?(now: number): void;
+  /** A `process` that is under way then ends soon, and its result is not used. */
+  close?(): void;
 }
 
 /** A trace is due `waitMs` after its last span or `maxWaitMs` after its first, but never within `minWaitMs` of its first. */

@@ -1,5 +1,6 @@
 import fs from 'node:fs';
 import { join } from 'node:path';
+import { steadyNow } from '../../util/clock.js';
 import { fileErrorText } from '../../util/errors.js';
 import { throttled } from '../telemetry/log.js';
 import { plural } from '../../util/terminal.js';
@@ -55,6 +56,7 @@ export class Pipeline {
   private syncing: Promise<void> | undefined;
   private timer: NodeJS.Timeout | undefined;
   private tidiedAt = 0;
+  private isStopped = false;
 
   constructor(readonly options: PipelineOptions) {
     const { name, data, processor, log, metrics, memoryBytes } = options;
@@ -100,19 +102,24 @@ export class Pipeline {
     return this.assembly?.isStuck ?? false;
   }
 
+  get isBehind(): boolean {
+    return this.assembly?.isBehind ?? false;
+  }
+
   start(): void {
-    const recovered = this.assembly?.recover(Date.now()) ?? 0;
+    const recovered = this.assembly?.recover(steadyNow()) ?? 0;
     if (recovered > 0) this.options.log.info(`Recovered ${plural(recovered, 'span')} from the journal`);
     this.outbox.start();
-    this.tick();
+    void this.tick();
   }
 
   /** Resolves once the batch is on disk, which is when it may be acknowledged. Throws `Retryable`. */
   async accept(received: Batch): Promise<void> {
     const batch = this.rewrite(received);
     try {
-      if (this.options.processor) this.assembly!.accept(batch, Date.now());
+      if (this.options.processor) this.assembly!.accept(batch, steadyNow());
       else this.enqueue(batch);
+      if (this.timer && this.assembly?.isOverBudget) void this.tick();
       if (this.options.data.settings.fsync) await this.sync();
     } catch (error) {
       this.onDiskError(error);
@@ -130,17 +137,21 @@ export class Pipeline {
     return this.outbox.mark();
   }
 
-  /** Releases every waiting trace, and resolves when the exporters have all that they can take. */
-  async drain(): Promise<void> {
-    while (this.assembly?.step(Date.now(), 'shutdown'));
+  /** Releases the waiting traces for up to `timeoutMs`, and resolves when the exporters have all that they can take. */
+  async drain(timeoutMs: number): Promise<void> {
+    const deadline = setTimeout(() => this.assembly?.close(), timeoutMs);
+    while (await this.assembly?.step(steadyNow(), 'shutdown'));
+    clearTimeout(deadline);
     await this.outbox.drain();
   }
 
   /** What is still waiting or queued stays on disk for the next start. */
   async stop(): Promise<void> {
+    this.isStopped = true;
     clearTimeout(this.timer);
+    this.assembly?.close();
     await this.outbox.halt();
-    this.tidy(Date.now());
+    this.tidy(steadyNow());
     this.outbox.close();
     for (const unwatch of this.unwatch) unwatch();
   }
@@ -158,11 +169,17 @@ export class Pipeline {
     }));
   }
 
-  private tick(): void {
-    const now = Date.now();
-    const more = this.assembly?.step(now);
-    if (Math.abs(now - this.tidiedAt) >= TIDY_MS) this.tidy(now);
-    this.timer = setTimeout(() => this.tick(), more ? 0 : this.assembly ? TICK_MS : TIDY_MS);
+  private async tick(): Promise<void> {
+    clearTimeout(this.timer);
+    this.timer = undefined;
+    for (let more = true; more && !this.isStopped;) {
+      const now = steadyNow();
+      if (now - this.tidiedAt >= TIDY_MS) this.tidy(now);
+      more = (await this.assembly?.step(now)) ?? false;
+      // A processor that never waits would otherwise keep the receivers from their turn.
+      if (more) await new Promise(setImmediate);
+    }
+    if (!this.isStopped) this.timer = setTimeout(() => void this.tick(), this.assembly ? TICK_MS : TIDY_MS);
   }
 
   private tidy(now: number): void {

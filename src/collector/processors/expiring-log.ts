@@ -26,6 +26,18 @@ export class ExpiringLog {
     }
   }
 
+  /** As `replay`, for an owner that reads the records later, through `unexpired`. */
+  adopt(now: number): void {
+    for (const { position } of this.log.records()) this.mark(position, now);
+  }
+
+  *unexpired(): Generator<{ payload: Buffer; time: number }> {
+    for (const { position, time } of this.marks.slice()) {
+      const record = this.log.read(position);
+      if (record?.position === position) yield { payload: record.payload, time };
+    }
+  }
+
   /** Returns how many records had to go before their time, for want of room. */
   expire(time: number): number {
     const { marks, log, maxBytes } = this;

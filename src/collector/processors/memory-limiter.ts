@@ -27,13 +27,24 @@ export const memoryLimiter: ProcessorType<MemoryLimits> = { schema: limits };
 export interface MemoryBudget {
   readonly waiting: number;
   readonly remembered: number;
+  /** For the work on one batch of traces, on the analysis thread. */
+  readonly analysis: number;
   readonly inFlight: number;
 }
 
-export function memoryBudget(keys: MemoryLimits | undefined, availableBytes: number): MemoryBudget {
+/** A thread needs this much to load the rules and analyse ordinary traces. */
+const MIN_ANALYSIS_BYTES = 48 * MIB;
+
+/** No share is larger than a heap of `heapBytes` can hold, whatever the limit. */
+export function memoryBudget(
+  keys: MemoryLimits | undefined,
+  availableBytes: number,
+  heapBytes = Infinity,
+): MemoryBudget {
   const share = (percentage: number) => (availableBytes * percentage) / 100;
   const limit = keys ? keys.limit_mib * MIB || share(keys.limit_percentage) : Math.min(1024 * MIB, share(75));
   const spike = (keys && (keys.spike_limit_mib * MIB || share(keys.spike_limit_percentage))) || limit / 5;
-  const steady = Math.max(limit - spike, limit / 10);
-  return { waiting: steady * 0.3, remembered: steady * 0.1, inFlight: Math.floor(spike) };
+  const steady = Math.min(Math.max(limit - spike, limit / 10), heapBytes / 2);
+  const analysis = Math.max(steady * 0.5, MIN_ANALYSIS_BYTES);
+  return { waiting: steady * 0.3, remembered: steady * 0.1, analysis, inFlight: Math.floor(spike) };
 }

@@ -1,6 +1,7 @@
 import fs from 'node:fs';
 import { totalmem } from 'node:os';
 import { join } from 'node:path';
+import { getHeapStatistics } from 'node:v8';
 import { Router } from 'express';
 import { serveMetrics } from '../extensions/api/status-routes.js';
 import { MIB } from '../config/fields.js';
@@ -78,7 +79,8 @@ export class Bridge {
       config.pipelines.flatMap(({ processors }) => processors),
       memoryLimiter,
     );
-    this.memory = memoryBudget(limits, Math.min(totalmem(), process.constrainedMemory() || Infinity));
+    const available = Math.min(totalmem(), process.constrainedMemory() || Infinity);
+    this.memory = memoryBudget(limits, available, getHeapStatistics().heap_size_limit);
     this.inFlight = new InFlight(this.memory.inFlight);
     this.listeners = new Listeners(log);
   }
@@ -147,13 +149,17 @@ export class Bridge {
     const [detection] = keysOf(processors, racewayProcessor);
     const [rememberMs, rememberedBytes] = [rememberOf(detection), this.memory.remembered / sharers];
     const inFleet = receivers.some(({ type }) => type.isJournal);
+    const pathOf = (file: string) => join(pipelineFolder(data, name), DataFolder.segment(file));
     const create = () =>
-      createProcessors(processors, (processor) => ({
-        ...this.contextOf('processors', processor),
-        ...{ memoryBytes: rememberedBytes, rememberMs, inFleet },
-        openLog: (folder) =>
-          data[inFleet ? 'renewLog' : 'openLog'](join(pipelineFolder(data, name), DataFolder.segment(folder))),
-      }));
+      createProcessors(
+        processors,
+        (processor) => ({
+          ...this.contextOf('processors', processor),
+          ...{ memoryBytes: rememberedBytes, analysisBytes: this.memory.analysis, rememberMs, inFleet, pathOf },
+          openLog: (folder) => data[inFleet ? 'renewLog' : 'openLog'](pathOf(folder)),
+        }),
+        log,
+      );
     const { rewriters, processor } = create();
     const stages =
       inFleet && processor
@@ -217,6 +223,7 @@ export class Bridge {
   private shortage(bytes: number): string | undefined {
     if (this.phase !== 'running') return `the bridge is ${this.phase}`;
     if (this.pipelines.some((pipeline) => pipeline.isStuck)) return 'the queue cannot be written to disk';
+    if (this.pipelines.some((pipeline) => pipeline.isBehind)) return 'too many traces are waiting for analysis';
     return this.data.shortage(
       bytes,
       this.pipelines.reduce((sum, pipeline) => sum + pipeline.waitingBytes, 0),
@@ -242,7 +249,7 @@ export class Bridge {
     await Promise.all([this.listeners.stop(), ...this.services.map(async (service) => service.stop?.())]);
     this.phase = 'stopping';
     for (const delivery of deliveries) delivery.finishUp();
-    if (drainMs > 0) await Promise.all(this.pipelines.map((pipeline) => pipeline.drain()));
+    if (drainMs > 0) await Promise.all(this.pipelines.map((pipeline) => pipeline.drain(drainMs)));
     await Promise.all(this.pipelines.map((pipeline) => pipeline.stop()));
     clearTimeout(deadline);
     await Promise.all(this.services.map(async (service) => service.close?.()));

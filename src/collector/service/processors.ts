@@ -5,6 +5,8 @@ import type { Rewriter, TraceProcessor } from '../pipeline/contracts.js';
 import { piiProcessor } from '../processors/pii/index.js';
 import { racewayProcessor } from '../processors/detection/index.js';
 import { asksForRace, type SamplingConfig, tailSampling } from '../processors/sampling/index.js';
+import { type Log, throttled } from '../telemetry/log.js';
+import { messageOf } from '../../util/errors.js';
 
 type Entry = Configured<ProcessorType>;
 
@@ -39,7 +41,11 @@ export interface Processors {
   readonly processor: Chain | undefined;
 }
 
-export function createProcessors(entries: readonly Entry[], contextOf: (name: string) => ProcessorContext): Processors {
+export function createProcessors(
+  entries: readonly Entry[],
+  contextOf: (name: string) => ProcessorContext,
+  log: Log,
+): Processors {
   const rewriters: Rewriter[] = [];
   const stages: TraceProcessor[] = [];
   for (const { name, type, config } of entries) {
@@ -48,5 +54,9 @@ export function createProcessors(entries: readonly Entry[], contextOf: (name: st
     else if (rewriter && stages.length > 0) stages.push(asStage(rewriter));
     else if (rewriter) rewriters.push(rewriter);
   }
-  return { rewriters, processor: stages.length > 0 ? chain(stages) : undefined };
+  if (stages.length === 0) return { rewriters, processor: undefined };
+  const complain = throttled(log, 'error');
+  const onError = (error: unknown) =>
+    complain(`A processor failed, so its traces go on as they are: ${messageOf(error)}`);
+  return { rewriters, processor: chain(stages, onError) };
 }

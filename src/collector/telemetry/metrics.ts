@@ -62,6 +62,15 @@ export class Metrics {
     'raceway_bridge_late_spans_total',
     'Spans that came after their trace was released',
   );
+  readonly unanalysed = this.counter(
+    'raceway_bridge_traces_unanalysed_total',
+    'Traces that went on without a verdict',
+    ['reason'],
+  );
+  readonly storeDamage = this.counter(
+    'raceway_bridge_store_damaged_records_total',
+    'Damaged records that the store replaced',
+  );
   readonly forgotten = this.counter(
     'raceway_bridge_traces_forgotten_early_total',
     'Traces that left the window between requests because memory was short',

@@ -10,12 +10,19 @@ import { buildTree } from './tree.js';
  */
 export type Separation = 'concurrent' | 'unknown' | 'separate';
 
+/** About what a component takes in a clock's text beside its name. */
+const ENTRY_LENGTH = 6;
+
 /** The happens-before order of one trace. */
 export class Graph {
   /** Parents before children. */
   readonly nodes: readonly SpanNode[];
   /** The node of each input span. Copies share one. */
   readonly nodeOf: readonly SpanNode[];
+  /** The length of all the text that `clockText` has returned. */
+  clockBytes = 0;
+  private clockBudget = Infinity;
+  private clocksWritten = 0;
   private readonly lanes: Lanes;
   private readonly quoted: string[] = [];
 
@@ -38,6 +45,10 @@ export class Graph {
     return a !== b && this.lanes.space.get(b.clock, a.lane) >= a.count;
   }
 
+  get laneNames(): readonly string[] {
+    return this.lanes.names;
+  }
+
   laneName(lane: number): string {
     return this.lanes.names[lane]!;
   }
@@ -49,17 +60,35 @@ export class Graph {
     return entries;
   }
 
+  /** Makes `clockText` cut clocks further, so that those of all the spans together take about `bytes`. */
+  limitClocks(bytes: number): void {
+    this.clockBudget = bytes;
+  }
+
   /** The clock at the span's start as JSON text. Warns on the span if it had to be cut. */
   clockText(node: SpanNode): string {
+    // Half of the budget is kept back in equal shares, so that the last spans get clocks too.
+    const reserved = (1 - ++this.clocksWritten / this.nodeOf.length) / 2;
+    const room = this.clockBudget * (1 - reserved) - this.clockBytes;
     const parts: string[] = [];
-    const whole = this.visitWireClock(node.start, (component, count) => {
-      const name = (this.quoted[component] ??= `${JSON.stringify(this.laneName(component))},`);
-      parts.push(parts.length > 0 ? '],[' : '[[', name, String(count));
-    });
-    if (!whole) node.warn(`its vector clock was cut to ${MAX_WIRE_COMPONENTS} components`);
+    const nameOf = (component: number) => (this.quoted[component] ??= `${JSON.stringify(this.laneName(component))},`);
+    let length = 0;
+    const whole = this.visitWireClock(
+      node.start,
+      (component, count) => {
+        parts.push(parts.length > 0 ? '],[' : '[[', nameOf(component), String(count));
+        length += nameOf(component).length + ENTRY_LENGTH;
+      },
+      (component) => length + nameOf(component).length <= room,
+    );
+    if (!whole) node.warn(`its vector clock was cut to ${parts.length / 3} components`);
     parts.push(']]');
     // Joined, it is one flat string, which is quicker to write out and to keep than a sum of pieces.
-    return parts.join('');
+    const text = parts.join('');
+    this.clockBytes += text.length;
+    if (this.clockBytes > 2 * this.clockBudget)
+      throw new RangeError('the names of its processes are too long for clocks');
+    return text;
   }
 
   separation(a: SpanNode, b: SpanNode): Separation {
@@ -80,12 +109,16 @@ export class Graph {
     return hidden ? 'unknown' : 'concurrent';
   }
 
-  private visitWireClock(point: Point, visit: (component: number, count: number) => unknown): boolean {
+  private visitWireClock(
+    point: Point,
+    visit: (component: number, count: number) => unknown,
+    fits?: (component: number) => boolean,
+  ): boolean {
     let room = MAX_WIRE_COMPONENTS;
     let owed = point.lane >= 0;
     const whole = this.lanes.space.every(point.clock, (component, count) => {
       if (component === point.lane) owed = false;
-      else if (room === (owed ? 1 : 0)) return false;
+      else if (room === (owed ? 1 : 0) || fits?.(component) === false) return false;
       room--;
       visit(component, count);
       return true;

@@ -5,8 +5,11 @@ import type { Span } from './span.js';
 import { hasKey, writeAttribute } from './values.js';
 import { Writer } from './writer.js';
 
-/** Splices spans into an ExportTraceServiceRequest: their own bytes, then the attributes that were added. */
-export function encodeRequest(spans: readonly Span[]): Buffer {
+/**
+ * Splices spans into an ExportTraceServiceRequest: their own bytes, then the attributes that were added. They are
+ * grouped by resource and scope, and `written` gets them in that order.
+ */
+export function encodeRequest(spans: readonly Span[], written?: Span[]): Buffer {
   const resources = new Map<Resource, Map<Scope, Span[]>>();
   let capacity = 64;
   let lastScope: Scope | undefined;
@@ -39,6 +42,7 @@ export function encodeRequest(spans: readonly Span[]): Buffer {
       const scopeStart = writer.open(2, members.length * sizeOf(members[0]!));
       writer.copy(scope.header);
       for (const span of members) writeSpan(writer, span);
+      if (written) for (const span of members) written.push(span);
       writer.close(scopeStart);
     }
     writer.close(resourceStart);

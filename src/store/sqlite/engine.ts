@@ -55,6 +55,10 @@ export class SqliteEngine implements Engine, Sql {
     return this.write(work);
   }
 
+  giveWay<T>(work: () => Promise<T>): Promise<T> {
+    return this.inTurn(work);
+  }
+
   /** Free pages are reused, so the file is cut back only once they are a real share of it. */
   reclaim(): Promise<boolean> {
     return this.inTurn((database) => {

@@ -44,10 +44,10 @@ describe('the order of records', () => {
 });
 
 describe('offsets', () => {
-  function begin(cursors) {
+  async function begin(cursors) {
     const [work, commits] = [{ take: () => undefined, neededFrom: undefined }, []];
     const assignment = new Assignment(cursors, work);
-    assignment.advance();
+    await assignment.advance();
     return {
       assignment,
       work,
@@ -57,7 +57,7 @@ describe('offsets', () => {
   }
 
   it('are committed once the exporters have delivered, and once only', async () => {
-    const { assignment, commits, commit } = begin([cursor(0, [1000, 2000])]);
+    const { assignment, commits, commit } = await begin([cursor(0, [1000, 2000])]);
     let isDelivered = false;
     assignment.checkpoint(() => isDelivered);
     await commit();
@@ -71,7 +71,7 @@ describe('offsets', () => {
 
   it('stop at the oldest trace that waits, and never go back', async () => {
     const times = [1000, 2000, 3000];
-    const { assignment, work, commits, commit } = begin([cursor(0, times), cursor(1, times, { committed: 2 })]);
+    const { assignment, work, commits, commit } = await begin([cursor(0, times), cursor(1, times, { committed: 2 })]);
     work.neededFrom = [1, 1];
     assignment.checkpoint(() => true);
     await commit();
@@ -79,7 +79,7 @@ describe('offsets', () => {
   });
 
   it('are committed again after a commit has failed', async () => {
-    const { assignment, commits, commit } = begin([cursor(0, [1000])]);
+    const { assignment, commits, commit } = await begin([cursor(0, [1000])]);
     assignment.checkpoint(() => true);
     await expect(assignment.commitWith(() => Promise.reject(new Error('rebalancing')))).rejects.toThrow('rebalancing');
     await commit();

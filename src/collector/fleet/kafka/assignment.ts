@@ -6,7 +6,7 @@ const MAX_CHECKPOINTS = 64;
 /** What is done with the records of one set of partitions. It starts empty, and is thrown away when the set changes. */
 export interface RecordHandler {
   /** If it throws, the work is begun anew from the committed offsets. */
-  take(slice: Slice): void;
+  take(slice: Slice): Promise<void> | void;
   /** Sends on what `take` left for Kafka itself. If it throws, it is called again before anything else. */
   flush?(): Promise<void>;
   /** Where the oldest slice began that a successor would have to read again. Nothing if there is none. */
@@ -32,8 +32,12 @@ export class Assignment {
     this.committed = cursors.map((cursor) => cursor.committed);
   }
 
-  advance(): void {
-    for (const slice of slicesOf(this.cursors)) this.handler.take(slice);
+  /** No checkpoint may be taken meanwhile. Once `signal` is aborted, it ends after the slice in hand. */
+  async advance(signal?: AbortSignal): Promise<void> {
+    for (const slice of slicesOf(this.cursors)) {
+      await this.handler.take(slice);
+      if (signal?.aborted) return;
+    }
   }
 
   /** Notes how far the work has come. That counts once `isDelivered` says that the exporters have come as far. */

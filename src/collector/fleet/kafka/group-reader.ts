@@ -36,6 +36,7 @@ export class GroupReader {
   private sizes: Record<string, number> = {};
   private unwatch: (() => void)[] = [];
   private running: Promise<void> | undefined;
+  private advancing: Promise<void> | undefined;
   private committedAt = 0;
   private isPrepared = false;
 
@@ -52,6 +53,9 @@ export class GroupReader {
   async stop(): Promise<void> {
     this.stopping.abort();
     await this.running;
+    await waitBriefly(this.advancing);
+    // A slice that is still in hand is left to the next reader, so its offsets must not be committed.
+    if (this.advancing) this.endTerm();
   }
 
   /** Commits what has been delivered, and leaves the group. */
@@ -92,10 +96,12 @@ export class GroupReader {
     await this.fetcher.fetch(assignment.cursors);
     this.stopping.signal.throwIfAborted();
     try {
-      assignment.advance();
+      await (this.advancing = assignment.advance(this.stopping.signal));
     } catch (error) {
       this.endTerm();
       throw error;
+    } finally {
+      this.advancing = undefined;
     }
     return assignment.cursors.every(({ next, end }) => next >= end) ? PAUSE_MS : 0;
   }

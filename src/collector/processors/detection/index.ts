@@ -3,7 +3,12 @@ import { delay, duration, flag, section, text, whole } from '../../config/fields
 import { type ProcessorType, tracesOnly } from '../../component.js';
 import type { Detection } from '../../../core/races/findings/accepted.js';
 import { DEFAULT_RULES } from '../../../core/races/race.js';
+import { steadyNow } from '../../../util/clock.js';
+import { ExpiringLog } from '../expiring-log.js';
 import { Detector } from './detector.js';
+
+/** More would keep the main thread from its requests for too long. */
+const MAX_RESULT_BYTES = 16 * 2 ** 20;
 
 const acceptance = section({
   id: text.optional(),
@@ -17,6 +22,7 @@ const schema = section({
   max_wait: delay.optional(),
   max_clock_skew: duration.default(DEFAULT_RULES.maxClockSkewMs),
   max_spans_per_trace: whole(1).default(100_000),
+  analysis_timeout: delay.prefault('10s'),
   remember: duration.optional(),
   databases: flag.default(DEFAULT_RULES.databases),
   accepted: z.array(acceptance).default([]),
@@ -37,15 +43,17 @@ export function rememberOf(config: RacewayConfig = schema.parse({})): number {
 export const racewayProcessor: ProcessorType<RacewayConfig> = {
   schema,
   cannotTake: tracesOnly,
-  create(config, { openLog, inFleet, memoryBytes, rememberMs, data, log, metrics }) {
+  create(config, { openLog, pathOf, inFleet, memoryBytes, analysisBytes, rememberMs, data, log, metrics }) {
+    const maxSpans = config.max_spans_per_trace;
+    const resultBytes = Math.min(MAX_RESULT_BYTES, analysisBytes / 12);
+    const recentLog = new ExpiringLog(openLog('recent'), Math.min(memoryBytes, data.settings.budgetBytes / 8));
+    recentLog.adopt(steadyNow());
     return new Detector({
-      assembly: { waitMs: config.wait, maxWaitMs: maxWaitOf(config), maxSpans: config.max_spans_per_trace },
-      ...detectionOf(config),
-      rememberMs,
-      memoryBytes,
-      diskBytes: Math.min(memoryBytes, data.settings.budgetBytes / 8),
-      inFleet,
-      recentLog: inFleet ? undefined : openLog('recent'),
+      assembly: { waitMs: config.wait, maxWaitMs: maxWaitOf(config), maxSpans },
+      setup: { ...detectionOf(config), rememberMs, maxSpans, memoryBytes, resultBytes, inFleet },
+      limits: { timeoutMs: config.analysis_timeout, heapBytes: analysisBytes + memoryBytes },
+      recentLog,
+      skipListPath: pathOf('skipped'),
       log,
       metrics,
     });

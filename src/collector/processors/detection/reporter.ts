@@ -1,7 +1,6 @@
 import { LRUCache } from 'lru-cache';
-import { type Acceptance, reasonToSilence } from '../../../core/races/findings/accepted.js';
-import { type Occurrence, recorder } from '../../../core/races/findings/occurrence.js';
-import { CONFIDENCES, type Race, RACE_TYPES } from '../../../core/races/race.js';
+import type { Occurrence } from '../../../core/races/findings/occurrence.js';
+import { CONFIDENCES, RACE_TYPES } from '../../../core/races/race.js';
 import type { Log } from '../../telemetry/log.js';
 import type { Metrics } from '../../telemetry/metrics.js';
 
@@ -11,12 +10,11 @@ import type { Metrics } from '../../telemetry/metrics.js';
  */
 const REPORTED = new WeakMap<Metrics, LRUCache<string, true>>();
 
-/** Turns races into occurrences, and tells the metrics and the log of them. */
+/** Tells the metrics and the log of occurrences. */
 export class Reporter {
   private readonly reported: LRUCache<string, true>;
 
   constructor(
-    private readonly accepted: readonly Acceptance[],
     private readonly log: Log,
     private readonly metrics: Metrics,
   ) {
@@ -26,15 +24,8 @@ export class Reporter {
     for (const type of RACE_TYPES) for (const confidence of CONFIDENCES) metrics.races.inc({ type, confidence }, 0);
   }
 
-  record(races: readonly Race[]): Occurrence[] {
-    return races.map(recorder()).map((occurrence) => {
-      const silenced = reasonToSilence(this.accepted, { ...occurrence, routePairs: [occurrence.routes] }) !== undefined;
-      return silenced ? { ...occurrence, silenced } : occurrence;
-    });
-  }
-
   /** For those that an earlier process has reported. */
-  skip(occurrences: readonly Occurrence[]): void {
+  skip(occurrences: readonly Pick<Occurrence, 'key' | 'id'>[]): void {
     for (const { key, id } of occurrences) this.reported.set(key, true).set(id, true);
   }
 

@@ -1,3 +1,4 @@
+import { steadyNow } from '../../../util/clock.js';
 import type { ProcessorContext } from '../../component.js';
 import { ExpiringLog } from '../expiring-log.js';
 
@@ -59,5 +60,5 @@ export class Decisions {
 }
 
 export function openDecisions({ name, openLog }: ProcessorContext, capacity: number): Decisions {
-  return new Decisions(new ExpiringLog(openLog(`${name}-decisions`), 2 * capacity * ENTRY), capacity, Date.now());
+  return new Decisions(new ExpiringLog(openLog(`${name}-decisions`), 2 * capacity * ENTRY), capacity, steadyNow());
 }

@@ -1,4 +1,5 @@
 import type { z } from 'zod';
+import { steadyNow } from '../../../util/clock.js';
 import { delay, goTuning, section, whole } from '../../config/fields.js';
 import { type ProcessorType, tracesOnly } from '../../component.js';
 import { ExpiringLog } from '../expiring-log.js';
@@ -36,7 +37,7 @@ export const tailSampling: ProcessorType<SamplingConfig> = {
       policies: config.policies.map(policyOf),
       decisionWaitMs: config.decision_wait,
       decisions: openDecisions(context, Math.max(config.num_traces, cached)),
-      reserve: new Reserve(new ExpiringLog(openLog(`${name}-reserve`), data.settings.budgetBytes / 8), Date.now()),
+      reserve: new Reserve(new ExpiringLog(openLog(`${name}-reserve`), data.settings.budgetBytes / 8), steadyNow()),
     });
   },
 };

@@ -40,7 +40,7 @@ export class Sampler implements TraceProcessor {
     this.report(0);
   }
 
-  process(released: ReleasedTraces, now: number): ReleasedTraces {
+  async process(released: ReleasedTraces, now: number): Promise<ReleasedTraces> {
     const { decisions, reserve, policies } = this.options;
     const races = new Map<string, Confidence[]>();
     for (const { traceIds, confidence, silenced } of released.verdicts?.occurrences ?? []) {
@@ -60,7 +60,7 @@ export class Sampler implements TraceProcessor {
       else dropped += spans.length;
       if (decision === Decision.Passed && this.isWorthReserving(trace)) reserve.put(trace);
     }
-    released.tagRaces?.(recovered);
+    await released.tagRaces?.(recovered);
     if (released.isReplay) for (const tally of this.tallies.values()) tally.fill(0);
     else this.report(dropped);
     return { ...released, traces: kept };

@@ -1,0 +1,192 @@
+import { encodeRequest, sizeOf } from '../../../core/otlp/encode.js';
+import type { Span } from '../../../core/otlp/span.js';
+import { Trace } from '../../../core/races/evidence/trace.js';
+import type { Detection } from '../../../core/races/findings/accepted.js';
+import type { Occurrence } from '../../../core/races/findings/occurrence.js';
+import { tagSpans } from '../../../core/races/findings/tags.js';
+import type { Race } from '../../../core/races/race.js';
+import { type BatchVerdicts, holdsResults, joinVerdicts, type TraceUsage } from '../../../store/verdicts.js';
+import { checkSize, TooExpensive, type TraceJob, UnpackedTraces, type WholeTrace } from '../../isolation/trace-job.js';
+import type { TraceFailure } from '../../isolation/skip-list.js';
+import type { TraceVisits } from '../../pipeline/contracts.js';
+import { Judge, type Judgement } from './judge.js';
+import { type Earlier, RecentTraces, type Said } from './recent.js';
+import { recorderFor } from './record.js';
+import { readStamps, type Stamps } from './stamps.js';
+import { changeOf } from './usage.js';
+
+export interface AnalysisSetup extends Detection {
+  readonly rememberMs: number;
+  readonly maxSpans: number;
+  /** For released traces. */
+  readonly memoryBytes: number;
+  /** What one job may hand back of clocks, and again of verdicts. The main thread has to hold both. */
+  readonly resultBytes: number;
+  /** There the visits are handed on, to meet those of other bridges. */
+  readonly inFleet: boolean;
+}
+
+export interface AnalysisJob extends TraceJob {
+  readonly now: number;
+}
+
+/** What the traces of one job have shown. */
+export interface Analysed extends Stamps {
+  readonly verdicts: BatchVerdicts;
+  readonly usage: TraceUsage[];
+  readonly summaries: TraceVisits[];
+  readonly failures: TraceFailure[];
+  /** The traces that may yet race, and a request with all their spans so far. */
+  readonly mayRace: string[];
+  readonly kept: Uint8Array;
+  readonly counts: { understood: number; skipped: number; lateSpans: number; forgotten: number };
+}
+
+/** The results of one job while they are gathered. */
+class Gathered {
+  readonly record: (race: Race) => Occurrence;
+  readonly races: Race[] = [];
+  readonly occurrences: Occurrence[] = [];
+  readonly verdicts: [BatchVerdicts, ...BatchVerdicts[]];
+  readonly usage: TraceUsage[] = [];
+  readonly summaries: TraceVisits[] = [];
+  readonly mayRace: string[] = [];
+  readonly kept: Buffer[] = [];
+  readonly counts = { understood: 0, skipped: 0, lateSpans: 0, forgotten: 0 };
+  private readonly used = { clocks: 0, verdicts: 0, kept: 0 };
+
+  constructor(
+    private readonly setup: AnalysisSetup,
+    private readonly spanCount: number,
+  ) {
+    this.record = recorderFor(setup.accepted);
+    this.verdicts = [{ rules: setup.rules, occurrences: [] }];
+  }
+
+  /** A trace may use what is left, and always its own share, so that a greedy trace cannot starve those behind it. */
+  roomFor(use: keyof Gathered['used'], spans: readonly Span[]): number {
+    const { resultBytes } = this.setup;
+    return Math.max(resultBytes - this.used[use], (resultBytes * spans.length) / this.spanCount);
+  }
+
+  spend(use: keyof Gathered['used'], bytes: number): void {
+    this.used[use] += bytes;
+  }
+}
+
+/** The service of the analysis thread: gives traces their clocks, has them judged, and remembers them for late spans. */
+export class AnalysisService {
+  private readonly judge: Judge;
+  private readonly recent: RecentTraces;
+  private last: Pick<Gathered, 'races' | 'occurrences'> = { races: [], occurrences: [] };
+
+  constructor(
+    private readonly setup: AnalysisSetup,
+    private readonly report: (progress: number) => void,
+  ) {
+    this.judge = new Judge(setup, setup.inFleet, setup.memoryBytes / 2);
+    this.recent = new RecentTraces(setup.memoryBytes / 2);
+  }
+
+  analyse(job: AnalysisJob): Analysed {
+    const { window } = this.judge;
+    window.expire(job.now - this.setup.rememberMs);
+    this.recent.expire(job.now - this.setup.rememberMs);
+    const unpacked = new UnpackedTraces(job);
+    const found = (this.last = new Gathered(this.setup, unpacked.spans.length));
+    const failures = unpacked.each(this.report, (trace) => this.examine(trace, job.now, found));
+
+    tagSpans(unpacked.traces, found.races, found.occurrences);
+    const failed = new Set(failures.map(({ id }) => id));
+    for (const { id, spans } of unpacked.traces) if (failed.has(id)) for (const span of spans) span.added = undefined;
+    const { usage, summaries, mayRace, counts } = found;
+    [counts.forgotten, window.evicted] = [window.evicted, 0];
+    const [verdicts, kept] = [joinVerdicts(found.verdicts), Buffer.concat(found.kept)];
+    return { ...readStamps(unpacked.spans), verdicts, usage, summaries, failures, mayRace, kept, counts };
+  }
+
+  /** Marks the spans of the last job's races in further traces. */
+  tag(job: TraceJob): Stamps {
+    const { spans, traces } = new UnpackedTraces(job);
+    tagSpans(traces, this.last.races, this.last.occurrences);
+    return readStamps(spans);
+  }
+
+  /** Remembers traces that an earlier thread has kept. Returns their occurrences, which have been reported. */
+  restore(job: AnalysisJob): Pick<Occurrence, 'key' | 'id'>[] {
+    const reported: Pick<Occurrence, 'key' | 'id'>[] = [];
+    const record = recorderFor(this.setup.accepted);
+    new UnpackedTraces(job).each(this.report, ({ id, spans }) => {
+      const judgement = this.judge.judge(new Trace(id, spans), job.now, true, record);
+      for (const { key, id } of judgement?.verdicts.occurrences ?? []) reported.push({ key, id });
+      const kept = judgement && { request: encodeRequest(spans), said: saidBy(judgement) };
+      this.recent.restore(id, spans, kept, job.now);
+      this.recent.expire(0);
+    });
+    return reported;
+  }
+
+  private examine({ id, spans }: WholeTrace, now: number, found: Gathered): void {
+    const earlier = this.recent.recall(id, spans);
+    if (earlier) found.counts.lateSpans += spans.length;
+    const trace = new Trace(id, spans, earlier?.clocks);
+    trace.graph.limitClocks(found.roomFor('clocks', spans));
+    trace.stampClocks();
+    found.spend('clocks', trace.graph.clockBytes);
+
+    // A read may have left long before its write comes, so what is remembered is analysed again with the rest.
+    const all = earlier?.spans?.concat(spans);
+    if (all) checkSize(all);
+    const whole = all ? new Trace(id, all) : trace;
+    const judgement = this.judge.judge(whole, now, whole !== trace, found.record);
+    if (whole !== trace) whole.stampWarnings();
+    trace.stampWarnings();
+
+    if (judgement) gather({ id, spans }, judgement, earlier, found);
+    const request = judgement?.mayRace ? this.keep(whole, spans, found) : undefined;
+    const kept = judgement && request && { request, said: saidBy(judgement) };
+    this.recent.remember(id, spans, trace.graph.laneNames, kept, now);
+    this.recent.expire(0);
+  }
+
+  /** The whole trace as a request, unless it is too large to remember. */
+  private keep(whole: Trace, spans: readonly Span[], found: Gathered): Buffer | undefined {
+    const distinct = whole.graph.nodes.map((node) => whole.spanOf(node));
+    const size = distinct.reduce((sum, span) => sum + sizeOf(span), 0);
+    if (distinct.length >= this.setup.maxSpans || !this.recent.hasRoomFor(size)) return undefined;
+    if (size > found.roomFor('kept', spans)) return undefined;
+    const request = encodeRequest(distinct);
+    found.spend('kept', request.length);
+    found.kept.push(request);
+    return request;
+  }
+}
+
+function saidBy({ usage, verdicts }: Judgement): Said {
+  const within = verdicts.occurrences.filter(({ traceIds: [a, b] }) => a === b);
+  return { usage, within: within.map(({ key, id }) => ({ key, id })) };
+}
+
+/** Adds what is new in a trace's judgement to the results of its job. */
+function gather({ id, spans }: WholeTrace, judgement: Judgement, earlier: Earlier | undefined, found: Gathered): void {
+  const { verdicts, races, summary, statements } = judgement;
+  const usage = earlier?.said ? changeOf(earlier.said.usage, judgement.usage) : judgement.usage;
+  const size = JSON.stringify([verdicts, summary, usage]).length;
+  if (size > found.roomFor('verdicts', spans)) throw new TooExpensive(`its verdicts take ${size} bytes`);
+  found.spend('verdicts', size);
+
+  const current = new Set(verdicts.occurrences.map(({ key, id }) => key + id));
+  const retracted = earlier?.said?.within.filter(({ key, id }) => !current.has(key + id)) ?? [];
+  if (retracted.length > 0) found.verdicts.push({ ...verdicts, retracted });
+  else if (holdsResults(verdicts)) found.verdicts.push(verdicts);
+  for (const race of races) found.races.push(race);
+  for (const occurrence of verdicts.occurrences) found.occurrences.push(occurrence);
+
+  const known = new Set(earlier?.spans?.map((span) => span.spanId));
+  const { spanId } = spans.find((span) => !known.has(span.spanId)) ?? spans[0]!;
+  found.usage.push({ traceId: id, spanId, ...usage });
+  if (summary) found.summaries.push(summary);
+  if (judgement.mayRace) found.mayRace.push(id);
+  found.counts.understood += statements.understood;
+  found.counts.skipped += statements.skipped;
+}

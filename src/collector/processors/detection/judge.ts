@@ -1,0 +1,62 @@
+// The one place where a running bridge calls the race rules on a trace. It runs on the analysis thread.
+import { type Analysis, analyse, mayTouchState, touchesState } from '../../../core/races/analyse.js';
+import type { Trace } from '../../../core/races/evidence/trace.js';
+import type { Detection } from '../../../core/races/findings/accepted.js';
+import type { Occurrence, Verdicts } from '../../../core/races/findings/occurrence.js';
+import { Window } from '../../../core/races/matching/window.js';
+import type { Race } from '../../../core/races/race.js';
+import type { TraceVisits } from '../../pipeline/contracts.js';
+import { hasOwnEvents, type Usage, usageOf } from './usage.js';
+
+export interface Judgement {
+  /** They reach the store and the exporters whole. Lists are joined with those of other traces. */
+  readonly verdicts: Verdicts;
+  /** The race of each of the verdicts' occurrences. */
+  readonly races: Race[];
+  /** In a fleet, for the rules between requests. */
+  readonly summary: TraceVisits | undefined;
+  readonly usage: Usage;
+  readonly statements: { understood: number; skipped: number };
+  /** A trace that is yet to come may race with this one. */
+  readonly mayRace: boolean;
+}
+
+/** Finds a trace's races with itself and, except in a fleet, with the traces judged before. */
+export class Judge {
+  readonly window: Window;
+
+  constructor(
+    private readonly detection: Detection,
+    private readonly inFleet: boolean,
+    memoryBytes: number,
+  ) {
+    this.window = new Window(detection.rules, memoryBytes);
+  }
+
+  /** Nothing for a trace that touches no state. With `replace`, an earlier form of the trace has been judged. */
+  judge(trace: Trace, now: number, replace: boolean, record: (race: Race) => Occurrence): Judgement | undefined {
+    const { rules } = this.detection;
+    if (!mayTouchState(trace.spans, rules) && !hasOwnEvents(trace.spans)) return undefined;
+    const analysis = analyse(trace, rules);
+    const { visits, observed } = analysis;
+    const usage = usageOf(trace, observed, rules);
+    const hasNews = visits.length > 0 || replace;
+    const between = hasNews && !this.inFleet ? this.window.add(trace.id, visits, now, replace) : [];
+    const races = analysis.races.concat(between);
+    return {
+      verdicts: { rules, occurrences: races.map((race) => record(race)) },
+      races,
+      summary: hasNews && this.inFleet ? { traceId: trace.id, visits, replace } : undefined,
+      usage,
+      statements: observed.statements,
+      mayRace: mayRaceLater(trace, analysis),
+    };
+  }
+}
+
+/** A finished request that only read from a database can no longer take part in a race. */
+function mayRaceLater({ graph }: Trace, { visits, observed }: Analysis): boolean {
+  const lacksParent = () =>
+    graph.nodes.some(({ parent, facts }) => !parent && facts.parentId !== undefined && facts.role === 'other');
+  return visits.length > 0 || (touchesState(observed) && lacksParent());
+}

@@ -1,0 +1,43 @@
+// What analysis hands to the store with a batch of spans. The store keeps it, and analyses nothing itself.
+import type { Occurrence, Verdicts } from '../core/races/findings/occurrence.js';
+import type { Counts } from './rollups.js';
+
+/** What a trace's accesses add to the store's counts. For a late part it is the change, and may be negative. */
+export interface TraceUsage {
+  readonly traceId: string;
+  /** A span of this part. If the store has it already, the part has been counted. */
+  readonly spanId: string;
+  /** By service: events beyond those that its spans plainly show. */
+  readonly events: Counts;
+  /** By the pattern of the variable. */
+  readonly variables: Record<string, Counts>;
+}
+
+export interface BatchVerdicts extends Verdicts {
+  readonly usage?: readonly TraceUsage[];
+  /** Occurrences of earlier batches that late spans have disproved. */
+  readonly retracted?: readonly Pick<Occurrence, 'key' | 'id'>[];
+}
+
+/** The verdicts of batches that follow each other. Every list is joined; of any other field, the last holds. */
+export function joinVerdicts(all: readonly [BatchVerdicts, ...BatchVerdicts[]]): BatchVerdicts;
+export function joinVerdicts(all: readonly BatchVerdicts[]): BatchVerdicts | undefined;
+export function joinVerdicts(all: readonly BatchVerdicts[]): BatchVerdicts | undefined {
+  if (all.length <= 1) return all[0];
+  const joined: Record<string, unknown> = { occurrences: [] };
+  for (const verdicts of all) {
+    if (verdicts.retracted?.length) {
+      const gone = new Set(verdicts.retracted.map(({ key, id }) => key + id));
+      joined.occurrences = (joined.occurrences as Occurrence[]).filter(({ key, id }) => !gone.has(key + id));
+    }
+    for (const [name, value] of Object.entries(verdicts)) {
+      if (Array.isArray(value)) for (const item of value) ((joined[name] ??= []) as unknown[]).push(item);
+      else joined[name] = value ?? joined[name];
+    }
+  }
+  return joined as unknown as BatchVerdicts;
+}
+
+/** Whether they say anything, and so are worth a batch without spans. */
+export const holdsResults = (verdicts: BatchVerdicts): boolean =>
+  Object.values(verdicts).some((value) => Array.isArray(value) && value.length > 0);
