@@ -7,7 +7,7 @@ import { RollupBuilder, OperationNames } from './rollup-builder.js';
 import type { Sql } from './engine.js';
 import { MAX_WHOLE, UniqueSpans } from './merge.js';
 import { saveRollups } from './rollups.js';
-import { partsOf, ServiceChanges, spansIn, summaryOf, TRACE_COLUMNS, type TraceRow } from './rows.js';
+import { partsOf, ServiceChanges, summaryOf, TRACE_COLUMNS, type TraceRow } from './rows.js';
 import { EVERYTHING, bloomFilterOf } from './bloom-filter.js';
 import { combine, spanCount, type TraceSummary, withEvents } from './summary.js';
 import type { BatchVerdicts, TraceUsage } from './verdicts.js';

@@ -1,14 +1,14 @@
+import { join } from 'node:path';
 import { GroupReader, type GroupReaderOptions } from './kafka/group-reader.js';
 import type { Partition } from './kafka/merge.js';
 import type { RecordHandler } from './kafka/assignment.js';
 import { Batch } from '../pipeline/batch.js';
 import type { Context } from '../component.js';
-import type { Pipeline } from '../pipeline/pipeline.js';
-import { recorderFor } from '../processors/detection/record.js';
+import { type Pipeline, pipelineFolder } from '../pipeline/pipeline.js';
 import { Reporter } from '../processors/detection/reporter.js';
-import type { Race } from '../../core/races/race.js';
+import type { Occurrence } from '../../core/races/findings/occurrence.js';
 import { throttled } from '../telemetry/log.js';
-import { VisitWindow } from './visit-window.js';
+import { MatchThread } from './match-thread.js';
 import type { Watermark } from './messages.js';
 import { VisitOutbox } from './visit-outbox.js';
 import type { SpanHandler } from './span-handler.js';
@@ -29,7 +29,7 @@ export interface VisitMatcherOptions extends Pick<GroupReaderOptions, 'config' |
 export class VisitMatcher {
   readonly reader: GroupReader;
   readonly topic: VisitsTopic;
-  private window: VisitWindow | undefined;
+  private window: MatchThread | undefined;
   private readonly warnOfWait: (message: string) => void;
 
   constructor(
@@ -87,25 +87,32 @@ export class VisitMatcher {
 
   /** Visits of those ahead wait in memory for those behind. Better that their spans wait in Kafka than that they be forgotten. */
   private isAhead(time: number): boolean {
-    const isAhead = time > 0 && this.window?.isCrowded === true && time > this.window.watermarks.slowest + MAX_LEAD_MS;
+    const isAhead = time > 0 && this.window?.state.isCrowded === true && time > this.window.state.slowest + MAX_LEAD_MS;
     if (isAhead) this.warnOfWait('Waiting for a slower analyser, so that no race with its requests is missed.');
     return isAhead;
   }
 
   private match(partitions: Partition[]): RecordHandler {
     const { pipelines } = this.options;
-    const { detection, log, metrics } = this.context;
+    const { detection, data, log, metrics } = this.context;
     const { rules } = detection;
-    const { rememberMs, rememberedBytes } = pipelines[0]!.options.stages!;
+    const { name, stages } = pipelines[0]!.options;
+    const { rememberMs, rememberedBytes, limits } = stages!;
     const reporter = new Reporter(log, metrics);
-    const onRaces = (races: Race[]) => {
-      const occurrences = races.map(recorderFor(detection.accepted));
+    const onOccurrences = (occurrences: Occurrence[]) => {
       for (const pipeline of pipelines)
         pipeline.enqueue(new Batch('traces', Buffer.alloc(0), 0, { rules, occurrences }));
       reporter.report(occurrences);
     };
-    const settings = { rules, rememberMs, memoryBytes: rememberedBytes / 2, onRaces, warn: throttled(log), metrics };
-    this.window = new VisitWindow(partitions, settings);
-    return Object.assign(this.window, { close: () => (this.window = undefined) });
+    const setup = { ...detection, partitions, rememberMs, memoryBytes: rememberedBytes / 2 };
+    const skipListPath = join(pipelineFolder(data, name), 'skipped-visits');
+    return (this.window = new MatchThread({
+      setup,
+      limits,
+      skipListPath,
+      onOccurrences,
+      warn: throttled(log),
+      metrics,
+    }));
   }
 }

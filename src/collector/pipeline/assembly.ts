@@ -36,6 +36,8 @@ export class Assembly {
   /** Due, but not yet both queued and noted in the journal. */
   private pending: PendingRelease | undefined;
   private lastStep: Promise<unknown> = Promise.resolve();
+  /** A step may have waited for its turn, and processors expect a time that never goes back. */
+  private time = 0;
   private hasFailed = false;
   private isClosed = false;
 
@@ -55,10 +57,6 @@ export class Assembly {
 
   get isStuck(): boolean {
     return this.hasFailed;
-  }
-
-  get isOverBudget(): boolean {
-    return this.assembler.bytes > this.options.memoryBytes;
   }
 
   /** Traces come faster than they can be analysed. */
@@ -83,9 +81,19 @@ export class Assembly {
 
   /** Releases some of the traces that are due, and says whether there may be more. Steps take turns. */
   step(now: number, force?: ReleaseReason): Promise<boolean> {
-    const step = this.lastStep.then(() => !this.isClosed && this.release(now, force));
+    const step = this.lastStep.then(
+      () => !this.isClosed && this.release((this.time = Math.max(this.time, now)), force),
+    );
     this.lastStep = step.catch(() => undefined);
     return step;
+  }
+
+  /** Releases the oldest traces until the rest fit in memory. Nothing if they do. */
+  makeRoom(now: number): Promise<void> | undefined {
+    const release = async () => {
+      while (this.isOverBudget && (await this.step(now))) await new Promise(setImmediate);
+    };
+    return this.isOverBudget ? release() : undefined;
   }
 
   tidy(now: number): void {
@@ -98,6 +106,10 @@ export class Assembly {
   close(): void {
     this.isClosed = true;
     this.options.processor.close();
+  }
+
+  private get isOverBudget(): boolean {
+    return this.assembler.bytes > this.options.memoryBytes;
   }
 
   private async release(now: number, force: ReleaseReason | undefined): Promise<boolean> {

@@ -100,7 +100,11 @@ function makePrivate(path: string, log: Log): void {
     throw new UserError(`Cannot use ${path} for data: ${fileErrorText(error)}. Name another folder with --data-dir.`);
   }
   // A folder that holds other things, /tmp say, is not ours to close. Each file within is private either way.
-  if (!fs.readdirSync(path).every((name) => /^(\.gitignore$|lost\+found$|lock|pipelines$|store|keys$)/.test(name)))
+  if (
+    !fs
+      .readdirSync(path)
+      .every((name) => /^(\.gitignore$|lost\+found$|lock|pipelines$|store|skipped-|keys$)/.test(name))
+  )
     return;
   try {
     fs.chmodSync(path, 0o700);

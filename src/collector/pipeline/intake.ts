@@ -12,6 +12,9 @@ import { Batch } from './batch.js';
 import { Retryable } from './contracts.js';
 import type { Pipeline } from './pipeline.js';
 import { Refusal } from './refusal.js';
+import { requestLimits } from './request-limits.js';
+
+const LIMITS = requestLimits();
 
 export interface IntakeOptions {
   readonly receiver: string;
@@ -114,7 +117,7 @@ function decode(signal: Signal, body: Buffer, encoding: Encoding, refusals: Refu
   const request = encoding === 'json' ? fromJson(signal, body, refusals) : body;
   if (signal !== 'traces') return new Batch(signal, request, countItems(signal, request));
   const refusedBefore = refusals.count;
-  const { spans, bytes } = scanRequest(request, refusals);
+  const { spans, bytes } = scanRequest(request, refusals, LIMITS);
   return new Batch(
     signal,
     refusals.count > refusedBefore ? encodeRequest(spans) : bytes,

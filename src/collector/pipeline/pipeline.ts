@@ -2,6 +2,7 @@ import fs from 'node:fs';
 import { join } from 'node:path';
 import { steadyNow } from '../../util/clock.js';
 import { fileErrorText } from '../../util/errors.js';
+import { waitBriefly } from '../../util/timeout.js';
 import { throttled } from '../telemetry/log.js';
 import { plural } from '../../util/terminal.js';
 import { Assembly } from './assembly.js';
@@ -24,6 +25,8 @@ export interface ReceiverStages {
   readonly detects: boolean;
   readonly rememberMs: number;
   readonly rememberedBytes: number;
+  /** For the thread that compares visits. */
+  readonly limits: { readonly timeoutMs: number; readonly heapBytes: number };
 }
 
 export interface PipelineOptions extends OutboxOptions {
@@ -119,12 +122,13 @@ export class Pipeline {
     try {
       if (this.options.processor) this.assembly!.accept(batch, steadyNow());
       else this.enqueue(batch);
-      if (this.timer && this.assembly?.isOverBudget) void this.tick();
       if (this.options.data.settings.fsync) await this.sync();
     } catch (error) {
       this.onDiskError(error);
       throw new Retryable(`the journal cannot be written: ${fileErrorText(error)}`);
     }
+    // A late reply slows a sender down, so that it seldom has to be refused.
+    await waitBriefly(this.assembly?.makeRoom(steadyNow()));
   }
 
   rewrite(batch: Batch): Batch {
@@ -170,8 +174,6 @@ export class Pipeline {
   }
 
   private async tick(): Promise<void> {
-    clearTimeout(this.timer);
-    this.timer = undefined;
     for (let more = true; more && !this.isStopped;) {
       const now = steadyNow();
       if (now - this.tidiedAt >= TIDY_MS) this.tidy(now);

@@ -169,6 +169,7 @@ export class Bridge {
             detects: !!detection,
             rememberMs,
             rememberedBytes,
+            limits: { timeoutMs: detection?.analysis_timeout ?? 0, heapBytes: this.memory.analysis + rememberedBytes },
           }
         : undefined;
     return new Pipeline({

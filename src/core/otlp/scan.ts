@@ -16,16 +16,25 @@ export interface Scan {
   readonly refusals: Refusals;
 }
 
+/** Past one of these, the whole request is refused. */
+export interface ScanLimits {
+  readonly spans: number;
+  /** Of one span, resource or scope. */
+  readonly messageBytes: number;
+}
+
+const NO_LIMITS: ScanLimits = { spans: Infinity, messageBytes: Infinity };
+
 /** Validates an ExportTraceServiceRequest in one pass. Throws `DecodeError` unless the problem is one span's alone. */
-export function scanRequest(bytes: Buffer, refusals = new Refusals()): Scan {
-  let scanner = new Scanner(bytes).request();
-  if (scanner.sawInvalidUtf8) scanner = new Scanner(repairUtf8(bytes)).request();
+export function scanRequest(bytes: Buffer, refusals = new Refusals(), limits = NO_LIMITS): Scan {
+  let scanner = new Scanner(bytes, limits).request();
+  if (scanner.sawInvalidUtf8) scanner = new Scanner(repairUtf8(bytes), limits).request();
   refusals.include(scanner.refusals);
   return { spans: scanner.spans, bytes: scanner.bytes, refusals };
 }
 
 // Both bound the memory that a body of tiny messages can claim once it is decoded.
-const MAX_SPANS = 500_000;
+export const MAX_SPANS = 500_000;
 const MAX_FIELDS = 1_000_000;
 
 /** Within a span, this costs only that span. */
@@ -40,6 +49,13 @@ class Scanner extends Reader {
   sawInvalidUtf8 = false;
   private fieldsLeft = MAX_FIELDS;
   private readonly words = new DataView(this.bytes.buffer, this.bytes.byteOffset, this.bytes.length);
+
+  constructor(
+    bytes: Buffer,
+    private readonly limits: ScanLimits,
+  ) {
+    super(bytes);
+  }
 
   request(): this {
     let first: Resource | undefined;
@@ -69,12 +85,21 @@ class Scanner extends Reader {
       else first = this.bytes.subarray(this.at, this.to);
       if (known) this.check(known, depth + 1);
     }
+    this.checkSize((first?.length ?? 0) + (others?.length ?? 0));
     return first && others ? Buffer.concat([first, others.finish()]) : (first ?? NOTHING);
+  }
+
+  private checkSize(bytes: number): void {
+    const { messageBytes } = this.limits;
+    if (bytes <= messageBytes) return;
+    throw new TooLargeError(`a span or resource has ${bytes} bytes, and this bridge's heap allows ${messageBytes}`);
   }
 
   private spanOrRefusal(scope: Scope): void {
     const span = new Span(scope, this.bytes, this.from, this.to);
-    if (this.spans.length >= MAX_SPANS) throw new TooLargeError(`the request holds more than ${MAX_SPANS} spans`);
+    const { spans: maxSpans } = this.limits;
+    if (this.spans.length >= maxSpans) throw new TooLargeError(`the request holds more than ${maxSpans} spans`);
+    this.checkSize(this.to - this.from);
     let problem: string | undefined;
     this.fieldsLeft = MAX_FIELDS;
     try {

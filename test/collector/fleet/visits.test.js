@@ -5,7 +5,6 @@ import { encode } from '../../../src/collector/fleet/messages.js';
 import { VisitOutbox } from '../../../src/collector/fleet/visit-outbox.js';
 import { analyse } from '../../../src/core/races/analyse.js';
 import { DEFAULT_RULES } from '../../../src/core/races/race.js';
-import { Metrics } from '../../../src/collector/telemetry/metrics.js';
 import { traceOf } from '../../support/analysis.js';
 import { lostUpdate, otlp, request, write } from '../../support/notation.js';
 
@@ -28,14 +27,16 @@ const watermark = (partition, time) =>
 function listen(memoryBytes = 2 ** 20) {
   const [place, races, warnings] = [{ topic: 'visits', partition: 0 }, [], []];
   const window = new VisitWindow([place], {
-    ...{ rules: DEFAULT_RULES, rememberMs: REMEMBER_MS, memoryBytes, metrics: new Metrics() },
+    ...{ rules: DEFAULT_RULES, rememberMs: REMEMBER_MS, memoryBytes },
     onRaces: (found) => races.push(...found.map(({ type }) => type)),
     warn: (message) => warnings.push(message),
   });
   let offset = 0;
   const hear = (...values) => {
-    for (const value of values.flat())
-      window.take({ from: [offset], records: [{ ...place, offset: offset++, value }] });
+    for (const value of values.flat()) {
+      window.read({ ...place, offset, value }, [offset++]);
+      window.expire();
+    }
   };
   return { window, races, warnings, hear };
 }

@@ -1,3 +1,4 @@
+import { join } from 'node:path';
 import type { z } from 'zod';
 import { amount, delay, oneOf, section } from '../../config/fields.js';
 import { append } from '../../../core/multimap.js';
@@ -10,11 +11,11 @@ import type { Batch } from '../../pipeline/batch.js';
 import { type ExporterType, tracesOnly } from '../../component.js';
 import { mayTouchState } from '../../../core/races/analyse.js';
 import type { Occurrence } from '../../../core/races/findings/occurrence.js';
-import { Trace } from '../../../core/races/evidence/trace.js';
-import type { RacewayEvent } from '../../../core/raceway-events/event.js';
-import { findingEvents } from '../../../core/raceway-events/findings.js';
-import { toEvents } from '../../../core/raceway-events/from-spans.js';
+import { DataFolder } from '../../pipeline/data-folder.js';
+import { throttled } from '../../telemetry/log.js';
+import { withTimeout } from '../../../util/timeout.js';
 import { sendingKeys } from '../sending.js';
+import { Converter, type EventList } from './converter.js';
 import { EventSender, type Progress } from './sender.js';
 
 const schema = section({
@@ -48,35 +49,46 @@ export const racewayExporter: ExporterType<z.output<typeof schema>> = {
       }),
     });
 
-    function eventsOf(batch: Batch): RacewayEvent[] {
+    const skipListPath = join(context.data.path, `skipped-${DataFolder.segment(context.name)}`);
+    const converter = new Converter(skipListPath, (id) => sender.wasSent(id), throttled(context.log));
+
+    function eventsOf(batch: Batch): Promise<EventList> {
       const { rules } = batch.verdicts ?? context.detection;
       const races = new Map<string, Occurrence[]>();
       for (const occurrence of batch.verdicts?.occurrences ?? []) {
         for (const traceId of occurrence.silenced ? [] : new Set(occurrence.traceIds))
           append(races, traceId, occurrence);
       }
-      return [...groupByTrace(batch.spans)].flatMap(([traceId, spans]) => {
-        const isWanted = config.traces === 'all' || races.has(traceId) || spans.some((span) => span.marks & MARKED);
-        if (!isWanted && !mayTouchState(spans, rules)) return [];
-        const events = toEvents(new Trace(traceId, spans), rules, (id) => sender.wasSent(id));
-        if (!isWanted && !events.some(({ kind }) => 'StateChange' in kind)) return [];
-        return events.concat(findingEvents(events.at(-1)!, races.get(traceId) ?? []));
+      const wanted = new Map<string, Occurrence[]>();
+      const traces = [...groupByTrace(batch.spans)].flatMap(([id, spans]) => {
+        const isWanted = config.traces === 'all' || races.has(id) || spans.some((span) => span.marks & MARKED);
+        if (isWanted) wanted.set(id, races.get(id) ?? []);
+        return isWanted || mayTouchState(spans, rules) ? { id, spans } : [];
       });
+      return converter.convert(traces, { rules, wanted });
     }
 
     // A batch that is tried again goes on from where it stopped.
     const underWay = new WeakMap<Batch, Progress>();
     return {
       async send(batch, signal) {
-        const progress: Progress = underWay.get(batch) ?? { events: eventsOf(batch), next: 0, refused: new Map() };
+        const progress: Progress = underWay.get(batch) ?? {
+          events: await withTimeout(eventsOf(batch), signal),
+          next: 0,
+          refused: new Map(),
+        };
         underWay.set(batch, progress);
         await sender.send(progress, signal);
         const refused = [...progress.refused.values()];
-        if (refused.length === 0) return undefined;
+        const { lostSpans } = progress.events;
+        if (refused.length + lostSpans === 0) return undefined;
         const spans = new Set(refused.map(({ event }) => `${event.trace_id}${event.metadata.distributed_span_id}`));
-        return { rejected: spans.size, message: refused[0]!.reason };
+        return { rejected: spans.size + lostSpans, message: refused[0]?.reason ?? 'they cannot be turned into events' };
       },
-      close: () => client.close(),
+      close() {
+        converter.close();
+        client.close();
+      },
     };
   },
 };

@@ -4,6 +4,7 @@ import { type HttpClient, retryAfterMs, withoutSecrets } from '../../net/http-cl
 import { Permanent, Retryable } from '../../pipeline/contracts.js';
 import type { RacewayEvent } from '../../../core/raceway-events/event.js';
 import { serialise } from '../../../core/raceway-events/serialise.js';
+import type { EventList } from './converter.js';
 
 /** Half of the server's limit. */
 const MAX_BODY = 2 ** 20;
@@ -11,7 +12,7 @@ const REFUSES_CONTENT = new Set([400, 413, 422]);
 
 /** Events in causal order, and how far they have been sent. */
 export interface Progress {
-  readonly events: readonly RacewayEvent[];
+  readonly events: EventList;
   next: number;
   readonly refused: Map<string, { event: RacewayEvent; reason: string }>;
 }
@@ -59,7 +60,7 @@ export class EventSender {
     const lines: string[] = [];
     let [end, size] = [next, 0];
     for (; end < events.length && chunk.length < limit && size < MAX_BODY; end++) {
-      const event = events[end]!;
+      const event = events.at(end);
       if (this.wasSent(event.id)) continue;
       const lostParent = refused.get(event.parent_id ?? '');
       if (lostParent) event.parent_id = lostParent.event.parent_id;

@@ -1,5 +1,6 @@
 import { Consumer, FetchIsolationLevels, IS_CONTROL, ListOffsetTimestamps } from '@platformatic/kafka';
 import { append } from '../../../core/multimap.js';
+import { steadyNow } from '../../../util/clock.js';
 import { closeClient, isUnknownTopic, optionsOf } from './client.js';
 import type { ConsumerConfig } from './keys.js';
 import { type Partition, PartitionCursor } from './merge.js';
@@ -46,7 +47,7 @@ export class Fetcher {
   async rewind(place: Partition, offset: number, ms: number): Promise<number> {
     const probe = new PartitionCursor(place, offset, offset);
     await this.fetch([probe]);
-    const time = probe.waiting[0]?.time || Date.now();
+    const time = probe.waiting[0]?.time || steadyNow();
     const earlier = await this.offsetAt(place, BigInt(Math.max(0, Math.floor(time - ms))));
     return earlier < 0 ? offset : Math.min(earlier, offset);
   }
@@ -102,7 +103,7 @@ export class Fetcher {
         },
       ],
     }));
-    const askedAt = Date.now();
+    const askedAt = steadyNow();
     const { responses } = await this.client.fetch({
       node,
       topics,
@@ -110,7 +111,7 @@ export class Fetcher {
       minBytes: 1,
       maxWaitTime: Math.ceil(waitMs),
     });
-    const now = Date.now();
+    const now = steadyNow();
     for (const { topicId, partitions } of responses) {
       for (const { partitionIndex, records: batches = [], highWatermark } of partitions) {
         const cursor = cursors.find((other) => other.place.partition === partitionIndex && idOf(other) === topicId)!;
