@@ -46,6 +46,7 @@ function reporting(name: string): Command {
     .option('-o, --output <file>', 'write the report here, and show the findings as text')
     .addOption(choice('--fail-on <severity>', 'the least severity that exits 1', ['warning', 'critical', 'never']))
     .option('--baseline <file>', 'an earlier JSON or SARIF report, whose findings fail nothing')
+    .option('--no-scrub', 'leave secrets and personal data in the report')
     .option('-c, --config <file>', 'a config whose raceway processor has the rules and the accepted races');
 }
 

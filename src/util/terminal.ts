@@ -8,11 +8,17 @@ export function colours(stream: { isTTY?: boolean }): Colours {
   return picocolors.createColors(!NO_COLOR && (forced || (stream.isTTY === true && TERM !== 'dumb')));
 }
 
+const CONTROLS = /[\p{Cc}\p{Bidi_Control}\u2028\u2029]/gu;
+const escaped = (character: string) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
+
 /** Telemetry is untrusted: control characters in it must not move the cursor, start a line or reorder text. */
 export function printable(text: string): string {
-  return text.replace(/[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069]/gu, (character) =>
-    /[\t\r\n]/.test(character) ? ' ' : `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
-  );
+  return text.replace(CONTROLS, (character) => (/[\t\r\n]/.test(character) ? ' ' : escaped(character)));
+}
+
+/** The same for JSON text, where `JSON.stringify` escapes only the ASCII controls. It parses to the same value. */
+export function printableJson(json: string): string {
+  return json.replace(CONTROLS, (character) => (character === '\n' ? character : escaped(character)));
 }
 
 export function plural(count: number, noun: string): string {

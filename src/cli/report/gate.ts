@@ -3,10 +3,12 @@ import { dirname } from 'node:path';
 import { fileErrorText, UserError } from '../../util/errors.js';
 import { DEFAULT_DETECTION, type Detection } from '../../core/races/findings/accepted.js';
 import type { Finding } from '../../core/races/findings/finding.js';
+import { type Pattern, PATTERNS } from '../../core/scrub/patterns.js';
+import { scrubReport } from '../../core/scrub/report.js';
 import { toSarif } from './sarif.js';
 import type { AnalysisResult } from './analyze-spans.js';
 import { findingText, type Screen } from './text.js';
-import { colours, plural } from '../../util/terminal.js';
+import { colours, plural, printableJson } from '../../util/terminal.js';
 import { note, screen } from '../output.js';
 
 export interface GateOptions {
@@ -15,6 +17,8 @@ export interface GateOptions {
   readonly output?: string;
   readonly baseline?: string;
   readonly config?: string;
+  /** On unless it is false. */
+  readonly scrub?: boolean;
 }
 
 /** What `analyze` and `run` share: the rules going in, and the report and the exit code coming out. */
@@ -24,24 +28,32 @@ export class Gate {
     const { config, baseline, output } = options;
     if (output) writing(output, () => accessSync(dirname(output), constants.W_OK));
     const known = baseline ? (await import('./baseline.js')).readBaseline(baseline) : undefined;
-    const detection = config
-      ? (await import('../../collector/service/config.js')).loadDetection(config)
-      : DEFAULT_DETECTION;
-    return new Gate(options, detection, known);
+    if (!config) return new Gate(options, DEFAULT_DETECTION, known, PATTERNS);
+    const { loadDetection, loadPatterns } = await import('../../collector/service/config.js');
+    return new Gate(options, loadDetection(config), known, loadPatterns(config) ?? PATTERNS);
   }
 
   private constructor(
     private readonly options: GateOptions,
     readonly detection: Detection,
     private readonly baseline: ReadonlySet<string> | undefined,
+    private readonly patterns: readonly Pattern[],
   ) {}
 
+  /** Plain data as it may be shown: without secrets, unless the options say otherwise. Ids stay as they are. */
+  scrubbed<Data>(data: Data): Data {
+    return this.options.scrub === false ? data : scrubReport(data, this.patterns);
+  }
+
   /** Reports the findings and returns the exit code that they call for. `source` is the file that they came from. */
-  report(result: AnalysisResult, source: string): number {
+  report(found: AnalysisResult, source: string): number {
+    const result = this.scrubbed(found);
     const { format, output, failOn } = this.options;
     for (const warning of result.warnings) note(`warning: ${warning}`);
     const report = (on: Screen) =>
-      format === 'text' ? this.text(result, on) : `${JSON.stringify(this.data(result, source), undefined, 2)}\n`;
+      format === 'text'
+        ? this.text(result, on)
+        : `${printableJson(JSON.stringify(this.data(result, source), undefined, 2))}\n`;
     if (output) writing(output, () => writeFileSync(output, report({ colours: colours({}), width: 100 })));
     process.stdout.write(output ? this.text(result, screen()) : report(screen()));
     const fails = ({ confidence, severity }: Finding) =>

@@ -10,6 +10,8 @@ import { fileStorage } from '../extensions/file-storage.js';
 import { type Signal, SIGNAL_NAMES } from '../../core/otlp/signals.js';
 import type { Component, Configured } from '../component.js';
 import { detectionOf, racewayProcessor } from '../processors/detection/index.js';
+import { patternKeys, patternsOf } from '../processors/pii/index.js';
+import type { Pattern } from '../../core/scrub/patterns.js';
 import { DEFAULT_DETECTION, type Detection } from '../../core/races/findings/accepted.js';
 import { decodeText } from '../../util/text.js';
 import { COMPONENTS, type Types } from './components.js';
@@ -80,17 +82,30 @@ export function loadConfig(file: string, environment: Environment = process.env)
   return parseConfig(readConfig(file), file, environment);
 }
 
-/** Reads only the raceway processor, so that a build can use the production config without its keys and certificates. */
-export function loadDetection(file: string): Detection {
+function findProcessor(file: string, type: string) {
   const report = new ConfigReport(file);
   const root = readDocument(readConfig(file), process.env, report);
   const processors = isMapping(root) && isMapping(root.processors) ? root.processors : {};
-  const name = Object.keys(processors).find((key) => typeOf(key) === 'raceway');
+  return { report, processors, name: Object.keys(processors).find((key) => typeOf(key) === type) };
+}
+
+/** Reads only the raceway processor, so that a build can use the production config without its keys and certificates. */
+export function loadDetection(file: string): Detection {
+  const { report, processors, name } = findProcessor(file, 'raceway');
   if (name === undefined) report.error(['processors', 'raceway'], 'is missing. Add it.');
   const keys =
     name === undefined ? undefined : report.parse(racewayProcessor.schema, processors[name], ['processors', name]);
   if (!keys) report.throwIfErrors();
   return detectionOf(keys!);
+}
+
+/** What the config's pii processor looks for, if it has one. */
+export function loadPatterns(file: string): Pattern[] | undefined {
+  const { report, processors, name } = findProcessor(file, 'pii');
+  if (name === undefined) return undefined;
+  const keys = report.parse(patternKeys, processors[name] ?? {}, ['processors', name]);
+  if (!keys) report.throwIfErrors();
+  return patternsOf(keys!);
 }
 
 /** Throws `ConfigError` with every reportError, each on a line that names the place, the cause and the fix. */

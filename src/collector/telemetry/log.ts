@@ -1,5 +1,5 @@
 import { pino, type Logger } from 'pino';
-import { colours, printable } from '../../util/terminal.js';
+import { colours, printable, printableJson } from '../../util/terminal.js';
 
 export type Log = Logger;
 export type LogLevel = 'debug' | 'info' | 'warn' | 'error' | 'silent';
@@ -20,7 +20,7 @@ export function createLog({ level = 'info', encoding, stream = process.stderr }:
       timestamp: pino.stdTimeFunctions.isoTime,
       formatters: { level: (label) => ({ level: label }) },
     },
-    { write: (line) => void stream.write(readable ? forPeople(line, stream) : line) },
+    { write: (line) => void stream.write(readable ? forPeople(line, stream) : printableJson(line)) },
   );
 }
 

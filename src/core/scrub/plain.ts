@@ -3,7 +3,7 @@ import { isCardNumber, PATTERNS } from './patterns.js';
 import { Scrubber } from './scrubber.js';
 
 /** All the built-in patterns, for markers without a hash. */
-export const builtInScrubber = (): Scrubber => new Scrubber(PATTERNS, '');
+export const builtInScrubber = (): Scrubber => new Scrubber(PATTERNS, undefined);
 
 /** Scrubs a value that JSON can hold. `kind` is set beneath a sensitive name. */
 export function scrubPlain(value: Plain, scrubber: Scrubber, kind?: string): Plain {
@@ -11,7 +11,7 @@ export function scrubPlain(value: Plain, scrubber: Scrubber, kind?: string): Pla
   if (typeof value === 'string') return kind ? scrubber.value(kind, value, false) : scrubber.text(value, false);
   if (typeof value === 'number') {
     const found = kind ?? (scrubber.isOn('credit_card') && isCardNumber(String(value)) ? 'credit_card' : undefined);
-    return found ? scrubber.value(found, String(value), false) : value;
+    return found && scrubber.markerKind(found, String(value)) ? scrubber.value(found, String(value), false) : value;
   }
   if (Array.isArray(value)) return value.map((member) => scrubPlain(member, scrubber, kind));
   const members = Object.entries(value).map(([name, member], index): [string, Plain] => {

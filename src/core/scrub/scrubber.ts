@@ -1,6 +1,6 @@
 import { createHmac } from 'node:crypto';
 import { Hint, hintsIn } from './hints.js';
-import { kindOfName } from './names.js';
+import { CONDITIONAL_KINDS, kindOfName, markerKindOf } from './names.js';
 import { isRevealing, type Pattern } from './patterns.js';
 
 interface Found {
@@ -21,8 +21,9 @@ export class Scrubber {
 
   constructor(
     private readonly patterns: readonly Pattern[],
-    private readonly key: string,
-    private readonly onMarker: (kind: string) => void = () => undefined,
+    /** Without one no marker has a hash, since anyone could test a guess against it. */
+    private readonly key: string | undefined,
+    private readonly onMarker: (kind: string, text: string) => void = () => undefined,
   ) {
     this.kinds = new Set(patterns.map(({ kind }) => kind));
     this.assumed = patterns.some(({ hints }) => hints === undefined) ? Hint.All + 1 : 0;
@@ -35,7 +36,17 @@ export class Scrubber {
   /** The kind of marker for every value under this name, if the name is sensitive. */
   kindOfName(name: string): string | undefined {
     const kind = kindOfName(name);
-    return kind && this.isOn(kind) ? kind : undefined;
+    return kind && this.isOn(CONDITIONAL_KINDS.get(kind)?.kind ?? kind) ? kind : undefined;
+  }
+
+  /** The kind for a value whose name is not known, and may be sensitive. */
+  get kindInDoubt(): string | undefined {
+    return ['secret', 'password'].find((kind) => this.isOn(kind));
+  }
+
+  /** The kind of marker that `value` would put in place of the whole text, if any. */
+  markerKind(kind: string, text: string): string | undefined {
+    return isRevealing(text) ? markerKindOf(kind, text) : undefined;
   }
 
   /** With `keyed`, equal texts get equal markers and different texts different ones. */
@@ -52,13 +63,14 @@ export class Scrubber {
 
   /** Replaces the whole of a value that stands under a sensitive name. */
   value(kind: string, text: string, keyed: boolean): string {
-    return isRevealing(text) ? this.marker(kind, text, keyed) : text;
+    const found = this.markerKind(kind, text);
+    return found ? this.marker(found, text, keyed) : this.text(text, keyed);
   }
 
   private marker(kind: string, text: string, keyed: boolean): string {
     if (!kind) return text;
-    this.onMarker(kind);
-    if (!keyed) return `[REDACTED:${kind}]`;
+    this.onMarker(kind, text);
+    if (!keyed || this.key === undefined) return `[REDACTED:${kind}]`;
     return `[REDACTED:${kind}:${createHmac('sha256', this.key).update(text).digest('hex').slice(0, 12)}]`;
   }
 

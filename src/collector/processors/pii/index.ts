@@ -6,14 +6,14 @@ import { flag, oneOf, section, text } from '../../config/fields.js';
 import { fileErrorText, UserError } from '../../../util/errors.js';
 import { type ProcessorType, tracesOnly } from '../../component.js';
 import { regex } from '../regex.js';
-import { IP_PATTERNS, PATTERNS } from '../../../core/scrub/patterns.js';
+import { IP_PATTERNS, type Pattern, PATTERNS } from '../../../core/scrub/patterns.js';
 import { usersPattern } from './users-pattern.js';
 import { RequestScrubber } from './request.js';
 import { Scrubber } from '../../../core/scrub/scrubber.js';
 
 const KINDS = [...new Set(PATTERNS.map(({ kind }) => kind))] as [string, ...string[]];
 
-const schema = section({
+const keys = {
   patterns: z
     .array(
       section({
@@ -26,7 +26,23 @@ const schema = section({
   exempt_keys: z.array(text).default([]),
   ip_addresses: flag.default(false),
   hash_key: text.refine((key) => key.length >= 16, 'must have at least 16 characters').optional(),
+};
+const schema = section(keys);
+
+/** The keys that say what to look for. The others are dropped unread. */
+export const patternKeys = z.object({
+  patterns: keys.patterns,
+  disable: keys.disable,
+  ip_addresses: keys.ip_addresses,
 });
+
+export function patternsOf(config: z.output<typeof patternKeys>): Pattern[] {
+  return [
+    ...config.patterns.map(({ name, regex }) => usersPattern(name, regex)),
+    ...PATTERNS.filter(({ kind }) => !config.disable.includes(kind)),
+    ...(config.ip_addresses ? IP_PATTERNS : []),
+  ];
+}
 
 export const piiProcessor: ProcessorType<z.output<typeof schema>> = {
   schema,
@@ -36,13 +52,8 @@ export const piiProcessor: ProcessorType<z.output<typeof schema>> = {
       ? undefined
       : 'has no hash_key, so bridges scrub one value differently and miss races on it. Give all the same hash_key.',
   rewriter(config, { data, metrics }) {
-    const patterns = [
-      ...config.patterns.map(({ name, regex }) => usersPattern(name, regex)),
-      ...PATTERNS.filter(({ kind }) => !config.disable.includes(kind)),
-      ...(config.ip_addresses ? IP_PATTERNS : []),
-    ];
     const key = config.hash_key ?? keptKey(join(data.path, 'keys'));
-    const scrubber = new Scrubber(patterns, key, (type) => metrics.redactions.inc({ type }));
+    const scrubber = new Scrubber(patternsOf(config), key, (type) => metrics.redactions.inc({ type }));
     const requests = new RequestScrubber(scrubber, config.exempt_keys);
     return { rewrite: (request) => requests.rewrite(request), scrubber };
   },

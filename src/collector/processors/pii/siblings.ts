@@ -1,9 +1,9 @@
 import { asText, type Attributes, firstText, type Value } from '../../../core/otlp/values.js';
 import { engineOf } from '../../../core/races/database/queries.js';
 import { parseCollection } from '../../../core/sql/parameters.js';
-import { MAX_STATEMENT_LENGTH } from '../../../core/sql/statements.js';
 import type { Scrubber } from '../../../core/scrub/scrubber.js';
-import { type Scrubbed, scrubRedis, scrubSql } from './statement.js';
+import type { Scrubbed } from '../../../core/scrub/sql.js';
+import { scrubStatement } from '../../../core/scrub/statement.js';
 
 /** How a value and all within it are scrubbed. */
 export interface ScrubRule {
@@ -16,7 +16,6 @@ export interface ScrubRule {
 }
 
 const PARAMETER = 'db.query.parameter.';
-const SQL = /^\s*(select|insert|update|delete|with|merge|create|alter)\s/i;
 
 /**
  * Returns a function that says how the attributes beside it bear on one: a value is as sensitive as its variable's
@@ -30,7 +29,7 @@ export function scrubRulesIn(
   const attributes = () => (known ??= read());
   const statements = new Map<string, Scrubbed>();
   const statement = (text: string) => {
-    if (!statements.has(text)) statements.set(text, scrubStatement(text, attributes(), scrubber));
+    if (!statements.has(text)) statements.set(text, scrubStatement(text, engineOf(attributes()), scrubber));
     return statements.get(text)!;
   };
   const parameters = () => statement(firstText(attributes(), 'db.query.text', 'db.statement') ?? '').parameters;
@@ -61,17 +60,6 @@ export function scrubRulesIn(
 }
 
 const ofKind = (kind: string | undefined) => (kind === undefined ? undefined : { kind });
-
-function scrubStatement(text: string, attributes: Attributes, scrubber: Scrubber): Scrubbed {
-  const engine = engineOf(attributes) ?? (SQL.test(text) ? 'postgresql' : undefined);
-  const isSql = engine && engine !== 'redis' && text.length <= MAX_STATEMENT_LENGTH;
-  return (
-    (isSql ? scrubSql(text, engine, scrubber) : undefined) ?? {
-      text: engine === 'redis' ? scrubRedis(text, scrubber) : scrubber.text(text, true),
-      parameters: new Map(),
-    }
-  );
-}
 
 function scrubCollection(value: Value, kinds: Scrubbed['parameters'], scrubber: Scrubber): Value {
   const members = typeof value === 'string' ? parseCollection(value) : value;

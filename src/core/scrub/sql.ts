@@ -1,10 +1,12 @@
-import { type Engine, type Token, tokenize } from '../../../core/sql/tokens.js';
-import type { Scrubber } from '../../../core/scrub/scrubber.js';
+import { type Engine, type Token, tokenize } from '../sql/tokens.js';
+import type { Scrubber } from './scrubber.js';
 
 /** A statement with its markers, and the kind of marker for each parameter that goes to a sensitive column. */
 export interface Scrubbed {
   readonly text: string;
   readonly parameters: ReadonlyMap<number | string, string>;
+  /** How many bound values the text accounts for. Any further ones belong to a part that was cut off. */
+  readonly placeholders?: number | undefined;
 }
 
 const OPENING = /^(?:\w*['"]|\$\w*\$)/;
@@ -17,10 +19,12 @@ export function scrubSql(sql: string, engine: Engine, scrubber: Scrubber): Scrub
   const statements = tokenize(sql, engine);
   if (!statements) return undefined;
   const parameters = new Map<number | string, string>();
-  let [text, copied] = ['', 0];
+  let [text, copied, placeholders] = ['', 0, 0];
   for (const tokens of statements) {
+    const tableOf = tablesIn(tokens);
     for (const [{ slot, from, to }, column] of valuesWithColumns(tokens)) {
-      const kind = column === undefined ? undefined : scrubber.kindOfName(column);
+      const kind = column && kindOfColumn(column.name, tableOf(column.qualifier), scrubber);
+      placeholders = Math.max(placeholders, (slot!.position ?? -1) + 1);
       const bound = slot!.name ?? slot!.position;
       if (kind && bound !== undefined) parameters.set(bound, kind);
 
@@ -28,13 +32,35 @@ export function scrubSql(sql: string, engine: Engine, scrubber: Scrubber): Scrub
       const [open = ''] = OPENING.exec(written) ?? [];
       const close = open.startsWith('$') ? open : open.slice(-1);
       const inner = written.slice(open.length, written.length - close.length);
-      const hidden = kind && slot!.literal !== undefined ? scrubber.value(kind, slot!.literal, true) : undefined;
-      const value = hidden !== undefined && hidden !== slot!.literal ? hidden : scrubber.text(inner, true);
+      const { literal = '' } = slot!;
+      const isHidden = kind && scrubber.markerKind(kind, literal);
+      const value = isHidden ? scrubber.value(kind, literal, true) : scrubber.text(inner, true);
       text += between(sql.slice(copied, from), scrubber) + open + value + close;
       copied = to!;
     }
   }
-  return { text: text + between(sql.slice(copied), scrubber), parameters };
+  return { text: text + between(sql.slice(copied), scrubber), parameters, placeholders: placeholders || undefined };
+}
+
+/** As `kindOfName`, and it knows that the key of a row of sessions is what signs a user in. */
+export function kindOfColumn(column: string, table: string | undefined, scrubber: Scrubber): string | undefined {
+  const isSessionKey =
+    /session_?id$/i.test(column) || (/^(s?id|key)$/i.test(column) && /sessions?$/i.test(table ?? ''));
+  return scrubber.kindOfName(isSessionKey ? 'session_key' : column);
+}
+
+/** Returns a function that gives the table behind a column's qualifier, or the first table for a column without one. */
+function tablesIn(tokens: readonly Token[]): (qualifier: string | undefined) => string | undefined {
+  const tables = new Map<string | undefined, string>();
+  for (const [index, { kind, text }] of tokens.entries()) {
+    if (kind !== 'word' || !/^(from|join|update|into)$/.test(text)) continue;
+    const at = index + (tokens[index + 2]?.text === '.' ? 3 : 1);
+    const [table, alias] = [tokens[at], tokens[at + (tokens[at + 1]?.text === 'as' ? 2 : 1)]];
+    if (!isName(table)) continue;
+    if (!tables.has(undefined)) tables.set(undefined, table!.text);
+    if (isName(alias)) tables.set(alias!.text, table!.text);
+  }
+  return (qualifier) => tables.get(qualifier) ?? qualifier;
 }
 
 /** Between values there are only names and comments, and `password = lower(` assigns nothing to hide. */
@@ -44,44 +70,37 @@ function between(text: string, scrubber: Scrubber): string {
 
 const isName = (token: Token | undefined) => token?.kind === 'word' || token?.kind === 'name';
 
+interface Column {
+  readonly name: string;
+  readonly qualifier?: string | undefined;
+}
+
 /** Each value with the column that it is compared with, assigned to or inserted into, where that is plain. */
-function* valuesWithColumns(tokens: readonly Token[]): Generator<[Token, string | undefined]> {
-  const listed: string[] = [];
+function* valuesWithColumns(tokens: readonly Token[]): Generator<[Token, Column | undefined]> {
+  const listed: Column[] = [];
   let phase = /^(insert|replace)$/.test(tokens[0]!.text) ? 'columns' : 'other';
   let place = 0;
-  let compared: { column: string; depth: number } | undefined;
+  let compared: { column: Column; depth: number } | undefined;
   for (const [index, token] of tokens.entries()) {
     const { kind, text, depth } = token;
-    const before = tokens[index - 1];
+    // SQL Server writes a name in square brackets.
+    const nameAt = index - (tokens[index - 1]?.text === ']' ? 2 : 1);
+    const before = tokens[nameAt];
     if (depth === 0 && kind === 'word' && (phase === 'rows' || /^(values?|select|set)$/.test(text))) {
       phase = phase === 'columns' && text.startsWith('value') ? 'rows' : 'other';
-    } else if (phase === 'columns' && depth === 1 && isName(token)) listed.push(text);
+    } else if (phase === 'columns' && depth === 1 && isName(token)) listed.push({ name: text });
     else if (phase === 'rows' && depth <= 1 && kind === 'sign') place = depth === 0 ? 0 : place + Number(text === ',');
 
     if (kind === 'value') yield [token, phase === 'rows' ? listed[place] : compared?.column];
     else if (kind !== 'name' && /^(=|<>|!=|i?like|in|password|identified|by)$/.test(text)) {
       // CREATE USER has `PASSWORD 'x'` and `IDENTIFIED BY 'x'`.
       const isPassword = text === 'password' || before?.text === 'identified';
-      compared = isPassword || isName(before) ? { column: isPassword ? 'password' : before!.text, depth } : undefined;
+      const qualifier = tokens[nameAt - 1]?.text === '.' ? tokens[nameAt - 2]?.text : undefined;
+      const name = isPassword ? 'password' : isName(before) ? before!.text : undefined;
+      compared = name === undefined ? undefined : { column: { name, qualifier }, depth };
       if (text === 'by' && !isPassword) compared = undefined;
     } else if (compared && depth <= compared.depth && !(text === '(' || tokens[index + 1]?.text === '('))
       compared = undefined;
     if (kind === 'word' && /^(and|or|where|select|from|values)$/.test(text)) compared = undefined;
   }
-}
-
-/** Hides the password of AUTH, and the values of a hash's sensitive fields. */
-export function scrubRedis(commands: string, scrubber: Scrubber): string {
-  const scrubLine = (line: string) => {
-    const [hidden = ''] = / \[\d+ other arguments\]$/.exec(line.slice(-40)) ?? [];
-    const words = line.slice(0, line.length - hidden.length).split(' ');
-    const [isAuth, isHash] = [/^auth$/i.test(words[0]!), /^hm?set(nx)?$/i.test(words[0]!)];
-    const scrubbed = words.map((word, at) => {
-      const name = isAuth && at > 0 ? 'password' : isHash && at > 2 && at % 2 === 1 ? words[at - 1] : undefined;
-      const kind = name && scrubber.kindOfName(name);
-      return kind ? scrubber.value(kind, word, true) : word;
-    });
-    return scrubber.text(scrubbed.join(' '), true) + hidden;
-  };
-  return commands.split('\n').map(scrubLine).join('\n');
 }
