@@ -6,6 +6,8 @@ receivers:
         endpoint: ${env:RACEWAY_BRIDGE_HOST:-localhost}:${env:RACEWAY_BRIDGE_GRPC_PORT:-4317}
       http:
         endpoint: ${env:RACEWAY_BRIDGE_HOST:-localhost}:${env:RACEWAY_BRIDGE_HTTP_PORT:-4318}
+        cors: # Pages that may send spans, such as http://localhost:5173, with commas between them.
+          allowed_origins: ${env:RACEWAY_BRIDGE_ALLOWED_ORIGINS:-}
   raceway: # POST /events from Raceway's own SDKs.
     endpoint: ${env:RACEWAY_BRIDGE_HOST:-localhost}:${env:RACEWAY_BRIDGE_API_PORT:-4380}
 

@@ -9,6 +9,21 @@ import { lostUpdate, otlp, span } from '../support/notation.js';
 
 const FREE_PORTS = { RACEWAY_BRIDGE_GRPC_PORT: '0', RACEWAY_BRIDGE_HTTP_PORT: '0', RACEWAY_BRIDGE_API_PORT: '0' };
 
+it('logs the remedy for a page that may not send, and one variable allows it', async () => {
+  const env = { ...FREE_PORTS, RACEWAY_BRIDGE_ALLOWED_ORIGINS: 'http://a.test:5173/, http://b.test' };
+  const bridge = startCommand([], { cwd: scratchFolder(), env });
+  const { http } = await endpointsOf(bridge);
+  const allowed = [];
+  for (const origin of ['http://a.test:5173', 'http://b.test', 'http://c.test']) {
+    const headers = { origin, 'access-control-request-method': 'POST' };
+    allowed.push((await fetch(`${http}/v1/traces`, { method: 'OPTIONS', headers })).ok);
+  }
+  expect(allowed).toEqual([true, true, false]);
+  expect((await bridge.stop()).stderr.match(/RACEWAY_BRIDGE_ALLOWED_ORIGINS=[^,]*/g)).toEqual([
+    'RACEWAY_BRIDGE_ALLOWED_ORIGINS=http://c.test',
+  ]);
+});
+
 it('runs without a file, logs a few lines of JSON, and on SIGTERM drains and exits 0', async () => {
   const [backend, cwd] = [await httpBackend(), scratchFolder()];
   const bridge = startCommand([], { cwd, env: { ...FREE_PORTS, RACEWAY_BRIDGE_FORWARD: backend.url } });

@@ -3,8 +3,14 @@ import type { RequestHandler } from 'express';
 import { z } from 'zod';
 import { section, text, whole } from '../config/fields.js';
 
+/** A list, or text with commas as an environment variable gives it. A browser sends an origin without the last slash. */
+const origins = z.preprocess(
+  (value) => (typeof value === 'string' ? value.split(',').filter((origin) => origin.trim()) : (value ?? [])),
+  z.array(text.transform((origin) => origin.trim().replace(/\/$/, ''))),
+);
+
 export const corsSettings = section({
-  allowed_origins: z.array(text).default([]),
+  allowed_origins: origins.default([]),
   allowed_headers: z.array(text).default([]),
   max_age: whole(0).optional(),
 });

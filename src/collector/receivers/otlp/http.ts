@@ -3,6 +3,7 @@ import type { z } from 'zod';
 import { section, text } from '../../config/fields.js';
 import { address } from '../../net/address.js';
 import { allowOrigins } from '../../net/cors.js';
+import { throttled } from '../../telemetry/log.js';
 import { headers } from '../../net/http-client.js';
 import { CONTENT_TYPES, encodeStatus, encodeSuccess, type Encoding } from '../../../core/otlp/replies.js';
 import { SIGNAL_NAMES } from '../../../core/otlp/signals.js';
@@ -28,8 +29,14 @@ const ENCODINGS = new Map<string, Encoding>([
   ['application/json', 'json'],
 ]);
 
+/** The browser tells only its own console, where nobody looks for a missing span. */
+const refusedOrigin = (origin: string) =>
+  `A page at ${origin} was not allowed to send spans. To allow it, start the bridge with ` +
+  `RACEWAY_BRIDGE_ALLOWED_ORIGINS=${origin}, or in a config of your own add it to protocols.http.cors.allowed_origins`;
+
 export function serveHttp(config: z.output<typeof httpSchema>, context: Context, intake: Intake): void {
   const admit = bodyReader(config, context);
+  const warnOfOrigin = throttled(context.log);
   const router = Router();
   for (const signal of SIGNAL_NAMES) {
     const literalPath = config[`${signal}_url_path`].replace(/[{}()[\]+?!:*\\]/g, '\\$&');
@@ -38,6 +45,8 @@ export function serveHttp(config: z.output<typeof httpSchema>, context: Context,
       const replyIn = encoding ?? 'json';
       response.set(config.response_headers).setHeader('Content-Type', CONTENT_TYPES[replyIn]);
       if (request.method !== 'POST') {
+        const origin = request.method === 'OPTIONS' && request.get('origin')?.slice(0, 200);
+        if (origin) warnOfOrigin(refusedOrigin(origin));
         const message = 'OTLP is sent with POST; a browser also needs its origin in cors.allowed_origins';
         return void response
           .status(405)
