@@ -10,6 +10,8 @@ import { SegmentLog } from './segment-log.js';
 export interface DiskSettings {
   readonly directory: string;
   readonly fsync: boolean;
+  /** No other bridge knows the folder, so it needs no lock, and with that no SQLite. */
+  readonly isTemporary?: boolean | undefined;
   /** For journals and queues together. The store has its own limit. */
   readonly budgetBytes: number;
 }
@@ -21,7 +23,7 @@ const HEADROOM = MIB;
 export class DataFolder {
   readonly path: string;
   private readonly logs = new Map<string, SegmentLog>();
-  private readonly lock: Sqlite;
+  private readonly lock: Sqlite | undefined;
   private readonly warnOfDamage: (message: string) => void;
 
   constructor(
@@ -32,7 +34,7 @@ export class DataFolder {
     this.path = resolve(settings.directory);
     this.warnOfDamage = throttled(log);
     makePrivate(this.path, log);
-    this.lock = takeLock(this.path);
+    this.lock = settings.isTemporary ? undefined : takeLock(this.path);
   }
 
   /** A name from the config as one safe path segment. */
@@ -87,7 +89,7 @@ export class DataFolder {
 
   close(): void {
     for (const log of this.logs.values()) log.close();
-    this.lock.close();
+    this.lock?.close();
   }
 }
 

@@ -34,6 +34,8 @@ export interface BridgeOptions {
   readonly config: Config;
   /** Overrides `file_storage.directory`. */
   readonly dataDir?: string | undefined;
+  /** The folder was made for this bridge alone. */
+  readonly isTemporary?: boolean;
   readonly log: Log;
   readonly metrics: Metrics;
 }
@@ -68,12 +70,16 @@ export class Bridge {
   }
 
   private constructor(private readonly options: BridgeOptions) {
-    const { config, dataDir, log, metrics } = options;
+    const { config, dataDir, isTemporary, log, metrics } = options;
     const storages = keysOf(config.extensions, fileStorage);
     const storage = storages[0] ?? fileStorage.schema.parse({});
     const directory = dataDir ?? storage.directory ?? (process.env.RACEWAY_BRIDGE_DATA_DIR || DEFAULT_DATA_DIR);
     const fsync = storages.some((keys) => keys.fsync);
-    this.data = new DataFolder({ directory, fsync, budgetBytes: storage.max_size_mib * MIB }, log, metrics);
+    this.data = new DataFolder(
+      { directory, fsync, isTemporary, budgetBytes: storage.max_size_mib * MIB },
+      log,
+      metrics,
+    );
 
     const [limits] = keysOf(
       config.pipelines.flatMap(({ processors }) => processors),

@@ -18,6 +18,7 @@ export async function withTemporaryBridge<T>(
     const bridge = await Bridge.start({
       config,
       dataDir: folder,
+      isTemporary: true,
       log,
       metrics: new Metrics(),
     });
