@@ -26,7 +26,7 @@ export async function freePort() {
 /** Without the variables that would point a bridge or an SDK at something outside the test. */
 export const cleanEnvironment = () => ({
   ...Object.fromEntries(
-    Object.entries(process.env).filter(([name]) => !/^(RACEWAY_|OTEL_|FORCE_COLOR)|_proxy$/i.test(name)),
+    Object.entries(process.env).filter(([name]) => !/^(RACEWAY_|OTEL_|GITHUB_|FORCE_COLOR)|_proxy$/i.test(name)),
   ),
   OTEL_NODE_RESOURCE_DETECTORS: 'env,host,os,process',
 });

@@ -5,6 +5,7 @@ import { DEFAULT_DETECTION, type Detection } from '../../core/races/findings/acc
 import type { Finding } from '../../core/races/findings/finding.js';
 import { type Pattern, PATTERNS } from '../../core/scrub/patterns.js';
 import { scrubReport } from '../../core/scrub/report.js';
+import { tellGithub } from './github.js';
 import { toSarif } from './sarif.js';
 import type { AnalysisResult } from './analyze-spans.js';
 import { findingText, type Screen } from './text.js';
@@ -58,7 +59,9 @@ export class Gate {
     process.stdout.write(output ? this.text(result, screen()) : report(screen()));
     const fails = ({ confidence, severity }: Finding) =>
       confidence !== 'possible' && (failOn === 'warning' || failOn === severity);
-    return this.sorted(result).fresh.some(fails) ? 1 : 0;
+    const { fresh } = this.sorted(result);
+    tellGithub({ items: fresh, failsBuild: fails, summary: [...this.summary(result), ...result.warnings] });
+    return fresh.some(fails) ? 1 : 0;
   }
 
   private sorted({ findings }: AnalysisResult) {
@@ -78,11 +81,15 @@ export class Gate {
   }
 
   private text(result: AnalysisResult, on: Screen): string {
+    const findings = this.sorted(result).fresh.map((finding) => findingText(finding, on));
+    return `${[...findings, ...this.summary(result)].join('\n')}\n`;
+  }
+
+  private summary(result: AnalysisResult): string[] {
     const { open, silenced, fresh } = this.sorted(result);
     const noun = this.baseline ? 'new race' : 'race';
     const possible = fresh.filter(({ confidence }) => confidence === 'possible').length;
     const lines = [
-      ...fresh.map((finding) => findingText(finding, on)),
       `${fresh.length > 0 ? plural(fresh.length, noun) : `No ${noun}s`} in ${plural(result.spans, 'span')} of ${plural(result.traces, 'trace')}.`,
       possible > 0 && `Only possible, which fails no build: ${possible}.`,
       open.length > fresh.length && `Known from the baseline: ${open.length - fresh.length}.`,
@@ -92,7 +99,7 @@ export class Gate {
       result.withState === 0 &&
         'No span has an access, a lock or a statement on a particular row, so there was nothing to compare.',
     ];
-    return `${lines.filter(Boolean).join('\n')}\n`;
+    return lines.filter((line) => line !== false);
   }
 }
 
