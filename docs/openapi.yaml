@@ -1669,7 +1669,7 @@ components:
             enabled: { type: boolean },
             capture_count: { type: integer },
             origin: { enum: [api, code] },
-            status: { enum: ['', armed, not_loaded, too_hot] },
+            status: { enum: ['', armed, not_loaded, never_runs, too_hot] },
             created_at: { type: string },
           },
       }

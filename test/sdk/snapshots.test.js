@@ -64,8 +64,8 @@ it('a breakpoint on the running demo bank gives its local balance with the trace
   await bank.kill(true);
   await withdraw();
   await bank.kill(false);
-  // Changes come in order, so once this one is armed the application has heard of both.
-  await bank.becomes(await bank.set({ file_path: 'bank.ts', line_number: 1 }), { status: 'armed' });
+  // Changes come in order, so once this one is answered the application has heard of both.
+  await bank.becomes(await bank.set({ file_path: 'bank.ts', line_number: 1 }), { status: 'never_runs' });
   await withdraw();
   await bank.becomes(breakpoint, { capture_count: 2 });
   expect((await bank.snapshots()).map(({ variables }) => variables.balance)).toEqual([700, 900]);
@@ -162,4 +162,43 @@ it('obeys the kill switch by polling, pauses after three failures, and does noth
   await eventually(() => expect(count('stream')).toBeGreaterThan(polls));
   for (let call = 0; call < 6; call++) expect(await program.price(1)).toBe(2);
   expect(count('capture')).toBe(3);
+});
+
+const SERVER = `import { createServer } from 'node:http';
+const limit = 10;
+async function charge(amount) {
+  await null;
+  return amount + limit;
+}
+async function checkout(amount) {
+  const paid = await charge(amount);
+  return paid;
+}
+const server = createServer(async (request, response) => {
+  for (let amount = 0; amount < 1000; amount++) await checkout(amount);
+  response.end();
+}).listen(0, '127.0.0.1', () => process.send(server.address().port));
+`;
+
+it('waits out many misses, gives the headers and the stack across await, and names lines that never run', async () => {
+  const bridge = await startBridge();
+  const bank = breakpointsOf(bridge, 'bank');
+  const file = join(scratchFolder(), 'till.mjs');
+  writeFileSync(file, SERVER);
+  const { first: port } = await running(file, bridge.endpoints.http);
+  const at = (line, fields) => bank.set({ file_path: 'till.mjs', line_number: line, ...fields });
+  const wanted = await at(5, { condition: 'amount == 5000' });
+  await bank.becomes(wanted, { status: 'armed' });
+  await bank.change(wanted, { condition: 'amount + limit == 1009 && absent == null' });
+  for (const line of [2, 99]) await bank.becomes(await at(line), { status: 'never_runs' });
+
+  const headers = { 'x-tenant': 'blue', authorization: 'Basic hunter2', 'x-session-id': 'hunter2' };
+  await fetch(`http://127.0.0.1:${port}`, { headers });
+  await bank.becomes(wanted, { status: 'armed', capture_count: 1 });
+  const [snapshot] = await bank.snapshots();
+  expect(snapshot).toMatchObject({ variables: { amount: 999 }, request_context: { headers: { 'x-tenant': 'blue' } } });
+  expect(JSON.stringify(snapshot)).not.toContain('hunter2');
+  expect(snapshot.stack_trace).toMatch(
+    /^at charge \(.*:5\)\n(.*\n)*at async checkout \(.*till.mjs:8\)\nat async .*:12\)/,
+  );
 });

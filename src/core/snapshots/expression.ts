@@ -87,6 +87,20 @@ export function parseCondition(text: string): (variables: object) => boolean {
   return (variables) => Boolean(expression(variables));
 }
 
+/** The variables that a valid condition reads, with `this` among them if it does. */
+export function namesIn(text: string): string[] {
+  const visit = (expression: jsep.Expression): string[] => {
+    const node = expression as jsep.CoreExpression;
+    if (node.type === 'Identifier') return [node.name];
+    if (node.type === 'ThisExpression') return ['this'];
+    if (node.type === 'MemberExpression')
+      return [node.object, ...(node.computed ? [node.property] : [])].flatMap(visit);
+    if (node.type === 'UnaryExpression') return visit(node.argument);
+    return node.type === 'BinaryExpression' ? [node.left, node.right].flatMap(visit) : [];
+  };
+  return [...new Set(visit(jsep(text)))];
+}
+
 /** Text with expressions in braces, over variables that JSON can hold. */
 export function parseTemplate(text: string): (variables: object) => string {
   const parts = text.split(/\{([^{}]*)\}/).map((part, index) => (index % 2 === 0 ? () => part : parseExpression(part)));

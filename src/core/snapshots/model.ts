@@ -23,7 +23,7 @@ export interface Breakpoint {
   readonly created_at: string;
 }
 
-export const STATUSES = ['armed', 'not_loaded', 'too_hot'] as const;
+export const STATUSES = ['armed', 'not_loaded', 'never_runs', 'too_hot'] as const;
 export type Status = (typeof STATUSES)[number];
 
 export interface Capture {

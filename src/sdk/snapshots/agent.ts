@@ -1,25 +1,26 @@
 import { diag, isSpanContextValid, type Span, trace } from '@opentelemetry/api';
-import { parseCondition, parseTemplate } from '../../core/snapshots/expression.js';
+import { namesIn, parseCondition, parseTemplate } from '../../core/snapshots/expression.js';
 import { type Breakpoint, type Capture, isLive, type Status } from '../../core/snapshots/model.js';
 import { guarded } from '../guard.js';
 import { type Entry, framesAbove, locationOf } from '../location.js';
 import { Connection } from './connection.js';
 import type { SnapshotOptions } from './options.js';
-import { Breaker, Recent } from './limits.js';
+import { Breaker, Recent, TimeBudget } from './limits.js';
 import type { Hit, Line, Lines } from './lines.js';
+import { Requests } from './requests.js';
 import { copyVariables, scrubber } from './variables.js';
 
 const MAX_LABELS = 500;
 const MAX_DEPTH = 10;
-/** A pause costs about a millisecond, so a line may miss its condition only so often. */
-const HOT = { misses: 50, withinMs: 10_000 };
+/** A line may spend a twentieth of the thread's time on a condition that does not hold. */
+const HOT = { maxMs: 500, periodMs: 10_000 };
 const REQUEST_KEYS = /^(http|url|user|enduser|rpc|messaging)\./;
 
 interface Point {
   breakpoint: Breakpoint;
   holds: (variables: object) => boolean;
   readonly captures: Recent;
-  readonly misses: Recent;
+  readonly misses: TimeBudget;
   status?: Status;
   /** Set for a breakpoint at a line, as opposed to one at a `capture` call. */
   line?: Line;
@@ -33,6 +34,7 @@ export class Agent {
   /** The labels that have been registered, each with the points that would capture there now. */
   private readonly labels = new Map<string, Point[]>();
   private readonly breaker = new Breaker();
+  private readonly requests: Requests;
   private readonly sending = new Set<Promise<unknown>>();
   private lines: Lines | undefined;
   private isKilled = false;
@@ -43,6 +45,7 @@ export class Agent {
     this.service = options.serviceName || process.env.OTEL_SERVICE_NAME || '';
     if (!this.service) throw new Error('it needs serviceName, or OTEL_SERVICE_NAME');
     this.connection = new Connection(this.service, options, (event, data) => this.hear(event, data));
+    this.requests = new Requests();
   }
 
   wants(label: string): boolean {
@@ -86,6 +89,7 @@ export class Agent {
   async stop(): Promise<void> {
     this.isStopped = true;
     this.connection.close();
+    this.requests.close();
     this.reconcile();
     await this.flush();
   }
@@ -107,23 +111,34 @@ export class Agent {
     const holds = guarded(() => parseCondition(breakpoint.condition));
     if (!holds || !breakpoint.enabled) return this.forget(breakpoint.id);
     const known = this.points.get(breakpoint.id);
+    if (known?.line && known.breakpoint.condition !== breakpoint.condition) {
+      this.lines?.remove(known.line);
+      known.line = this.lineOf(known, breakpoint);
+    }
     if (known) {
       // The bridge has not counted the captures that are still on their way.
       const count = Math.max(breakpoint.capture_count, known.breakpoint.capture_count);
       return void Object.assign(known, { holds, breakpoint: { ...breakpoint, capture_count: count } });
     }
     const captures = new Recent(Math.max(1, this.options.capturesPerMinute ?? 10), 60_000);
-    const point: Point = { breakpoint, holds, captures, misses: new Recent(HOT.misses, HOT.withinMs) };
-    if (breakpoint.origin === 'api' && !breakpoint.label && this.options.lineBreakpoints !== false) {
-      const onHit = (hit: Hit) => this.hit(point, hit);
-      point.line = {
-        file: breakpoint.file_path,
-        line: breakpoint.line_number,
-        onHit,
-        onArmed: () => this.tell(point, 'armed'),
-      };
-    }
+    const point: Point = { breakpoint, holds, captures, misses: new TimeBudget(HOT.maxMs, HOT.periodMs) };
+    if (breakpoint.origin === 'api' && !breakpoint.label && this.options.lineBreakpoints !== false)
+      point.line = this.lineOf(point, breakpoint);
     this.points.set(breakpoint.id, point);
+  }
+
+  private lineOf(point: Point, { file_path: file, line_number: line, condition }: Breakpoint): Line {
+    return {
+      ...{ file, line, names: condition.trim() ? namesIn(condition) : undefined },
+      wantsPause: (variables, costMs) => {
+        if (point.holds(variables)) return true;
+        this.missed(point, costMs);
+        // Only a pause can disarm it while the thread is busy.
+        return point.status === 'too_hot';
+      },
+      onHit: (hit) => this.hit(point, hit),
+      onFound: (canRun) => this.tell(point, canRun ? 'armed' : 'never_runs'),
+    };
   }
 
   private forget(id: string): void {
@@ -174,15 +189,20 @@ export class Agent {
     try {
       if (this.isActive(point, now) && point.holds(hit.variables)) {
         point.captures.add(now);
+        if (point.status === 'never_runs') this.tell(point, 'armed');
         point.breakpoint = { ...point.breakpoint, capture_count: point.breakpoint.capture_count + 1 };
         const taken = { ...this.take(point.breakpoint, hit), evaluated: true };
         // Sending waits until the program has gone on.
         this.track(new Promise(setImmediate).then(() => this.connection.ask('capture', taken)));
-      } else if (point.line && this.isActive(point, now) && point.misses.add(now)) this.tell(point, 'too_hot');
+      } else if (point.line) this.missed(point, hit.costMs?.() ?? 0);
       if (!this.isActive(point, now)) this.reconcile();
     } catch (error) {
       this.fail(error);
     }
+  }
+
+  private missed(point: Point, costMs: number): void {
+    if (point.misses.spend(costMs, Date.now())) this.tell(point, 'too_hot');
   }
 
   private take(breakpoint: Breakpoint, hit: Hit): Capture {
@@ -192,6 +212,7 @@ export class Agent {
     const span: (Span & { name?: string; attributes?: object }) | undefined = trace.getActiveSpan();
     const ids = span && isSpanContextValid(span.spanContext()) ? span.spanContext() : undefined;
     const request = Object.entries(span?.attributes ?? {}).filter(([key]) => REQUEST_KEYS.test(key));
+    const headers = this.requests.headers;
     const isLog = breakpoint.mode === 'logpoint';
     return {
       breakpoint_id: breakpoint.id,
@@ -205,11 +226,10 @@ export class Agent {
       stack_trace: isLog ? '' : scrubber.text(hit.stack(), false),
       trace_id: ids?.traceId ?? '',
       span_id: ids?.spanId ?? '',
-      request_context: copyVariables(
-        { ...(span?.name && { span: span.name }), ...Object.fromEntries(request) },
-        1,
-        4096,
-      ),
+      request_context: {
+        ...copyVariables({ ...(span?.name && { span: span.name }), ...Object.fromEntries(request) }, 1, 4096),
+        ...(headers && { headers: copyVariables(headers, 1, 8192) }),
+      },
       captured_at: new Date().toISOString(),
     };
   }

@@ -19,6 +19,23 @@ export class Recent {
   }
 }
 
+/** Milliseconds that may be spent in each period. */
+export class TimeBudget {
+  private spentMs = 0;
+  private renewsAt = -Infinity;
+
+  constructor(
+    private readonly maxMs: number,
+    private readonly periodMs: number,
+  ) {}
+
+  /** Says whether the budget is now used up. */
+  spend(ms: number, now: number): boolean {
+    if (now >= this.renewsAt) [this.spentMs, this.renewsAt] = [0, now + this.periodMs];
+    return (this.spentMs += ms) > this.maxMs;
+  }
+}
+
 const PAUSE_MS = 300_000;
 
 /** Three failures within a minute pause all capturing for five. */

@@ -1,22 +1,39 @@
 import { type Debugger, type Runtime, Session } from 'node:inspector';
 import { guarded } from '../guard.js';
-import { Script } from './script.js';
+import { framesAbove, locationOf } from '../location.js';
+import { CHECK, checkOf } from './check.js';
+import { mayAwaitAtTopLevel, Script } from './script.js';
 
 const MAX_FRAMES = 20;
+/** What V8 spends on a check, and on a pause, before the SDK is called and can look at a clock. */
+const UNSEEN_MS = { check: 0.1, pause: 0.5 };
 const HANDOVER = Symbol.for('raceway-bridge.scopes');
 
 export interface Hit {
   readonly variables: object;
   readonly functionName: string;
   stack(): string;
+  /** How long the thread has been held for it. */
+  costMs?(): number;
 }
 
 export interface Line {
   readonly file: string;
   readonly line: number;
+  /** The variables that its condition reads, if it has one. */
+  readonly names: readonly string[] | undefined;
+  /** Asked with only those variables, before the far more expensive pause. */
+  wantsPause(variables: object, costMs: number): boolean;
   onHit(hit: Hit): void;
-  /** Called when the line has been found in a loaded file. */
-  onArmed(): void;
+  /** Called when a loaded file has the line's name. */
+  onFound(canRun: boolean): void;
+}
+
+/** V8 takes one breakpoint for each place, so two at one line share theirs. */
+interface Place {
+  readonly location: Debugger.Location;
+  readonly lines: Set<Line>;
+  breakpointId?: string | undefined;
 }
 
 /**
@@ -26,10 +43,9 @@ export interface Line {
 export class Lines {
   private readonly session = new Session();
   private readonly scripts = new Map<string, Script>();
-  /** With the ids that V8 gave them. */
-  private readonly lines = new Map<Line, string[]>();
-  /** The place of each of those ids. */
-  private readonly places = new Map<string, string>();
+  /** With whether a file of that name is loaded. */
+  private readonly lines = new Map<Line, boolean>();
+  private readonly places = new Map<string, Place>();
   private readonly receiver: string;
   private scopes: object[] = [];
 
@@ -46,66 +62,103 @@ export class Lines {
     const expression = `globalThis[Symbol.for('${HANDOVER.description}')]`;
     this.receiver = this.post<Runtime.EvaluateReturnType>('Runtime.evaluate', { expression }).result.objectId!;
     Reflect.deleteProperty(globalThis, HANDOVER);
+
+    const check = (key: string, variables: object) =>
+      [...this.places.get(key)!.lines].filter((line) => line.wantsPause(variables, UNSEEN_MS.check)).length > 0;
+    Reflect.defineProperty(globalThis, CHECK, { value: check, configurable: true });
   }
 
   get isIdle(): boolean {
     return this.lines.size === 0;
   }
 
-  /** Says whether the line is in a file that is loaded. If not, it is armed when its file is. */
+  /** Says whether the line's file is loaded. If not, it is armed when its file is. */
   add(line: Line): boolean {
-    if (this.lines.has(line)) return true;
-    this.lines.set(line, []);
-    for (const script of this.scripts.values()) this.arm(line, script);
-    return this.lines.get(line)!.length > 0;
+    if (!this.lines.has(line)) {
+      this.lines.set(line, false);
+      const outcomes = [...this.scripts.values()].map((script) => this.arm(line, script, true));
+      if (this.lines.get(line)) line.onFound(outcomes.includes(true));
+    }
+    return this.lines.get(line)!;
   }
 
   remove(line: Line): void {
-    const ids = this.lines.get(line) ?? [];
     this.lines.delete(line);
-    const inUse = [...this.lines.values()].flat();
-    for (const breakpointId of ids)
-      if (!inUse.includes(breakpointId)) this.post('Debugger.removeBreakpoint', { breakpointId });
+    for (const [key, place] of this.places) if (place.lines.delete(line)) this.set(key, place);
   }
 
   /** Not to be called from `onHit`. */
   close(): void {
     this.session.disconnect();
+    Reflect.deleteProperty(globalThis, CHECK);
   }
 
   private loaded({ scriptId, url, sourceMapURL }: Debugger.ScriptParsedEventDataType): void {
     if (!url) return;
     const script = new Script(scriptId, url, sourceMapURL);
     this.scripts.set(scriptId, script);
-    for (const line of this.lines.keys()) this.arm(line, script);
+    for (const [line, wasFound] of this.lines) {
+      const canRun = this.arm(line, script, false);
+      if (canRun || (!wasFound && this.lines.get(line))) line.onFound(canRun);
+    }
   }
 
-  private arm(line: Line, script: Script): void {
+  /** Says whether the line can still run in this script. */
+  private arm(line: Line, script: Script, hasStarted: boolean): boolean {
+    if (!script.holds(line.file)) return false;
+    this.lines.set(line, true);
     const position = script.find(line.file, line.line);
-    if (!position) return;
-    // V8 takes one breakpoint for each place, so two at one line share theirs.
+    if (!position) return false;
     const key = `${script.id}:${position.lineNumber}:${position.columnNumber}`;
-    const shared = [...this.lines.values()].flat().find((id) => this.places.get(id) === key);
-    const set = () =>
-      this.post<Debugger.SetBreakpointReturnType>('Debugger.setBreakpoint', {
-        location: { scriptId: script.id, ...position },
-      });
-    const id = shared ?? guarded(set)?.breakpointId;
-    if (!id) return;
-    this.places.set(id, key);
-    this.lines.get(line)!.push(id);
-    line.onArmed();
+    const place = this.places.get(key) ?? { location: { scriptId: script.id, ...position }, lines: new Set() };
+    place.lines.add(line);
+    const actual = this.set(key, place);
+    return actual !== undefined && !(hasStarted && guarded(() => this.runsOnlyAtLoad(actual)));
+  }
+
+  /** Makes V8's breakpoint match the place's lines, and returns where it stops. */
+  private set(key: string, place: Place): Debugger.Location | undefined {
+    const { breakpointId, location, lines } = place;
+    if (breakpointId) this.post('Debugger.removeBreakpoint', { breakpointId });
+    const condition = checkOf(key, [...lines]);
+    const reply =
+      lines.size > 0
+        ? guarded(() => this.post<Debugger.SetBreakpointReturnType>('Debugger.setBreakpoint', { location, condition }))
+        : undefined;
+    place.breakpointId = reply?.breakpointId;
+    if (reply) this.places.set(key, place);
+    else this.places.delete(key);
+    return reply?.actualLocation;
+  }
+
+  /** Whether this is outside every function, and no `await` there could have put it off. */
+  private runsOnlyAtLoad(start: Debugger.Location): boolean {
+    const { scriptId } = start;
+    const { locations } = this.post<Debugger.GetPossibleBreakpointsReturnType>('Debugger.getPossibleBreakpoints', {
+      ...{ start, restrictToFunction: true },
+    });
+    const { scriptSource } = this.post<Debugger.GetScriptSourceReturnType>('Debugger.getScriptSource', { scriptId });
+    const { lineNumber, columnNumber = 0 } = locations.at(-1)!;
+    // A function ends at its brace or within its expression, and the file's own code at the end of the file.
+    const rest = scriptSource.split('\n').slice(lineNumber).join('\n').slice(columnNumber);
+    const isTopLevel = rest.length <= 1 && rest !== '}' && /[\n;]$|sourceMappingURL=\S+$/.test(scriptSource);
+    return isTopLevel && !mayAwaitAtTopLevel(scriptSource);
   }
 
   private paused({ hitBreakpoints = [], callFrames }: Debugger.PausedEventDataType): true {
-    const hit = [...this.lines].filter(([, ids]) => ids.some((id) => hitBreakpoints.includes(id)));
-    if (hit.length === 0) return true;
+    const startedAt = performance.now();
+    const places = [...this.places.values()].filter(({ breakpointId }) => hitBreakpoints.includes(breakpointId!));
+    if (places.length === 0) return true;
     const [top] = callFrames as [Debugger.CallFrame];
-    const variables = this.variablesOf(top);
     const frameText = ({ functionName, location: { scriptId, lineNumber, columnNumber } }: Debugger.CallFrame) =>
       `at ${functionName || '<anonymous>'} (${this.scripts.get(scriptId)?.place(lineNumber, columnNumber) ?? 'unknown'})`;
-    const stack = () => callFrames.slice(0, MAX_FRAMES).map(frameText).join('\n');
-    for (const [line] of hit) line.onHit({ variables, functionName: top.functionName, stack });
+    const hit: Hit = {
+      variables: this.variablesOf(top),
+      functionName: top.functionName,
+      stack: () => [...callFrames.slice(0, MAX_FRAMES).map(frameText), ...awaiting(callFrames.length)].join('\n'),
+      costMs: () => performance.now() - startedAt + UNSEEN_MS.pause,
+    };
+    for (const line of places.flatMap(({ lines }) => [...lines])) line.onHit(hit);
     return true;
   }
 
@@ -135,4 +188,15 @@ export class Lines {
     if (outcome[0]) throw outcome[0];
     return outcome[1] as Reply;
   }
+}
+
+/** The functions that await the paused one. V8 lists them beneath the `depth` frames of the program and the SDK's own. */
+function awaiting(depth: number): string[] {
+  return framesAbove(awaiting, depth + 2 * MAX_FRAMES)
+    .filter((frame) => frame.isAsync() && frame.getFileName())
+    .slice(0, MAX_FRAMES)
+    .map((frame) => {
+      const place = locationOf(frame.getFileName()!, frame.getLineNumber() ?? 1, frame.getColumnNumber() ?? 1);
+      return `at async ${frame.getFunctionName() ?? '<anonymous>'} (${place})`;
+    });
 }

@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { fileURLToPath, pathToFileURL } from 'node:url';
+import { Script as Compiled } from 'node:vm';
 import { allGeneratedPositionsFor, LEAST_UPPER_BOUND, originalPositionFor, TraceMap } from '@jridgewell/trace-mapping';
 import { guarded } from '../guard.js';
 import { shortPath } from '../location.js';
@@ -12,6 +13,23 @@ const isNamed = (path: string, file: string) =>
   `/${path}`.replaceAll('\\', '/').endsWith(`/${file.replaceAll('\\', '/').replace(/^\.?\//, '')}`);
 const pathOf = (url: string) => (url.startsWith('file:') ? fileURLToPath(url) : url);
 
+/** Without its imports and exports, a module compiles as an ordinary function unless it awaits outside of functions. */
+export function mayAwaitAtTopLevel(source: string): boolean {
+  if (!/\bawait\b/.test(source)) return false;
+  const body = source
+    .replace(/^(import|export\s*[{*])[^;'"]*(['"]).*?\2.*$|^export\s*\{[^}]*\}/gm, '')
+    .replace(/^export (default (?=async|function|class))?/gm, '')
+    .replace(/^default /gm, '')
+    .replaceAll('import.meta', 'meta');
+  try {
+    // In a static block, `await` cannot pass for a name.
+    new Compiled(`class Module { static { ${body}\n} }`);
+    return false;
+  } catch {
+    return true;
+  }
+}
+
 /** A loaded file, and the way between its lines and those of its sources. Its own lines count from 0, theirs from 1. */
 export class Script {
   private loaded: { map: TraceMap | undefined } | undefined;
@@ -22,12 +40,17 @@ export class Script {
     private readonly mapUrl: string | undefined,
   ) {}
 
-  /** Where a line of a source runs, if this file holds it. Packages count only if the name says node_modules. */
+  /** Whether it is that file, or was made from it. Packages count only if the name says node_modules. */
+  holds(file: string): boolean {
+    if (!this.url || this.url.startsWith('node:')) return false;
+    if (shortPath(this.url).includes('node_modules/') && !file.includes('node_modules')) return false;
+    return this.sourceNamed(file) !== undefined || isNamed(pathOf(this.url), file);
+  }
+
+  /** Where a line of a file that it holds would run. */
   find(file: string, line: number): { lineNumber: number; columnNumber: number } | undefined {
-    if (!this.url || this.url.startsWith('node:')) return undefined;
-    if (shortPath(this.url).includes('node_modules/') && !file.includes('node_modules')) return undefined;
-    const source = this.map?.resolvedSources.find((url) => isNamed(pathOf(url), file));
-    if (!source) return isNamed(pathOf(this.url), file) ? { lineNumber: line - 1, columnNumber: 0 } : undefined;
+    const source = this.sourceNamed(file);
+    if (!source) return { lineNumber: line - 1, columnNumber: 0 };
     for (let at = line; at <= line + MAX_SLIDE; at++) {
       const [first] = allGeneratedPositionsFor(this.map!, { source, line: at, column: 0, bias: LEAST_UPPER_BOUND });
       if (first) return { lineNumber: first.line - 1, columnNumber: first.column };
@@ -40,6 +63,10 @@ export class Script {
     const map = shortPath(this.url).includes('node_modules/') ? this.loaded?.map : this.map;
     const origin = map && originalPositionFor(map, { line: lineNumber + 1, column });
     return origin?.source ? `${shortPath(origin.source)}:${origin.line}` : `${shortPath(this.url)}:${lineNumber + 1}`;
+  }
+
+  private sourceNamed(file: string): string | undefined {
+    return this.map?.resolvedSources.find((url) => isNamed(pathOf(url), file));
   }
 
   private get map(): TraceMap | undefined {

@@ -15,12 +15,13 @@ const isUsedUp = (row: Breakpoint) => row.max_captures > 0 && row.capture_count 
 const isExpired = (row: Breakpoint) => Date.parse(row.expire_at) <= Date.now();
 
 function stateOf(row: Breakpoint, { killed, listening }: BreakpointList): [state: string, tone?: string] {
-  if (row.status === 'too_hot') return ['too hot: its condition missed too often', 'warning'];
+  if (row.status === 'too_hot') return ['too hot: its condition took too much time', 'warning'];
   if (!row.enabled || isUsedUp(row) || isExpired(row))
     return [!row.enabled ? 'off' : isUsedUp(row) ? 'used up' : 'expired'];
   if (killed.includes(row.service_name)) return ['stopped by the kill switch', 'critical'];
   if (!listening.includes(row.service_name)) return ['waiting for the application', 'warning'];
-  return row.status === 'not_loaded' ? ['no such line is loaded', 'warning'] : ['armed', 'good'];
+  if (row.status === 'never_runs') return ['cannot run: no code, or code that ran at the start', 'warning'];
+  return row.status === 'not_loaded' ? ['no such file is loaded', 'warning'] : ['armed', 'good'];
 }
 
 function breakpointColumns(list: BreakpointList, act: Act): Column<Breakpoint>[] {
