@@ -11,6 +11,7 @@ COPY --from=build /app/node_modules node_modules
 COPY --from=build /app/dist dist
 COPY --from=build /app/proto proto
 COPY --from=build /app/config config
+COPY --from=build /app/python python
 RUN install -d -o node -g node -m 700 /data && ln -s /app/dist/cli/main.js /usr/local/bin/raceway-bridge
 # By number, so that Kubernetes can tell that it is not root.
 USER 1000:1000

@@ -67,6 +67,7 @@ reporting('run')
       .choices(['http/protobuf', 'http/json', 'grpc'])
       .default('http/protobuf'),
   )
+  .option('--no-instrument', 'add no instrumentation to the command, and change none of its settings')
   .option('--wait <duration>', 'how long it must be quiet after the command has ended', '1s')
   .passThroughOptions()
   .action(async (command: string[], options: RunOptions) =>

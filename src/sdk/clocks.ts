@@ -1,6 +1,7 @@
 import { createContextKey, type Span } from '@opentelemetry/api';
 import type { TimedEvent } from '@opentelemetry/sdk-trace-base';
 import type { ClockEntries } from '../core/causality/header.js';
+import { shared } from './shared.js';
 
 /** Past so many branches at once, the last lane is shared, and its spans seem ordered. The bridge's own clocks are not affected. */
 const MAX_LANES = 64;
@@ -34,7 +35,7 @@ export interface SpanClock {
 }
 
 /** Freed with the span itself. */
-export const clocks = new WeakMap<Span, SpanClock>();
+export const clocks = shared.clocks as WeakMap<Span, SpanClock>;
 
 /** Puts a span's start on the first lane all of which precedes it. */
 export function tick({ trace, seen }: SpanClock): void {

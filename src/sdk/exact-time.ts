@@ -1,3 +1,11 @@
+// Taken now, since a test may replace them with clocks that stand still.
+const [wallNow, monotonicNow] = [Date.now, performance.now.bind(performance)];
+const { timeOrigin } = performance;
+
+export const isClockFaked = (): boolean => Date.now !== wallNow;
+
+export const hrTimeOf = (micros: number): [number, number] => [Math.floor(micros / 1e6), (micros % 1e6) * 1e3];
+
 let [correction, last] = [0, 0];
 
 /**
@@ -5,8 +13,8 @@ let [correction, last] = [0, 0];
  * The monotonic clock stands still while a machine sleeps, and is then set by the wall clock again.
  */
 export function exactNow(): number {
-  const monotonic = performance.timeOrigin + performance.now();
-  const drift = Date.now() + 0.5 - (monotonic + correction);
+  const monotonic = timeOrigin + monotonicNow();
+  const drift = wallNow() + 0.5 - (monotonic + correction);
   if (Math.abs(drift) > 2) correction += drift;
   // A clock that is set back by more than a moment is followed, or time would stand still until it had caught up.
   const now = Math.round((monotonic + correction) * 1000);

@@ -9,3 +9,11 @@ export function guarded<T>(work: () => T): T | undefined {
     return undefined;
   }
 }
+
+const said = new Set<string>();
+
+/** Tells the user of lost data, once for each `topic`. A warning would not be printed from an `exit` handler. */
+export function sayOnce(message: string, topic = message): void {
+  if (!said.has(topic)) process.stderr.write(`raceway-bridge: ${message}\n`);
+  said.add(topic);
+}

@@ -1,12 +1,20 @@
-import { findSourceMap } from 'node:module';
 import { isAbsolute, relative } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { originOf } from './source-maps.js';
 
 // eslint-disable-next-line @typescript-eslint/no-unsafe-function-type -- any function can be the edge of a stack.
 export type Entry = Function;
 
+export interface Place {
+  /** Relative to the working directory. */
+  readonly file: string;
+  /** Relative to where `run` was started, which in a workspace is above the working directory. */
+  readonly projectFile: string;
+  readonly line: number;
+}
+
 const MAX_KNOWN = 4096;
-const known = new Map<string, string>();
+const known = new Map<string, Place>();
 
 /** The frames above `entry`, as objects: formatting a stack costs many times more. */
 export function framesAbove(entry: Entry, limit: number): NodeJS.CallSite[] {
@@ -34,25 +42,31 @@ export function callerOf(entry: Entry): string | undefined {
   return frame && locationOf(frame.getFileName()!, frame.getLineNumber() ?? 1, frame.getColumnNumber() ?? 1);
 }
 
-/** A place in running code as `file:line` of its source, where Node has a source map for it. */
+/** A place in running code as `file:line` of its source. */
 export function locationOf(script: string, line: number, column: number): string {
-  const key = `${script}:${line}:${column}`;
-  let location = known.get(key);
-  if (location === undefined) {
-    const origin = findSourceMap(script)?.findOrigin(line, column);
-    location =
-      origin && 'fileName' in origin
-        ? `${shortPath(origin.fileName)}:${origin.lineNumber}`
-        : `${shortPath(script)}:${line}`;
-    if (known.size >= MAX_KNOWN) known.clear();
-    known.set(key, location);
-  }
-  return location;
+  const place = placeOf(script, line, column);
+  return `${place.file}:${place.line}`;
 }
 
+export function placeOf(script: string, line: number, column: number): Place {
+  const key = `${script}:${line}:${column}`;
+  let place = known.get(key);
+  if (place === undefined) {
+    const origin = originOf(script, line, column);
+    if (known.size >= MAX_KNOWN) known.clear();
+    const projectFile = shortPath(origin.file, process.env.RACEWAY_PROJECT_ROOT);
+    known.set(key, (place = { file: shortPath(origin.file), projectFile, line: origin.line }));
+  }
+  return place;
+}
+
+/** Whether the application wrote this script, and not Node, a dependency or the SDK. */
+export const isApplication = (script: string | null | undefined): script is string =>
+  Boolean(script) && !/^node:|[\\/]node_modules[\\/]/.test(script!) && !script!.startsWith(__dirname);
+
 /** Relative to the working directory where it lies beneath it, so that a finding has one id on every machine. */
-export function shortPath(file: string): string {
+export function shortPath(file: string, root = process.cwd()): string {
   const path = file.startsWith('file:') ? fileURLToPath(file) : file;
-  const below = isAbsolute(path) ? relative(process.cwd(), path) : path;
+  const below = isAbsolute(path) ? relative(root, path) : path;
   return (below.startsWith('..') ? path : below).replaceAll('\\', '/');
 }

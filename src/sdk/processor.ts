@@ -12,8 +12,9 @@ import {
   tick,
   type TraceClock,
 } from './clocks.js';
-import { exactNow } from './exact-time.js';
+import { exactNow, hrTimeOf, isClockFaked } from './exact-time.js';
 import { guarded } from './guard.js';
+import { noteStatement } from './statements.js';
 
 /** Spans that are never ended must not hold memory for ever. */
 const MAX_OPEN_TRACES = 10_000;
@@ -23,11 +24,13 @@ const isNow = ([seconds, nanos]: HrTime, micros: number) => Math.abs(seconds * 1
 
 /**
  * Keeps a vector clock in the process and stamps it on every span as `raceway.clock`. It also records the exact order
- * of starts, ends and accesses, which OpenTelemetry's whole-millisecond starts lose.
+ * of starts, ends and accesses, which OpenTelemetry's whole-millisecond starts lose, and the application's line on
+ * each database span.
  */
 export class RacewaySpanProcessor implements SpanProcessor {
   private readonly traces = new Map<string, TraceClock>();
   private readonly names = new WeakMap<object, ReturnType<typeof processNames>>();
+  private readonly retimed = new WeakSet<object>();
 
   /** How many traces it holds state for. */
   get openTraces(): number {
@@ -58,10 +61,13 @@ export class RacewaySpanProcessor implements SpanProcessor {
         dropped: 0,
         startedAt: exactNow(),
       };
+      // By a test's frozen clock, requests that ran one after another would seem to overlap.
+      if (isClockFaked()) this.retimed.add(Object.assign(span, { startTime: hrTimeOf(clock.startedAt) }));
       tick(clock);
       clocks.set(span, clock);
       // Written past setAttribute, whose limits would cut the JSON short or leave it out.
       span.attributes['raceway.clock'] = JSON.stringify(entriesWithLanes(clock));
+      noteStatement(span, parentContext);
     });
   }
 
@@ -72,6 +78,7 @@ export class RacewaySpanProcessor implements SpanProcessor {
       if (!clock || clock.ended) return;
       clock.ended = true;
       const endedAt = exactNow();
+      if (isClockFaked() || this.retimed.has(span)) Object.assign(span, { endTime: hrTimeOf(endedAt) });
       if (isNow(span.startTime, clock.startedAt) && isNow(span.endTime, endedAt)) {
         span.attributes['raceway.order.start'] = clock.startedAt;
         span.attributes['raceway.order.end'] = endedAt;

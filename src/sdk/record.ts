@@ -1,7 +1,7 @@
 import { type Attributes, context, type Span, SpanStatusCode, trace, TraceFlags } from '@opentelemetry/api';
 import { types } from 'node:util';
 import { clocks } from './clocks.js';
-import { exactNow } from './exact-time.js';
+import { exactNow, hrTimeOf } from './exact-time.js';
 import { guarded } from './guard.js';
 
 /** A bound on one span's memory. What it drops is counted, and the bridge says that the verdict is incomplete. */
@@ -37,7 +37,7 @@ function addTo(span: Span, name: string, attributes: Attributes): void {
   clock.events.push({
     name,
     attributes,
-    time: [Math.floor(micros / 1e6), (micros % 1e6) * 1e3],
+    time: hrTimeOf(micros),
     droppedAttributesCount: 0,
   });
 }

@@ -24,7 +24,7 @@ afterAll(() => Promise.all(Object.values(servers).map((server) => server.stop())
 async function gate(command, { env, format = 'json' } = {}) {
   const output = join(scratchFolder(), 'report');
   const { code, stdout, stderr } = await runCommand(
-    ['run', '--format', format, '--output', output, '--wait', '50ms', '--', ...command],
+    ['run', '--no-instrument', '--format', format, '--output', output, '--wait', '50ms', '--', ...command],
     { env },
   );
   const outcome = /^outcome (.*)/m.exec(stdout);

@@ -2,6 +2,7 @@ import { expect, it } from 'vitest';
 import { grpcBackend, httpBackend } from '../support/backends.js';
 import { eventually } from '../support/bridge.js';
 import { ROOT, start } from '../support/command.js';
+import { freePort } from '../support/processes.js';
 
 const SERVER = `
 import express from 'express';
@@ -78,4 +79,46 @@ it('the SDK loads no native module and none of the server', async () => {
         ),
     );
   expect([stdout.includes('sdk/processor.js'), foreign]).toEqual([true, []]);
+});
+
+const SCRIPT = "import { withRequest } from 'raceway-bridge/sdk'; withRequest('done', () => {});";
+
+it.each([
+  ['process.exit() within a request', "withRequest('open', () => process.exit(3));", 3, ['done', 'open']],
+  ['an uncaught exception', "setImmediate(() => { throw new Error('no'); });", 1, ['done']],
+  [
+    'a SIGTERM handler that exits',
+    "process.on('SIGTERM', () => process.exit(4)).kill(process.pid); setInterval(() => {}, 1000);",
+    4,
+    ['done'],
+  ],
+])('spans survive %s', async (_, ending, code, names) => {
+  const backend = await httpBackend();
+  expect((await registered(SCRIPT + ending, { OTEL_EXPORTER_OTLP_ENDPOINT: backend.url }).exited).code).toBe(code);
+  expect(backend.spans.map(({ name }) => name)).toEqual(names);
+});
+
+it('says once that the bridge is down, and leaves nothing that keeps the process alive', async () => {
+  const url = `http://127.0.0.1:${await freePort()}`;
+  const script = `${SCRIPT} import { flush } from 'raceway-bridge/sdk'; await flush(); await flush();
+    console.log(process.getActiveResourcesInfo().filter((name) => name === 'Timeout'));`;
+  expect(await registered(script, { OTEL_EXPORTER_OTLP_ENDPOINT: url }).exited).toMatchObject({
+    code: 0,
+    stdout: '[]\n',
+    stderr: expect.stringMatching(new RegExp(`^raceway-bridge: cannot send spans to ${url} \\(ECONNREFUSED\\).*\n$`)),
+  });
+});
+
+it('gives way to a provider that the application registers later, also in tracers taken before', async () => {
+  const backend = await httpBackend();
+  const script = `import { trace } from '@opentelemetry/api';
+    import { BasicTracerProvider } from '@opentelemetry/sdk-trace-base';
+    const early = trace.getTracer('early');
+    const own = { onStart() {}, onEnd: ({ name }) => console.log(name), async forceFlush() {} };
+    console.log(trace.setGlobalTracerProvider(new BasicTracerProvider({ spanProcessors: [own] })));
+    early.startSpan('a').end();
+    trace.getTracer('late').startSpan('b').end();
+    console.log(trace.setGlobalTracerProvider(new BasicTracerProvider()));`;
+  const { stdout } = await registered(script, { OTEL_EXPORTER_OTLP_ENDPOINT: backend.url }).exited;
+  expect([stdout, backend.spans]).toEqual(['true\na\nb\nfalse\n', []]);
 });

@@ -1,8 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { fileURLToPath } from 'node:url';
 import { parseDuration } from '../../collector/config/fields.js';
 import type { Span } from '../../core/otlp/span.js';
 import { UserError } from '../../util/errors.js';
-import { Spool } from '../input/spool.js';
+import { CheckedSpool } from '../launch/checked-spool.js';
 import { type Launch, type TracingOptions, withTracedCommand } from '../launch/traced-command.js';
 import { analyzeSpans } from '../report/analyze-spans.js';
 import { note } from '../output.js';
@@ -22,7 +23,7 @@ export async function run([program, ...args]: string[], options: RunOptions): Pr
     throw new UserError(`--wait must be a duration with a unit, such as 2s, not "${options.wait}".`);
   const gate = await Gate.prepare(options);
 
-  const spool = new Spool();
+  const spool = new CheckedSpool();
   let lastSpanAt = 0;
   const onSpans = (spans: readonly Span[]) => {
     spool.add(spans);
@@ -40,18 +41,27 @@ export async function run([program, ...args]: string[], options: RunOptions): Pr
   });
 
   if (lastSpanAt === 0) {
-    if (status < 126) {
-      note(
-        'No span arrived, so nothing was checked. The command has to load an OpenTelemetry SDK that follows ' +
-          'OTEL_EXPORTER_OTLP_ENDPOINT, and shut it down before it exits. For a gRPC exporter, add --protocol grpc.',
-      );
-    }
+    if (status < 126) note(noSpans(options));
     return status || 2;
   }
+  const result = await analyzeSpans([], gate.detection, spool);
   const found = gate.report(
-    await analyzeSpans([], gate.detection, spool),
+    { ...result, warnings: [...spool.warnings, ...result.warnings] },
     args.find((word) => /\.\w+$/.test(word)) ?? program!,
   );
   if (status !== 0) note(`${program} failed with exit code ${status}.`);
   return status || found;
+}
+
+function noSpans({ instrument }: RunOptions): string {
+  return [
+    'No span arrived, so nothing was checked.',
+    instrument === false
+      ? '  Node:    leave out --no-instrument, or start an OpenTelemetry SDK and shut it down before the exit.'
+      : '  Node:    the command made no HTTP request or database call, or it dropped NODE_OPTIONS on the way.',
+    '  Python:  raceway-bridge run -- opentelemetry-instrument pytest',
+    '  Java:    JAVA_TOOL_OPTIONS=-javaagent:/path/to/opentelemetry-javaagent.jar raceway-bridge run -- mvn test',
+    '  Others:  start an SDK that follows OTEL_EXPORTER_OTLP_ENDPOINT. For a gRPC exporter, add --protocol grpc.',
+    `More causes: ${fileURLToPath(new URL('../../../docs/troubleshooting.md', import.meta.url))}`,
+  ].join('\n');
 }

@@ -8,10 +8,14 @@ import { environmentFor, withTemporaryBridge } from '../../collector/service/tem
 import type { Span } from '../../core/otlp/span.js';
 import { codeOf, fileErrorText } from '../../util/errors.js';
 import { note } from '../output.js';
+import { instrumented } from './instrumentation.js';
+import { SpanFolder } from './span-folder.js';
 
 /** The flags that `run` and `prove` share. */
 export interface TracingOptions {
   readonly protocol: 'http/protobuf' | 'http/json' | 'grpc';
+  /** False for `--no-instrument`. */
+  readonly instrument?: boolean;
 }
 
 export interface Launch extends TracingOptions {
@@ -50,9 +54,15 @@ export function withTracedCommand<T>(launch: Launch, work: (command: TracedComma
   const config = parseConfig(CONFIG, 'the config of run', {});
   const { exporters } = config.pipelines[0]!;
   exporters[0] = { ...exporters[0]!, name: 'collect', type: collect };
-  return withTemporaryBridge(config, 'warn', (bridge) =>
-    work(start(launch, environmentFor(bridge, process.env, launch.protocol))),
-  );
+  return withTemporaryBridge(config, 'warn', async (bridge) => {
+    const env = environmentFor(bridge, process.env, launch.protocol);
+    const folder = launch.instrument === false ? undefined : new SpanFolder(launch.onSpans);
+    try {
+      return await work(start(launch, folder ? instrumented(env, folder.path) : env));
+    } finally {
+      folder?.close();
+    }
+  });
 }
 
 function start({ command: [program, ...args], stdio, ownGroup }: Launch, env: NodeJS.ProcessEnv): TracedCommand {

@@ -1,0 +1,62 @@
+import type { Span } from '@opentelemetry/sdk-trace-base';
+import { types } from 'node:util';
+import { guarded } from '../guard.js';
+import { noteConnection, noteRows, takeStatement, withAwaiter, withCaller } from '../statements.js';
+import type { LoadedFile } from './modules.js';
+import { type Method, prototypeOf, wrap } from './wrap.js';
+
+interface Result {
+  readonly command?: string;
+  readonly rowCount?: number | null;
+}
+
+function noteResult(span: Span, result: unknown): void {
+  const { command, rowCount } = (result ?? {}) as Result;
+  if (typeof rowCount !== 'number') return;
+  if (command === 'SELECT') noteRows(span, { returned: rowCount });
+  else if (/^(INSERT|UPDATE|DELETE|MERGE)$/.test(command ?? '')) noteRows(span, { affected: rowCount });
+}
+
+function textOf(value: unknown): string {
+  if (value === null || value === undefined) return 'null';
+  if (Buffer.isBuffer(value)) return value.toString();
+  if (typeof value !== 'object') return (value as string | number).toString();
+  const { toPostgres } = value as { toPostgres?: () => string };
+  return typeof toPostgres === 'function' ? toPostgres.call(value) : JSON.stringify(value);
+}
+
+/** In the form of the instrumentation's `enhancedDatabaseReporting`, which the application's own may have off. */
+function noteValues(span: Span, [query, second]: unknown[]): void {
+  const values = Array.isArray(second) ? second : (query as { values?: unknown } | undefined)?.values;
+  if (Array.isArray(values)) span.setAttribute('db.postgresql.values', values.map(textOf));
+}
+
+/** OpenTelemetry ends a span only for a promise of its own realm, which one from Jest's sandbox is not. */
+const inThisRealm = (result: unknown) => (types.isPromise(result) ? Promise.resolve(result) : result);
+
+/** Runs before OpenTelemetry's patch, so these wrappers lie between it and the driver. */
+export function patchPg({ name, exports }: LoadedFile, showsValues: () => boolean): void {
+  if (name === 'pg-pool/index.js') {
+    wrap(prototypeOf(exports), 'query', (query, pool, args) => withCaller(() => query.apply(pool, args)));
+  }
+  if (name !== 'pg/lib/client.js') return;
+  wrap(prototypeOf(exports), 'query', (query, client: object, args) => {
+    const span = takeStatement();
+    if (!span) return inThisRealm(query.apply(client, args));
+    noteConnection(span, client);
+    if (showsValues()) guarded(() => noteValues(span, args));
+    const callback = args.at(-1);
+    if (typeof callback === 'function') {
+      args[args.length - 1] = function (this: unknown, ...outcome: unknown[]) {
+        noteResult(span, outcome[1]);
+        return (callback as Method).apply(this, outcome);
+      };
+    }
+    const result = inThisRealm(query.apply(client, args));
+    if (!(result instanceof Promise)) return result;
+    return withAwaiter(
+      span,
+      result.then((value: unknown) => (noteResult(span, value), value)),
+    );
+  });
+}

@@ -1,0 +1,105 @@
+// Adds to a database span what its instrumentation leaves out: the application's line, the connection and the rows.
+import { type Attributes, type Context, context, createContextKey } from '@opentelemetry/api';
+import type { Span } from '@opentelemetry/sdk-trace-base';
+import { types } from 'node:util';
+import { threadId } from 'node:worker_threads';
+import { guarded } from './guard.js';
+import { framesAbove, isApplication, placeOf } from './location.js';
+
+/** Bounds the cost of one look at the stack. */
+const MAX_FRAMES = 32;
+const takesLines = process.env.RACEWAY_CODE_LOCATIONS?.toLowerCase() !== 'false';
+// Taken now, since a test may replace it.
+const nextTick = process.nextTick.bind(process);
+
+/** The application's call behind one or more statements. Its place may be found only after their spans have started. */
+interface Call {
+  place: Attributes | undefined;
+  /** A driver's call makes one statement. An ORM's operation makes any number. */
+  readonly isOperation: boolean;
+  spans: Span[];
+}
+
+const CALL = createContextKey('raceway-bridge database call');
+
+/** The statement whose span started last. An instrumentation starts it just before it calls the driver. */
+let latest: Span | undefined;
+
+function applicationPlace(): Attributes | undefined {
+  const frame = guarded(() =>
+    framesAbove(applicationPlace, MAX_FRAMES).find((site) => isApplication(site.getFileName())),
+  );
+  if (!frame) return undefined;
+  const { projectFile, line } = placeOf(frame.getFileName()!, frame.getLineNumber() ?? 1, frame.getColumnNumber() ?? 1);
+  const name = frame.getFunctionName();
+  return { 'code.file.path': projectFile, 'code.line.number': line, ...(name && { 'code.function.name': name }) };
+}
+
+function openCallIn(active: Context): Call | undefined {
+  const call = active.getValue(CALL) as Call | undefined;
+  // A callback inherits the context of the statement before it.
+  return call && (call.isOperation || call.spans.length === 0) ? call : undefined;
+}
+
+/** To be called as any span starts. */
+export function noteStatement(span: Span, parent: Context): void {
+  const { attributes, name } = span;
+  if (span === latest || !(attributes['db.system.name'] ?? attributes['db.system']) || name.endsWith('connect')) return;
+  latest = span;
+  if (!takesLines || attributes['code.file.path']) return;
+  const call = openCallIn(parent);
+  call?.spans.push(span);
+  Object.assign(attributes, call ? call.place : applicationPlace());
+}
+
+/** For a driver's method beneath an instrumentation: the span that was started for this very call, if any. */
+export function takeStatement(): Span | undefined {
+  const span = latest;
+  latest = undefined;
+  return span?.isRecording() ? span : undefined;
+}
+
+/** Runs a method whose statements start later, on another stack, such as a pool's `query`. */
+export function withCaller<T>(work: () => T, isOperation = false): T {
+  const active = context.active();
+  if (!takesLines || (!isOperation && openCallIn(active))) return work();
+  const call: Call = { place: applicationPlace(), isOperation, spans: [] };
+  const result = context.with(active.setValue(CALL, call), work);
+  return call.place ? result : onceAwaited(result, call);
+}
+
+/** Gives a span that found no line on its stack the line that waits for `result`. */
+export function withAwaiter<T>(span: Span, result: T): T {
+  if (!takesLines || span.attributes['code.file.path']) return result;
+  return onceAwaited(result, { place: undefined, isOperation: false, spans: [span] });
+}
+
+/**
+ * Query builders run when they are awaited, in a microtask with no frame of the application. Once the microtasks are
+ * done, the chain of promises leads to that `await`, and V8 lists it as a frame. No reply can arrive before then.
+ */
+function onceAwaited<T>(result: T, call: Call): T {
+  if (!types.isPromise(result)) return result;
+  // Its rejection is passed on below, and must not count as unhandled until then.
+  result.catch(() => undefined);
+  const linked = new Promise((resolve) => void Promise.resolve().then(() => nextTick(resolve)));
+  return linked.then(() => {
+    call.place = applicationPlace();
+    for (const span of call.spans) if (!span.attributes['code.file.path']) Object.assign(span.attributes, call.place);
+    return result;
+  }) as T;
+}
+
+const connections = new WeakMap<object, string>();
+let connectionCount = 0;
+
+export function noteConnection(span: Span, connection: object): void {
+  let id = connections.get(connection);
+  if (!id) connections.set(connection, (id = `${threadId}.${++connectionCount}`));
+  span.setAttribute('raceway.db.connection', id);
+}
+
+export function noteRows(span: Span, rows: { returned?: number | undefined; affected?: number | undefined }): void {
+  if (!span.isRecording()) return;
+  span.setAttributes({ 'db.response.returned_rows': rows.returned, 'db.rows_affected': rows.affected });
+}

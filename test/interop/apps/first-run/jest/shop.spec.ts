@@ -1,0 +1,6 @@
+import { afterAll, test } from '@jest/globals';
+import { checks } from '../shop/checks';
+import { pool } from '../shop/database';
+
+checks(test);
+afterAll(() => pool.end());

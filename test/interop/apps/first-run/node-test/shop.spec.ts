@@ -1,0 +1,4 @@
+import { test } from 'node:test';
+import { checks } from '../shop/checks';
+
+checks(test);

@@ -1,0 +1,3 @@
+import pg from 'pg';
+
+export const pool = new pg.Pool({ connectionString: process.env.POSTGRES_URL, allowExitOnIdle: true });

@@ -1,0 +1,4 @@
+import { test } from 'vitest';
+import { checks } from '../shop/checks';
+
+checks(test);
