@@ -3,13 +3,14 @@ import { fileURLToPath } from 'node:url';
 import { parseDuration } from '../../collector/config/fields.js';
 import type { Span } from '../../core/otlp/span.js';
 import { UserError } from '../../util/errors.js';
+import { type DatabaseOptions, withSchema } from '../database/database.js';
 import { CheckedSpool } from '../launch/checked-spool.js';
 import { type Launch, type TracingOptions, withTracedCommand } from '../launch/traced-command.js';
 import { analyzeSpans } from '../report/analyze-spans.js';
 import { note } from '../output.js';
 import { Gate, type GateOptions } from '../report/gate.js';
 
-export interface RunOptions extends GateOptions, TracingOptions {
+export interface RunOptions extends GateOptions, TracingOptions, DatabaseOptions {
   readonly wait: string;
 }
 
@@ -44,7 +45,8 @@ export async function run([program, ...args]: string[], options: RunOptions): Pr
     if (status < 126) note(noSpans(options));
     return status || 2;
   }
-  const result = await analyzeSpans([], gate.detection, spool);
+  // Only now, since the command may have created the tables.
+  const result = await analyzeSpans([], await withSchema(gate.detection, options), spool);
   const found = gate.report(
     { ...result, warnings: [...spool.warnings, ...result.warnings] },
     args.find((word) => /\.\w+$/.test(word)) ?? program!,

@@ -1,0 +1,47 @@
+import { fileURLToPath } from 'node:url';
+import { UserError } from '../../util/errors.js';
+
+export type DatabaseAddress =
+  { readonly engine: 'sqlite'; readonly path: string } | { readonly engine: 'postgresql' | 'mysql'; readonly url: URL };
+
+const FORMS = 'Use postgres://user:password@host/name, mysql://user:password@host/name or sqlite:path.';
+
+/** Reads `--database`. It also takes the spellings of JDBC, SQLAlchemy and Prisma, so that a setting can be pasted. */
+export function parseDatabaseAddress(text: string): DatabaseAddress {
+  const plain = text
+    .trim()
+    .replace(/^jdbc:/i, '')
+    .replace(/^(\w+)\+\w+:/, '$1:');
+  // One letter before a colon is a drive.
+  const scheme = /^(\w{2,}):/.exec(plain)?.[1]?.toLowerCase();
+  if (scheme === undefined && !/[=@]/.test(plain)) return sqliteAt(plain);
+  if (scheme === 'file' && plain.startsWith('file:///')) return sqliteAt(fileURLToPath(plain));
+  if (/^(sqlite3?|file)$/.test(scheme ?? '')) return sqliteAt(plain.replace(/^\w+:(\/\/)?|\?.*/g, ''));
+  const engine = /^postgres(ql)?$/.test(scheme ?? '')
+    ? 'postgresql'
+    : /^(mysql2?|mariadb)$/.test(scheme ?? '') && 'mysql';
+  // The text is not repeated, since it may hold a password.
+  if (!engine) throw new UserError(`--database names no PostgreSQL, MySQL or SQLite database. ${FORMS}`);
+  if (!URL.canParse(plain))
+    throw new UserError(`--database is not a valid URL. ${FORMS} In a password, write # as %23 and / as %2F.`);
+  return { engine, url: new URL(plain.replace(/^\w+/, engine)) };
+}
+
+function sqliteAt(path: string): DatabaseAddress {
+  if (path !== '' && !path.includes(':memory:')) return { engine: 'sqlite', path };
+  throw new UserError('--database needs a file for SQLite. A database in memory cannot be read by another process.');
+}
+
+/** The machine that the driver will connect to. Nothing for a file or a Unix socket. */
+export function hostOf(address: DatabaseAddress): string | undefined {
+  if (address.engine === 'sqlite') return undefined;
+  const { searchParams, hostname } = address.url;
+  const named =
+    address.engine === 'postgresql' ? searchParams.getAll('host').at(-1) || hostname || process.env.PGHOST : hostname;
+  return named && /^(\/|%2f)/i.test(named) ? undefined : named || 'localhost';
+}
+
+/** The address without its user and password. */
+export function describeAddress(address: DatabaseAddress): string {
+  return address.engine === 'sqlite' ? address.path : `${address.engine}://${address.url.host}${address.url.pathname}`;
+}
