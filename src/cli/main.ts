@@ -4,7 +4,9 @@ import { codeOf, UserError } from '../util/errors.js';
 import { VERSION } from '../util/version.js';
 import type { DemoOptions } from './commands/demo.js';
 import type { ImportOptions } from './commands/import.js';
+import { parseDatabaseAddress } from './database/address.js';
 import { note } from './output.js';
+import type { ProveOptions } from './commands/prove.js';
 import type { RunOptions } from './commands/run.js';
 import type { ServeOptions } from './commands/serve.js';
 import type { GateOptions } from './report/gate.js';
@@ -47,6 +49,7 @@ function reporting(name: string): Command {
     .addOption(choice('--fail-on <severity>', 'the least severity that exits 1', ['warning', 'critical', 'never']))
     .option('--baseline <file>', 'an earlier JSON or SARIF report, whose findings fail nothing')
     .option('--no-scrub', 'leave secrets and personal data in the report')
+    .option('--database <url>', 'a database to read, for its unique keys and isolation level', parseDatabaseAddress)
     .option('-c, --config <file>', 'a config whose raceway processor has the rules and the accepted races');
 }
 
@@ -58,21 +61,59 @@ reporting('analyze')
     exitWith(await (await import('./commands/analyze.js')).analyze(paths, options)),
   );
 
+const protocolOption = () =>
+  new Option('--protocol <protocol>', "what the command's exporter speaks")
+    .choices(['http/protobuf', 'http/json', 'grpc'])
+    .default('http/protobuf');
+
 reporting('run')
   .description('run a test suite or a load script against a bridge of its own; exit 1 on a race')
   .usage('[options] -- <command...>')
   .argument('<command...>', 'the command and its arguments')
-  .addOption(
-    new Option('--protocol <protocol>', "what the command's exporter speaks")
-      .choices(['http/protobuf', 'http/json', 'grpc'])
-      .default('http/protobuf'),
-  )
+  .addOption(protocolOption())
   .option('--no-instrument', 'add no instrumentation to the command, and change none of its settings')
   .option('--wait <duration>', 'how long it must be quiet after the command has ended', '1s')
   .passThroughOptions()
   .action(async (command: string[], options: RunOptions) =>
     exitWith(await (await import('./commands/run.js')).run(command, options)),
   );
+
+const CURL_HELP = `
+The request is written as for curl, so a browser's "Copy as cURL" can be pasted:
+  -X, -H, -b, -u, -A, -e, -d, --data-raw, --data-binary, --data-urlencode, --json, -G, -k
+  --against <request>  race it against a second request, and not against copies of itself
+
+Example:
+  raceway-bridge prove localhost:3000/top-up --json '{"amount": 10}' \\
+    --reset 'npm run seed' --database postgres://localhost/shop -- npm start`;
+
+const repeated = (value: string, earlier: string[] = []) => [...earlier, value];
+
+reporting('prove')
+  .description('send a request in turn and at once, and compare the data; exit 1 if it races. It changes the data')
+  .usage("[options] [curl's options] <url> [-- <command...>]")
+  .argument('[request...]', 'the request, and after -- the command that starts the application')
+  .option('--reset <command|url>', 'restores the data before each round')
+  .option('--observe <command|url>', 'prints the data to compare (default: the tables of --database)')
+  .option('--copies <count>', 'how many requests a round has (default: 8)')
+  .option('--rounds <count>', 'how often they are sent at once (default: 5, or 20 with --against)')
+  .option('--har <file>', 'try each changing request of a recorded visit')
+  .option('--ignore <name>', 'a table or column that is not compared', repeated)
+  .option('--allow-host <host>', 'a host other than this machine that may be reached', repeated)
+  .option('--timeout <duration>', 'how long the start of the application, or one reply, may take', '60s')
+  .option('--wait <duration>', 'how long spans may take to arrive', '7s')
+  .addOption(protocolOption())
+  .option('--listen <port>', 'receive the spans of an application that is running already, such as on 4318')
+  .option('--no-instrument', 'add no instrumentation to the command, and change none of its settings')
+  .option('--verbose', 'show what the application prints')
+  .allowUnknownOption()
+  .addHelpText('after', CURL_HELP)
+  .action(async (given: string[], options: ProveOptions) => {
+    // Commander keeps the -- among the arguments only after an option that it does not know.
+    const command = words.includes('--') ? words.slice(words.indexOf('--') + 1) : [];
+    const request = given.slice(0, given.length - command.length).filter((word) => word !== '--');
+    exitWith(await (await import('./commands/prove.js')).prove(request, command, options));
+  });
 
 program
   .command('import')

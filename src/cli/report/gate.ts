@@ -22,7 +22,13 @@ export interface GateOptions {
   readonly scrub?: boolean;
 }
 
-/** What `analyze` and `run` share: the rules going in, and the report and the exit code coming out. */
+/** What a command has to say itself: lines in place of the totals, and more fields for a JSON report. */
+export interface OwnReport {
+  readonly summary: readonly string[];
+  readonly data: object;
+}
+
+/** What `analyze`, `run` and `prove` share: the rules going in, and the report and the exit code coming out. */
 export class Gate {
   /** Reads every file that the options name, so that a mistake shows before the work and not after it. */
   static async prepare(options: GateOptions): Promise<Gate> {
@@ -47,20 +53,20 @@ export class Gate {
   }
 
   /** Reports the findings and returns the exit code that they call for. `source` is the file that they came from. */
-  report(found: AnalysisResult, source: string): number {
+  report(found: AnalysisResult, source: string, own?: OwnReport): number {
     const result = this.scrubbed(found);
     const { format, output, failOn } = this.options;
     for (const warning of result.warnings) note(`warning: ${warning}`);
     const report = (on: Screen) =>
       format === 'text'
-        ? this.text(result, on)
-        : `${printableJson(JSON.stringify(this.data(result, source), undefined, 2))}\n`;
+        ? this.text(result, on, own)
+        : `${printableJson(JSON.stringify(this.data(result, source, own), undefined, 2))}\n`;
     if (output) writing(output, () => writeFileSync(output, report({ colours: colours({}), width: 100 })));
-    process.stdout.write(output ? this.text(result, screen()) : report(screen()));
+    process.stdout.write(output ? this.text(result, screen(), own) : report(screen()));
     const fails = ({ confidence, severity }: Finding) =>
       confidence !== 'possible' && (failOn === 'warning' || failOn === severity);
     const { fresh } = this.sorted(result);
-    tellGithub({ items: fresh, failsBuild: fails, summary: [...this.summary(result), ...result.warnings] });
+    tellGithub({ items: fresh, failsBuild: fails, summary: [...this.summary(result, own), ...result.warnings] });
     return fresh.some(fails) ? 1 : 0;
   }
 
@@ -70,33 +76,36 @@ export class Gate {
     return { open, silenced, fresh: open.filter(({ id }) => !this.baseline?.has(id)) };
   }
 
-  private data(result: AnalysisResult, source: string): object {
+  private data(result: AnalysisResult, source: string, own?: OwnReport): object {
     const { baseline } = this;
     if (this.options.format === 'sarif')
       return toSarif(result.findings, { root: process.cwd(), fallback: source, baseline });
     const { open, silenced } = this.sorted(result);
     const { spans, traces, skippedStatements, warnings } = result;
     const races = open.map((finding) => ({ ...finding, in_baseline: baseline?.has(finding.id) }));
-    return { races, silenced, spans, traces, skipped_statements: skippedStatements, warnings };
+    return { races, silenced, spans, traces, skipped_statements: skippedStatements, warnings, ...own?.data };
   }
 
-  private text(result: AnalysisResult, on: Screen): string {
+  private text(result: AnalysisResult, on: Screen, own?: OwnReport): string {
     const findings = this.sorted(result).fresh.map((finding) => findingText(finding, on));
-    return `${[...findings, ...this.summary(result)].join('\n')}\n`;
+    return `${[...findings, ...this.summary(result, own)].join('\n')}\n`;
   }
 
-  private summary(result: AnalysisResult): string[] {
+  private summary(result: AnalysisResult, own?: OwnReport): string[] {
     const { open, silenced, fresh } = this.sorted(result);
     const noun = this.baseline ? 'new race' : 'race';
     const possible = fresh.filter(({ confidence }) => confidence === 'possible').length;
     const lines = [
-      `${fresh.length > 0 ? plural(fresh.length, noun) : `No ${noun}s`} in ${plural(result.spans, 'span')} of ${plural(result.traces, 'trace')}.`,
+      ...(own?.summary ?? [
+        `${fresh.length > 0 ? plural(fresh.length, noun) : `No ${noun}s`} in ${plural(result.spans, 'span')} of ${plural(result.traces, 'trace')}.`,
+      ]),
       possible > 0 && `Only possible, which fails no build: ${possible}.`,
       open.length > fresh.length && `Known from the baseline: ${open.length - fresh.length}.`,
       silenced.length > 0 && `Accepted by the config: ${silenced.length}.`,
       result.skippedStatements > 0 &&
         `Not understood, and so not judged: ${plural(result.skippedStatements, 'database statement')}.`,
-      result.withState === 0 &&
+      !own &&
+        result.withState === 0 &&
         'No span has an access, a lock or a statement on a particular row, so there was nothing to compare.',
     ];
     return lines.filter((line) => line !== false);

@@ -1,0 +1,159 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { parseDuration } from '../../collector/config/fields.js';
+import { fits } from '../../core/races/findings/accepted.js';
+import { UserError } from '../../util/errors.js';
+import { hostOf } from '../database/address.js';
+import { type DatabaseOptions, withSchema } from '../database/database.js';
+import type { TracingOptions } from '../launch/traced-command.js';
+import { note, screen } from '../output.js';
+import { withApplication } from '../prove/application.js';
+import { Client } from '../prove/client.js';
+import type { Setup } from '../prove/experiment.js';
+import { hookFor } from '../prove/hooks.js';
+import { AllowedHosts } from '../prove/hosts.js';
+import { Observer } from '../prove/observer.js';
+import { planRequest, planVisit } from '../prove/plan.js';
+import { proofParagraph } from '../prove/proof.js';
+import { labelOf } from '../prove/request.js';
+import { HIDDEN, isSecretName, Secrets } from '../prove/secrets.js';
+import { SpanLog } from '../prove/span-log.js';
+import { nameOf } from '../prove/state/measures.js';
+import { isMasked } from '../prove/state/state.js';
+import { Refused, type Trial } from '../prove/trial.js';
+import { judgeBySpans, judgeByState, type Verdict } from '../prove/verdict.js';
+import { analyzeSpans } from '../report/analyze-spans.js';
+import { Gate, type GateOptions } from '../report/gate.js';
+
+export interface ProveOptions extends GateOptions, TracingOptions, DatabaseOptions {
+  readonly reset?: string;
+  readonly observe?: string;
+  readonly copies?: string;
+  readonly rounds?: string;
+  readonly har?: string;
+  readonly listen?: string;
+  readonly allowHost?: string[];
+  readonly ignore?: string[];
+  readonly timeout: string;
+  readonly wait: string;
+  readonly verbose?: boolean;
+}
+
+/** Sends a request in turn and at once, and fails if at once it does what no order of it can. */
+export async function prove(words: string[], command: string[], options: ProveOptions): Promise<number> {
+  const secrets = new Secrets();
+  try {
+    return await proveHiding(secrets, words, command, options);
+  } catch (error) {
+    throw error instanceof UserError ? new UserError(secrets.hide(error.message)) : error;
+  }
+}
+
+async function proveHiding(secrets: Secrets, words: string[], command: string[], options: ProveOptions) {
+  const gate = await Gate.prepare(options);
+  const hosts = new AllowedHosts(options.allowHost ?? []);
+  const timeoutMs = duration('--timeout', options.timeout);
+  const client = new Client(hosts, timeoutMs, secrets);
+  const { database, har } = options;
+  const reset = options.reset === undefined ? undefined : hookFor('--reset', options.reset, client, hosts);
+  const source = options.observe === undefined ? database : hookFor('--observe', options.observe, client, hosts);
+  const means = { client, hosts, reset };
+  const { trials, notes } = har === undefined ? planRequest(words, means) : planVisit(har, words, means);
+  if (database && database.engine !== 'sqlite') {
+    hosts.check(hostOf(database) ?? 'localhost');
+    secrets.addUrl(database.url);
+  }
+  const listenPort = options.listen === undefined ? undefined : count('--listen', options.listen, 1, 65_535);
+  if (listenPort && command.length > 0)
+    throw new UserError(
+      '--listen is for an application that is running already. Leave it out, or the command after --.',
+    );
+  const getsSpans = command.length > 0 || listenPort !== undefined;
+  const spans = new SpanLog(getsSpans ? duration('--wait', options.wait) : 0);
+  const setup = setupFor(options, trials[0]!.requests.length > 1, client, spans);
+  if (options.observe !== undefined && !reset)
+    throw new UserError('--observe needs --reset, so that each round starts from the same data.');
+  if (!getsSpans && !(reset && source)) {
+    throw new UserError(
+      'prove cannot see what the application does. Give its command after --, or use --listen, to get its spans. ' +
+        'Or add --reset with --database or --observe, to compare its data.',
+    );
+  }
+
+  const { url } = trials[0]!.requests[0]!;
+  const application = { ...options, command, listenPort, url, startTimeoutMs: timeoutMs, onSpans: spans.add };
+  const verdicts = await withApplication(application, client, async () => {
+    const detection = await withSchema(gate.detection, options);
+    const servers = new Set(trials.flatMap(({ requests }) => requests.map((request) => request.url.host)));
+    note(`Sending real requests to ${[...servers].join(' and ')}. They change the application's data.`);
+    return judgeEach(trials, (trial) =>
+      reset && source
+        ? judgeByState(trial, new Observer(source), setup, detection)
+        : judgeBySpans(trial, setup, detection),
+    );
+  });
+
+  const proofs = gate.scrubbed(secrets.hideIn(verdicts.map(({ proof }) => proof)));
+  const byId = new Map(verdicts.flatMap((verdict) => verdict.findings.map((finding) => [finding.id, finding])));
+  const totals = await analyzeSpans(
+    verdicts.map((verdict) => verdict.spans),
+    gate.detection,
+  );
+  const result = {
+    ...totals,
+    findings: secrets.hideIn([...byId.values()]),
+    warnings: secrets.hideIn([...totals.warnings, ...notes]),
+  };
+  const summary = proofs.map((proof, at) => (at > 0 ? '\n' : '') + proofParagraph(proof, screen().width));
+  const file = command.slice(1).find((word) => /\.\w+$/.test(word)) ?? har ?? command[0] ?? url.host;
+  return gate.report(result, file, { summary, data: { proofs } });
+}
+
+/** One request of a visit that is refused does not stop the others. */
+async function judgeEach(trials: readonly Trial[], judge: (trial: Trial) => Promise<Verdict>): Promise<Verdict[]> {
+  const verdicts: Verdict[] = [];
+  for (const [at, trial] of trials.entries()) {
+    const requests = trial.requests.map(labelOf);
+    if (trials.length > 1) note(`Request ${at + 1} of ${trials.length}`);
+    try {
+      verdicts.push(await judge(trial));
+    } catch (error) {
+      if (!(error instanceof Refused)) throw error;
+      verdicts.push({ proof: { requests, outcome: 'not tested', notes: [error.message] }, findings: [], spans: [] });
+    }
+  }
+  if (verdicts.some(({ proof }) => proof.outcome !== 'not tested')) return verdicts;
+  throw new UserError(verdicts.flatMap(({ proof }) => proof.notes).join('\n'));
+}
+
+function setupFor(options: ProveOptions, isPair: boolean, client: Client, spans: SpanLog): Setup {
+  if (isPair && options.copies)
+    throw new UserError('--against sends each of the two requests once, so leave out --copies.');
+  const ignored = (options.ignore ?? []).flatMap((list) => list.toLowerCase().split(',')).map((name) => name.trim());
+  return {
+    client,
+    spans,
+    copies: count('--copies', options.copies ?? '8', 2, 100),
+    // Two requests collide less often than eight.
+    rounds: count('--rounds', options.rounds ?? (isPair ? '20' : '5'), 1, 10_000),
+    isIgnored: (measure) =>
+      ignored.some((name) =>
+        [name, `${name}.*`, `*.${name}`].some((form) => fits(form, nameOf(measure).toLowerCase())),
+      ),
+    show(cell, { column = '' }) {
+      if (typeof cell !== 'string' || isMasked(cell)) return String(cell);
+      return isSecretName(column) ? HIDDEN : JSON.stringify(cell.length > 60 ? `${cell.slice(0, 60)}…` : cell);
+    },
+    pause: sleep,
+  };
+}
+
+function count(flag: string, text: string, least: number, most: number): number {
+  if (/^\d+$/.test(text) && Number(text) >= least && Number(text) <= most) return Number(text);
+  throw new UserError(`${flag} must be a whole number from ${least} to ${most}, not "${text}".`);
+}
+
+function duration(flag: string, text: string): number {
+  const ms = parseDuration(text);
+  if (ms === undefined) throw new UserError(`${flag} must be a duration with a unit, such as 2s, not "${text}".`);
+  return ms;
+}

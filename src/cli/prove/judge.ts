@@ -1,0 +1,223 @@
+import { countAccepted, replyKinds } from './replies.js';
+import { isAccepted, type Reply } from './request.js';
+import type { Change } from './state/changes.js';
+import {
+  cellsOf,
+  changeOf,
+  describe,
+  holdsKeys,
+  idOf,
+  isSame,
+  listed,
+  type Measure,
+  measuresIn,
+  nameOf,
+  read,
+  type Reading,
+  rounded,
+} from './state/measures.js';
+import { repeatedValues, unfamiliarRows } from './state/new-rows.js';
+import type { Cell } from './state/state.js';
+
+/** A reply, with the index of the request that it answers. Copies have one index. */
+export interface Answer extends Reply {
+  readonly request: number;
+}
+
+/** Requests sent one after another. */
+export interface SerialRun {
+  readonly answers: readonly Answer[];
+  /** The change since the start: before any request, after one, after two, and so on. */
+  readonly changes: readonly Change[];
+  /** What each request moved. */
+  readonly moved: readonly (readonly Measure[])[];
+}
+
+/** Requests sent at once. */
+export interface Burst {
+  readonly answers: readonly Answer[];
+  readonly change: Change;
+}
+
+export interface Difference extends Measure {
+  /** `lost`: fewer effects than in turn. `extra`: more. `repeated`: new rows share a value. `accepted`: only the replies differ. */
+  readonly kind: 'lost' | 'extra' | 'repeated' | 'accepted';
+  /** How many requests of the serial run it is compared with. */
+  readonly requests: number;
+  readonly inTurn: string;
+  readonly atOnce: string;
+}
+
+export type ShowCell = (cell: Cell, measure: Measure) => string;
+
+/** Decides whether some serial run explains what a burst left. Where it cannot tell, the answer is yes. */
+export class Judge {
+  readonly compared: Measure[];
+  /** Measures that differ between two serial runs. */
+  readonly varying: Measure[];
+  private readonly kindOf: (reply: Reply) => string;
+  private readonly effectiveKinds = new Set<string>();
+
+  /** `orders` has two or more runs for each order of the requests. */
+  constructor(
+    private readonly orders: readonly (readonly SerialRun[])[],
+    private readonly isIgnored: (measure: Measure) => boolean,
+    private readonly show: ShowCell,
+  ) {
+    const runs = orders.flat();
+    const moved = [...runs.flatMap((run) => run.moved.flat()), ...dependingOnOrder(orders)];
+    const all = [...new Map(moved.map((measure) => [idOf(measure), measure])).values()].filter((m) => !isIgnored(m));
+    const isSteady = (measure: Measure) =>
+      orders.every(([first, ...others]) =>
+        others.every(({ changes }) =>
+          changes.every((change, at) => isSame(read(change, measure), read(first!.changes[at]!, measure))),
+        ),
+      );
+    this.compared = all.filter(isSteady);
+    this.varying = all.filter((measure) => !this.compared.includes(measure));
+
+    this.kindOf = replyKinds(orders.map((repeats) => repeats.map(({ answers }) => answers)));
+    for (const { answers, moved } of runs) {
+      for (const [at, answer] of answers.entries()) {
+        const hadEffect = moved[at]!.some((measure) => this.isCompared(measure));
+        if (isAccepted(answer) && hadEffect) this.effectiveKinds.add(this.kindOf(answer));
+      }
+    }
+  }
+
+  /** For each order, how the burst differs from it. Nothing if one of the orders explains the burst. */
+  differences(burst: Burst): Difference[][] | undefined {
+    const byOrder = this.orders.map((repeats) => this.differencesFrom(repeats, burst));
+    return byOrder.every(({ length }) => length > 0) ? byOrder : undefined;
+  }
+
+  private isCompared(measure: Measure): boolean {
+    return this.compared.some((known) => idOf(known) === idOf(measure));
+  }
+
+  /** It was answered as a request was that changed the data. Any other may or may not have had an effect. */
+  private succeeded = (answer: Answer) => this.effectiveKinds.has(this.kindOf(answer));
+
+  private differencesFrom(repeats: readonly SerialRun[], burst: Burst): Difference[] {
+    const run = repeats[0]!;
+    const least = this.requestsNeeded(run, burst);
+    const found = this.compared.flatMap((measure) => this.differenceIn(measure, run, least, burst) ?? []);
+    const all = [...found, ...this.repeatsIn(repeats, least, burst)];
+    return all.length > 0 ? all : this.surplusOfReplies(repeats, burst);
+  }
+
+  /** The length of the shortest start of a serial run that has as many successes as the burst. */
+  private requestsNeeded(run: SerialRun, burst: Burst): number {
+    const owed = burst.answers.filter(this.succeeded).map(({ request }) => request);
+    let needed = 0;
+    for (const [at, answer] of run.answers.entries()) {
+      if (!owed.includes(answer.request) || !this.succeeded(answer)) continue;
+      owed.splice(owed.indexOf(answer.request), 1);
+      needed = at + 1;
+    }
+    return owed.length > 0 ? run.answers.length : needed;
+  }
+
+  /** A request that failed may still have been logged or counted, so each measure may match any longer run too. */
+  private differenceIn(measure: Measure, run: SerialRun, least: number, burst: Burst): Difference | undefined {
+    const [readings, seen] = [run.changes.map((change) => read(change, measure)), read(burst.change, measure)];
+    if (readings.slice(least).some((reading) => isSame(reading, seen))) return undefined;
+    const step = constantStep(readings);
+    // More of what every request does once is the trace of a retry, and not of a check that was passed twice.
+    if (step && reaches(seen, step, least)) return undefined;
+    const startsAlike = startAlike(measure, run, burst);
+    if (!step && (!startsAlike || this.countsRefusals(measure, run, burst))) return undefined;
+    if (measure.column === undefined) {
+      const [most, unfamiliar] = [seen[0] as number, unfamiliarRows(measure.table, this.orders.flat(), burst.change)];
+      const fits = ([count]: Reading) => (count as number) <= most && (count as number) >= most - unfamiliar;
+      if (readings.slice(least).some(fits)) return undefined;
+    }
+    const text = (change: Change) => describe(change, measure, !startsAlike, (cell) => this.show(cell, measure));
+    const kind = sizeOf(seen) > sizeOf(readings[least]!) ? 'extra' : 'lost';
+    const requests = isSame(readings[least]!, readings.at(-1)!) ? run.answers.length : least;
+    return { ...measure, kind, requests, inTurn: text(run.changes[least]!), atOnce: text(burst.change) };
+  }
+
+  /** A burst has refusals of its own, such as conflicts, so a record of refusals cannot be compared. */
+  private countsRefusals(measure: Measure, run: SerialRun, burst: Burst): boolean {
+    const movedByRefusal = (answer: Answer, at: number) =>
+      !this.succeeded(answer) && run.moved[at]!.some((moved) => idOf(moved) === idOf(measure));
+    return !burst.answers.every(this.succeeded) && run.answers.some(movedByRefusal);
+  }
+
+  private repeatsIn(repeats: readonly SerialRun[], least: number, burst: Burst): Difference[] {
+    const inTurn = repeats[0]!.changes[least]!;
+    return this.compared.flatMap(({ table, column: counted }) => {
+      // With more rows than successes, some are records of attempts, and those may well have seen the same value.
+      if (counted !== undefined || changeOf(burst.change, table).added.length !== changeOf(inTurn, table).added.length)
+        return [];
+      const ends = repeats.map(({ changes }) => changes.at(-1)!);
+      return repeatedValues(table, ends, burst.change).flatMap((column): Difference[] => {
+        const measure = { table, column };
+        if (this.isIgnored(measure) || this.isCompared(measure)) return [];
+        const text = (change: Change) => {
+          const values = changeOf(change, table).added.map(({ cells }) => this.show(cells[column] ?? null, measure));
+          return `${nameOf(measure)} = ${listed(values.sort((a, b) => a.localeCompare(b, 'en', { numeric: true })))}`;
+        };
+        return [{ ...measure, kind: 'repeated', requests: least, inTurn: text(inTurn), atOnce: text(burst.change) }];
+      });
+    });
+  }
+
+  /** The last item sold twice leaves a stock of 0 too. Creating or deleting one row twice does no such harm. */
+  private surplusOfReplies(repeats: readonly SerialRun[], burst: Burst): Difference[] {
+    const possible = Math.max(...repeats.map(({ answers }) => countAccepted(answers)));
+    const accepted = burst.answers.filter(this.succeeded).length;
+    const { answers, changes } = repeats[0]!;
+    const measure = this.compared.find(
+      ({ table, column }) => column !== undefined && cellsOf(changes.at(-1)!, table, column).length > 0,
+    );
+    if (accepted <= possible || !measure) return [];
+    const text = (change: Change, count: number) =>
+      `${describe(change, measure, false, (cell) => this.show(cell, measure))} with ${count} accepted`;
+    const [inTurn, atOnce] = [text(changes.at(-1)!, possible), text(burst.change, accepted)];
+    return [{ ...measure, kind: 'accepted', requests: answers.length, inTurn, atOnce }];
+  }
+}
+
+/** Columns of new rows that hold what the other request left, such as the total of an order. */
+function dependingOnOrder(orders: readonly (readonly SerialRun[])[]): Measure[] {
+  const [one, other] = orders.map(([run]) => run!.changes.at(-1)!);
+  if (!other) return [];
+  return measuresIn(one!).flatMap(({ table, column: updated }) => {
+    const [rows, others] = [changeOf(one!, table).added, changeOf(other, table).added];
+    if (updated !== undefined || rows.length !== others.length) return [];
+    const measures = Object.keys(rows[0]?.cells ?? {}).map((column) => ({ table, column }));
+    return measures.filter(
+      (measure) => !holdsKeys(measure.column) && !isSame(read(one!, measure), read(other, measure)),
+    );
+  });
+}
+
+/** What each request adds, if all of them add the same. */
+function constantStep(readings: readonly Reading[]): number[] | undefined {
+  const step = readings[1]!.filter((entry) => typeof entry === 'number').filter((entry) => entry !== 0);
+  const isMultiple = (reading: Reading, times: number) =>
+    times === 0 ||
+    isSame(
+      reading,
+      step.map((entry) => rounded(entry * times)),
+    );
+  return step.length > 0 && readings.every(isMultiple) ? step : undefined;
+}
+
+function reaches(seen: Reading, step: readonly number[], times: number): boolean {
+  return seen.length === step.length && step.every((entry, at) => rounded(Number(seen[at]) / entry) >= times);
+}
+
+/** Whether the cells that the burst changed began with values that the serial run began with. */
+function startAlike({ table, column }: Measure, run: SerialRun, burst: Burst): boolean {
+  if (column === undefined || holdsKeys(column)) return true;
+  const starts = (change: Change) =>
+    cellsOf(change, table, column).flatMap(({ before }) => (before === undefined ? [] : [before]));
+  const [known, own] = [new Set(run.changes.flatMap(starts)), starts(burst.change)];
+  return known.size === 0 || own.length === 0 || own.some((value) => known.has(value));
+}
+
+const sizeOf = (reading: Reading) =>
+  reading.reduce<number>((sum, entry) => sum + (typeof entry === 'number' ? Math.abs(entry) : 1), 0);

@@ -1,0 +1,67 @@
+import { randomBytes } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { append } from '../../core/multimap.js';
+import { groupByTrace, Kind, type Span } from '../../core/otlp/span.js';
+import { millisAt } from '../../core/otlp/time.js';
+import type { HttpRequest } from './request.js';
+
+/** The requests of one run or burst, by which their spans are told from those of resets and background work. */
+export class Batch {
+  readonly traceIds: string[] = [];
+  readonly from = Date.now();
+  to = Infinity;
+
+  /** Gives the request a trace of its own. One that a browser sent would make all copies one trace. */
+  traced(request: HttpRequest): HttpRequest {
+    const [traceId, parentId] = [randomBytes(16).toString('hex'), randomBytes(8).toString('hex')];
+    this.traceIds.push(traceId);
+    const others = request.headers.filter(
+      ([name]) => !/^(traceparent|tracestate|raceway-clock|b3|x-b3-.*)$/i.test(name),
+    );
+    return { ...request, headers: [...others, ['traceparent', `00-${traceId}-${parentId}-01`]] };
+  }
+
+  end(): this {
+    this.to = Date.now() + 1;
+    return this;
+  }
+}
+
+/** An exporter that `prove` has set up sends every 100 ms. */
+const QUIET_MS = 150;
+
+/** The spans that the application has sent. */
+export class SpanLog {
+  private readonly traces = new Map<string, Span[]>();
+  private hasGivenUp = false;
+
+  /** `waitMs` is how long spans may take to arrive. */
+  constructor(private readonly waitMs: number) {}
+
+  add = (spans: readonly Span[]): void => {
+    for (const [id, members] of groupByTrace(spans)) for (const span of members) append(this.traces, id, span);
+  };
+
+  /** Waits for the span of each request, and then for the rest. */
+  async of(batches: readonly Batch[]): Promise<Span[]> {
+    const expected = batches.reduce((sum, { traceIds }) => sum + traceIds.length, 0);
+    const arrived = () => batches.flatMap((batch) => this.tracesOf(batch));
+    const isComplete = () => arrived().filter((spans) => spans.some(isEntry)).length >= expected;
+    const deadline = performance.now() + (this.hasGivenUp ? 0 : this.waitMs);
+    while (!isComplete() && performance.now() < deadline) await sleep(20);
+    this.hasGivenUp = arrived().length === 0;
+    const sinceEnd = Date.now() - Math.max(...batches.map(({ to }) => to));
+    if (!this.hasGivenUp) await sleep(Math.max(0, QUIET_MS - sinceEnd));
+    return arrived().flat();
+  }
+
+  /** An application that ignores `traceparent`, as Go does by default, is followed by time. */
+  private tracesOf({ traceIds, from, to }: Batch): Span[][] {
+    const named = traceIds.map((id) => this.traces.get(id)).filter((spans) => spans !== undefined);
+    if (named.length > 0) return named;
+    const beganWithin = (span: Span) => millisAt(span, span.startAt) >= from && millisAt(span, span.startAt) < to;
+    return [...this.traces.values()].filter((spans) => spans.some((span) => !span.parentId && beganWithin(span)));
+  }
+}
+
+const isEntry = (span: Span) => span.kind === Kind.Server || span.parentId === undefined;

@@ -1,0 +1,12 @@
+import type { Span } from '../../core/otlp/span.js';
+import { firstText } from '../../core/otlp/values.js';
+import { parseSql } from '../../core/sql/statements.js';
+import type { Engine } from '../../core/sql/tokens.js';
+
+export function tablesWritten(spans: readonly Span[], engine: Engine): string[] {
+  return spans.flatMap((span) =>
+    (parseSql(firstText(span.attributes(), 'db.query.text', 'db.statement') ?? '', engine)?.statements ?? []).flatMap(
+      (statement) => (statement.kind === 'rows' && statement.plan.kind !== 'select' ? statement.plan.target.table : []),
+    ),
+  );
+}

@@ -1,0 +1,287 @@
+import { randomUUID } from 'node:crypto';
+import { setImmediate as yieldToOthers } from 'node:timers/promises';
+import { describe, expect, it } from 'vitest';
+import { Observer } from '../../../src/cli/prove/observer.js';
+import { planRequest } from '../../../src/cli/prove/plan.js';
+import { proofParagraph } from '../../../src/cli/prove/proof.js';
+import { SpanLog } from '../../../src/cli/prove/span-log.js';
+import { judgeByState } from '../../../src/cli/prove/verdict.js';
+import { DEFAULT_DETECTION } from '../../../src/core/races/findings/accepted.js';
+import { hosts, newClient, serve } from './servers.js';
+
+/**
+ * Proves an endpoint that works on plain data. `start` is what a reset restores, and `kept` what it leaves alone.
+ * `later` takes writes that happen only once the prover waits.
+ */
+async function prove(start, handle, { kept = {}, against, rounds = 1, print = JSON.stringify } = {}) {
+  const [data, waiting] = [structuredClone(kept), []];
+  const url = await serve((request) => handle(data, { path: request.url, later: (write) => waiting.push(write) }));
+  const pause = async () => waiting.splice(0).forEach((write) => write());
+  const reset = async () => (await pause(), Object.assign(data, structuredClone(start)));
+  const client = newClient();
+  const words = ['-XPOST', `${url}/a`, ...(against ? ['--against', `${url}/b`] : [])];
+  const [trial] = planRequest(words, { client, hosts, reset }).trials;
+  const setup = { client, spans: new SpanLog(0), copies: 4, rounds, isIgnored: () => false, show: String, pause };
+  const { proof, findings } = await judgeByState(
+    trial,
+    new Observer(async () => print(data)),
+    setup,
+    DEFAULT_DETECTION,
+  );
+  return { ...proof, finding: findings[0], text: proofParagraph(proof, 200) };
+}
+
+async function topUp(data) {
+  const { credit } = data;
+  await yieldToOthers();
+  data.credit = credit + 10;
+}
+
+/** Returns whether the write went through. */
+async function topUpIfUnchanged(data) {
+  const { credit } = data;
+  await yieldToOthers();
+  return data.credit === credit && Boolean((data.credit += 10));
+}
+
+describe('proves', () => {
+  it('a lost update, with the two states', async () => {
+    const { outcome, finding } = await prove({ credit: 100 }, topUp);
+    expect(outcome).toBe('proven');
+    expect(finding).toMatchObject({ type: 'lost-update', confidence: 'confirmed', variable: 'credit' });
+    expect(finding.explanation).toMatch(/^4 requests in turn leave credit = 140\. At once they left 1[123]0\./);
+  });
+
+  it('a lost update of a number that the reset leaves alone', async () => {
+    const { states } = await prove({}, topUp, { kept: { credit: 0 } });
+    expect(states).toMatchObject([
+      { in_turn: 'credit 40 higher', at_once: expect.stringMatching(/^credit [123]0 higher/) },
+    ]);
+  });
+
+  it('a lost update in lines of text that also hold the time', async () => {
+    const print = ({ credit }) => ` alice | ${credit} | ${new Date().toISOString()}\n bob | 5 | never\n(2 rows)`;
+    expect((await prove({ credit: 100 }, topUp, { print })).states).toMatchObject([{ in_turn: 'column 2 = 140' }]);
+  });
+
+  it('a lost update of a row that the first request creates', async () => {
+    const { states } = await prove({ lines: [{ id: 0, quantity: 5 }] }, async ({ lines }) => {
+      const line = lines[1] ?? (lines[1] = { id: randomUUID(), quantity: 0 });
+      const { quantity } = line;
+      await yieldToOthers();
+      line.quantity = quantity + 1;
+    });
+    expect(states).toMatchObject([{ in_turn: 'lines.quantity = 4' }]);
+  });
+
+  it('a subscription that was extended too little', async () => {
+    const { states } = await prove({ until: Date.now() + 10 * 86_400_000 }, async (data) => {
+      const { until } = data;
+      await yieldToOthers();
+      data.until = until + 30 * 86_400_000;
+    });
+    expect(states).toMatchObject([{ in_turn: 'until = ‹in 130 days›' }]);
+  });
+
+  const buy = (take) => async (data) => {
+    const { stock } = data;
+    if (stock < 1) return 409;
+    await yieldToOthers();
+    take(data, stock);
+  };
+
+  it('overselling', async () => {
+    const { states, replies } = await prove(
+      { stock: 1 },
+      buy((data) => data.stock--),
+    );
+    expect(states).toMatchObject([{ in_turn: 'stock = 0', at_once: expect.stringMatching(/^stock = -[123]$/) }]);
+    expect(replies.in_turn).toBe('1 × 200, 3 × 409');
+  });
+
+  it('the last item sold twice, although the stock ends at 0 either way', async () => {
+    const { states } = await prove(
+      { stock: 1 },
+      buy((data, stock) => (data.stock = stock - 1)),
+    );
+    expect(states).toMatchObject([{ in_turn: 'stock = 0 with 1 accepted' }]);
+  });
+
+  it('a row that was created twice', async () => {
+    const { states } = await prove({ users: [] }, async ({ users }) => {
+      if (users.length > 0) return 200;
+      await yieldToOthers();
+      users.push({ id: randomUUID(), name: 'alice' });
+      return 201;
+    });
+    expect(states).toMatchObject([{ in_turn: '1 new row in users' }]);
+  });
+
+  it.each([
+    ['is reset', { invoices: [] }, {}],
+    ['is not reset', {}, { invoices: [] }],
+  ])('a number given out twice, in a table that %s', async (_, start, kept) => {
+    const issue = async ({ invoices }) => {
+      const number = `INV-${invoices.length + 1}`;
+      await yieldToOthers();
+      invoices.push({ id: invoices.length + 1, number });
+    };
+    const { states } = await prove(start, issue, { kept });
+    expect(states).toMatchObject([{ at_once: expect.stringMatching(/^invoices.number = .*(INV-\d+), \1/) }]);
+  });
+
+  it('two different requests that overwrite each other, against both orders', async () => {
+    const save = async (data, { path }) => {
+      const user = { ...data.user, ...(path === '/a' ? { name: 'new' } : { city: 'new' }) };
+      await yieldToOthers();
+      data.user = user;
+    };
+    const { states } = await prove({ user: { name: 'old', city: 'old' } }, save, { against: true });
+    expect(states.map(({ order }) => order)).toEqual(['POST /a and then POST /b', 'POST /b and then POST /a']);
+  });
+
+  it('an order that pays for one cart and ships another', async () => {
+    const shop = async (data, { path }) => {
+      if (path === '/b') return void (await yieldToOthers(), data.cart++);
+      const paid = data.cart;
+      await yieldToOthers().then(yieldToOthers).then(yieldToOthers);
+      data.orders.push({ paid, shipped: data.cart });
+    };
+    expect((await prove({ cart: 1, orders: [] }, shop, { against: true })).outcome).toBe('proven');
+  });
+});
+
+describe('does not accuse', () => {
+  const expectCleared = ({ outcome, compared, finding }) => {
+    expect({ outcome, finding }).toEqual({ outcome: 'not reproduced', finding: undefined });
+    expect(compared).not.toEqual([]);
+  };
+
+  it('a mutex in the process, and says how hard it tried', async () => {
+    let last = Promise.resolve();
+    const result = await prove({ credit: 100 }, (data) => (last = last.then(() => topUp(data))));
+    expectCleared(result);
+    expect(result.text).toBe(
+      'Not reproduced: POST /a, in 1 round of 4 copies at once.\n' +
+        'Each round left what a serial run leaves in credit.\nReplies in turn: 4 × 200. At once: 4 × 200.',
+    );
+  });
+
+  it.each([
+    ['409', 200, 409],
+    ['200 and ok: false', { json: { ok: true } }, { json: { ok: false } }],
+    ['200 and a message', { json: { status: 'done' } }, { json: { status: 'try again' } }],
+    ['a redirect', { status: 302, headers: { location: '/thanks' } }, { status: 302, headers: { location: '/retry' } }],
+  ])('an optimistic write that refuses with %s', async (_, yes, no) => {
+    expectCleared(await prove({ credit: 100 }, async (data) => ((await topUpIfUnchanged(data)) ? yes : no)));
+  });
+
+  it('a log of attempts that the reset leaves alone', async () => {
+    const logged = async (data) => {
+      data.log.push({ id: data.log.length, seen: data.credit });
+      return (await topUpIfUnchanged(data)) ? 200 : 409;
+    };
+    expectCleared(await prove({ credit: 100 }, logged, { kept: { log: [] } }));
+  });
+
+  it('retries that are logged and counted', async () => {
+    const retried = async (data) => {
+      do data.log.push({ id: ++data.attempts, seen: data.credit });
+      while (!(await topUpIfUnchanged(data)));
+    };
+    expectCleared(await prove({ credit: 100, log: [], attempts: 0 }, retried));
+  });
+
+  it('a record of conflicts beside the orders', async () => {
+    const buy = async (data) => {
+      if (data.credit > 100) return 409;
+      const isDone = await topUpIfUnchanged(data);
+      data.orders.push({ id: data.orders.length, status: isDone ? 'paid' : 'failed' });
+      return isDone ? 200 : 409;
+    };
+    expectCleared(await prove({ credit: 100, orders: [] }, buy));
+  });
+
+  it('generated keys with gaps, what is made from them, times and the order of rows', async () => {
+    let isBusy = false;
+    const order = async (data) => {
+      const id = (data.sequence += isBusy ? 3 : 1);
+      isBusy = true;
+      await yieldToOthers();
+      isBusy = false;
+      const row = {
+        id,
+        code: `ORD-${id}`,
+        token: randomUUID(),
+        day: new Date().toUTCString(),
+        at: Math.floor(Date.now() / 1000),
+      };
+      data.orders.splice(id % 2 ? 0 : Infinity, 0, row);
+      data.lastOrderId = id;
+    };
+    const print = (data) => JSON.stringify({ ...data, sequence: undefined });
+    expectCleared(await prove({ sequence: 0, orders: [], lastOrderId: null }, order, { print }));
+  });
+
+  it('a switch that the reset leaves alone', async () => {
+    const flip = async (data) => {
+      const { on } = data;
+      await yieldToOthers();
+      return data.on === on ? void (data.on = !on) : 409;
+    };
+    // The first burst turns it once, so the second starts from the other side.
+    expectCleared(await prove({}, flip, { kept: { on: false }, rounds: 2 }));
+  });
+
+  it('a request that fails after its write', async () => {
+    const failing = async (data) => {
+      const mine = (data.credit += 10);
+      await yieldToOthers();
+      return data.credit === mine ? 200 : 500;
+    };
+    expectCleared(await prove({ credit: 100 }, failing));
+  });
+
+  it('writes that come after the reply', async () => {
+    expectCleared(await prove({ credit: 100 }, (data, { later }) => void later(() => (data.credit += 10))));
+  });
+
+  it('an observer that counts its own calls', async () => {
+    let calls = 0;
+    const print = ({ credit }) => JSON.stringify({ credit, calls: ++calls });
+    const result = await prove({ credit: 100 }, (data) => void (data.credit += 10), { print });
+    expect(result).toMatchObject({ outcome: 'not reproduced', compared: ['credit'] });
+  });
+
+  it('a limit that is reached only after the first serial runs', async () => {
+    let count = 0;
+    const limited = (data) => void (++count <= 13 && (data.credit += 10), data.visits++);
+    const result = await prove({ credit: 100, visits: 0 }, limited);
+    expectCleared(result);
+    expect(result.notes).toEqual(['Left out, since two serial runs differ in it: credit.']);
+  });
+
+  it('an insert whose duplicates the database drops', async () => {
+    const signUp = async ({ users }) => {
+      if (users.length > 0) return 409;
+      await yieldToOthers();
+      users[0] ??= { name: 'alice' };
+    };
+    expectCleared(await prove({ users: [] }, signUp));
+  });
+
+  it('two requests whose order matters', async () => {
+    const apply = (data, { path }) => void (data.price = path === '/a' ? data.price * 2 : data.price + 1);
+    expectCleared(await prove({ price: 10 }, apply, { against: true }));
+  });
+});
+
+it('refuses to judge a request that is never accepted', async () => {
+  await expect(prove({}, () => 401)).rejects.toThrow(
+    'POST /a was refused every time (4 × 401), so nothing was tested.',
+  );
+});
+
+it('says so when the requests change nothing that it can see', async () => {
+  expect((await prove({ credit: 1 }, () => 200)).text).toContain('Nothing was compared');
+});
