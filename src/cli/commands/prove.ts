@@ -1,42 +1,24 @@
-import { setTimeout as sleep } from 'node:timers/promises';
-import { parseDuration } from '../../collector/config/fields.js';
-import { fits } from '../../core/races/findings/accepted.js';
 import { UserError } from '../../util/errors.js';
 import { hostOf } from '../database/address.js';
-import { type DatabaseOptions, withSchema } from '../database/database.js';
-import type { TracingOptions } from '../launch/traced-command.js';
+import { withSchema } from '../database/database.js';
 import { note, screen } from '../output.js';
 import { withApplication } from '../prove/application.js';
 import { Client } from '../prove/client.js';
-import type { Setup } from '../prove/experiment.js';
 import { hookFor } from '../prove/hooks.js';
 import { AllowedHosts } from '../prove/hosts.js';
 import { Observer } from '../prove/observer.js';
+import { count, duration, type ProveOptions, setupFor } from '../prove/options.js';
 import { planRequest, planVisit } from '../prove/plan.js';
 import { proofParagraph } from '../prove/proof.js';
 import { labelOf } from '../prove/request.js';
-import { HIDDEN, isSecretName, Secrets } from '../prove/secrets.js';
+import { Secrets } from '../prove/secrets.js';
 import { SpanLog } from '../prove/span-log.js';
-import { nameOf } from '../prove/state/measures.js';
-import { isMasked } from '../prove/state/state.js';
 import { Refused, type Trial } from '../prove/trial.js';
 import { judgeBySpans, judgeByState, type Verdict } from '../prove/verdict.js';
 import { analyzeSpans } from '../report/analyze-spans.js';
-import { Gate, type GateOptions } from '../report/gate.js';
+import { Gate } from '../report/gate.js';
 
-export interface ProveOptions extends GateOptions, TracingOptions, DatabaseOptions {
-  readonly reset?: string;
-  readonly observe?: string;
-  readonly copies?: string;
-  readonly rounds?: string;
-  readonly har?: string;
-  readonly listen?: string;
-  readonly allowHost?: string[];
-  readonly ignore?: string[];
-  readonly timeout: string;
-  readonly wait: string;
-  readonly verbose?: boolean;
-}
+export type { ProveOptions };
 
 /** Sends a request in turn and at once, and fails if at once it does what no order of it can. */
 export async function prove(words: string[], command: string[], options: ProveOptions): Promise<number> {
@@ -123,37 +105,4 @@ async function judgeEach(trials: readonly Trial[], judge: (trial: Trial) => Prom
   }
   if (verdicts.some(({ proof }) => proof.outcome !== 'not tested')) return verdicts;
   throw new UserError(verdicts.flatMap(({ proof }) => proof.notes).join('\n'));
-}
-
-function setupFor(options: ProveOptions, isPair: boolean, client: Client, spans: SpanLog): Setup {
-  if (isPair && options.copies)
-    throw new UserError('--against sends each of the two requests once, so leave out --copies.');
-  const ignored = (options.ignore ?? []).flatMap((list) => list.toLowerCase().split(',')).map((name) => name.trim());
-  return {
-    client,
-    spans,
-    copies: count('--copies', options.copies ?? '8', 2, 100),
-    // Two requests collide less often than eight.
-    rounds: count('--rounds', options.rounds ?? (isPair ? '20' : '5'), 1, 10_000),
-    isIgnored: (measure) =>
-      ignored.some((name) =>
-        [name, `${name}.*`, `*.${name}`].some((form) => fits(form, nameOf(measure).toLowerCase())),
-      ),
-    show(cell, { column = '' }) {
-      if (typeof cell !== 'string' || isMasked(cell)) return String(cell);
-      return isSecretName(column) ? HIDDEN : JSON.stringify(cell.length > 60 ? `${cell.slice(0, 60)}…` : cell);
-    },
-    pause: sleep,
-  };
-}
-
-function count(flag: string, text: string, least: number, most: number): number {
-  if (/^\d+$/.test(text) && Number(text) >= least && Number(text) <= most) return Number(text);
-  throw new UserError(`${flag} must be a whole number from ${least} to ${most}, not "${text}".`);
-}
-
-function duration(flag: string, text: string): number {
-  const ms = parseDuration(text);
-  if (ms === undefined) throw new UserError(`${flag} must be a duration with a unit, such as 2s, not "${text}".`);
-  return ms;
 }

@@ -45,14 +45,15 @@ export async function run([program, ...args]: string[], options: RunOptions): Pr
     if (status < 126) note(noSpans(options));
     return status || 2;
   }
-  // Only now, since the command may have created the tables.
-  const result = await analyzeSpans([], await withSchema(gate.detection, options), spool);
+  // Only now, since the command may have created the tables. A failure must not cost the report of a long run.
+  const detection = await withSchema(gate.detection, options).catch((error: Error) => void note(error.message));
+  const result = await analyzeSpans([], detection ?? gate.detection, spool);
   const found = gate.report(
     { ...result, warnings: [...spool.warnings, ...result.warnings] },
     args.find((word) => /\.\w+$/.test(word)) ?? program!,
   );
   if (status !== 0) note(`${program} failed with exit code ${status}.`);
-  return status || found;
+  return status || (detection ? found : 2);
 }
 
 function noSpans({ instrument }: RunOptions): string {

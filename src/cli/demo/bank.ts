@@ -32,6 +32,24 @@ app.post('/withdraw', async (request, response) => {
   response.json({ paid: amount });
 });
 
+// The same withdrawal with the fix: one lock is held from the read to the write.
+app.post('/withdraw-fixed', async (request, response) => {
+  const order = request.body as Order;
+  const { account, amount } = order;
+  await checkForFraud(order);
+  await withLock(`account:${account}`, async () => {
+    const before = trackRead(`accounts.${account}.balance`, balanceOf(account));
+    await pause(2);
+    balances.set(account, trackWrite(`accounts.${account}.balance`, before, before - amount));
+  });
+  response.json({ paid: amount });
+});
+
+app.post('/reset', (_request, response) => {
+  balances.delete('alice');
+  response.end();
+});
+
 // A second bug: transfers in opposite directions take the two locks in opposite orders.
 app.post('/transfer', async (request, response) => {
   const order = request.body as Order;

@@ -2,13 +2,13 @@ import { setTimeout as sleep } from 'node:timers/promises';
 
 const NAMES = ['bob', 'carol', 'dave', 'erin', 'frank'];
 
-export async function post(url: string, body: object): Promise<void> {
+async function post(url: string, body: object): Promise<void> {
   await (
     await fetch(url, { method: 'POST', headers: { 'content-type': 'application/json' }, body: JSON.stringify(body) })
   ).text();
 }
 
-export async function balanceOf(bank: string, account: string): Promise<number> {
+async function balanceOf(bank: string, account: string): Promise<number> {
   return ((await (await fetch(`${bank}/accounts/${account}`)).json()) as { balance: number }).balance;
 }
 

@@ -46,12 +46,15 @@ export async function withApplication<T>(application: Application, client: Clien
     const withOutput = (message: string) =>
       new UserError(output ? `${message} Its last output:\n${lastLines(output)}` : message);
     let status: number | undefined;
-    void started.exited.then((code) => (status = code));
+    // Not at its exit: a script may leave the server running behind it, and then its output stays open.
+    const ended = new Promise((resolve) => started.child.once('close', resolve))
+      .then(() => started.exited)
+      .then((code) => (status = code));
     try {
       const deadline = performance.now() + application.startTimeoutMs;
       while (!(await client.isListening(url))) {
-        // A command that ends well may have left the server running behind it.
-        if (status) throw withOutput(`${command[0]} ended with exit code ${status} before it listened on ${url.host}.`);
+        if (status !== undefined)
+          throw withOutput(`${command[0]} ended with exit code ${status} before it listened on ${url.host}.`);
         if (performance.now() > deadline)
           throw withOutput(
             `${command[0]} did not listen on ${url.host} within ${application.startTimeoutMs / 1000} s.`,
@@ -59,8 +62,8 @@ export async function withApplication<T>(application: Application, client: Clien
         await sleep(25);
       }
       return await work().catch(async (error: unknown) => {
-        await Promise.race([started.exited, sleep(100)]);
-        if (!status || !(error instanceof UserError)) throw error;
+        await Promise.race([ended, sleep(100)]);
+        if (status === undefined || !(error instanceof UserError)) throw error;
         throw withOutput(`${error.message}\n${command[0]} has ended with exit code ${status}.`);
       });
     } finally {

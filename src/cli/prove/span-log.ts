@@ -34,13 +34,21 @@ const QUIET_MS = 150;
 export class SpanLog {
   private readonly traces = new Map<string, Span[]>();
   private hasGivenUp = false;
+  private isClosed = false;
 
   /** `waitMs` is how long spans may take to arrive. */
   constructor(private readonly waitMs: number) {}
 
   add = (spans: readonly Span[]): void => {
+    if (this.isClosed) return;
     for (const [id, members] of groupByTrace(spans)) for (const span of members) append(this.traces, id, span);
   };
+
+  /** Lets go of the spans, and takes no more. */
+  close(): void {
+    this.isClosed = true;
+    this.traces.clear();
+  }
 
   /** Waits for the span of each request, and then for the rest. */
   async of(batches: readonly Batch[]): Promise<Span[]> {
@@ -48,7 +56,7 @@ export class SpanLog {
     const arrived = () => batches.flatMap((batch) => this.tracesOf(batch));
     const isComplete = () => arrived().filter((spans) => spans.some(isEntry)).length >= expected;
     const deadline = performance.now() + (this.hasGivenUp ? 0 : this.waitMs);
-    while (!isComplete() && performance.now() < deadline) await sleep(20);
+    while (!isComplete() && performance.now() < deadline) await sleep(20, undefined, { ref: false });
     this.hasGivenUp = arrived().length === 0;
     const sinceEnd = Date.now() - Math.max(...batches.map(({ to }) => to));
     if (!this.hasGivenUp) await sleep(Math.max(0, QUIET_MS - sinceEnd));
