@@ -8,6 +8,14 @@ import { fileURLToPath } from 'node:url';
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 
 const STAMP = '.cache/built';
+const INSTALL_FLAGS = [
+  // No dependency needs its script, and this package's own would start this file again.
+  '--ignore-scripts',
+  // The npm that runs this file passes its own flags on, such as those of `npm pack --dry-run`.
+  ...['--include=dev', '--include=optional', '--dry-run=false', '--global=false'],
+  // Two dependencies of the Kafka client warn that they ask for Node 22, and work on 20.
+  ...['--no-audit', '--no-fund', '--loglevel=error'],
+];
 
 function run(command, args, options) {
   const { status } = spawnSync(command, args, { stdio: ['ignore', 2, 2], ...options });
@@ -21,9 +29,9 @@ function changedAt(path) {
 }
 
 function isInstalled() {
-  const { dependencies, devDependencies } = JSON.parse(fs.readFileSync('package.json', 'utf8'));
+  const { dependencies, devDependencies, optionalDependencies } = JSON.parse(fs.readFileSync('package.json', 'utf8'));
   const { packages } = JSON.parse(fs.readFileSync('package-lock.json', 'utf8'));
-  return Object.keys({ ...dependencies, ...devDependencies }).every((name) => {
+  return Object.keys({ ...dependencies, ...devDependencies, ...optionalDependencies }).every((name) => {
     const manifest = `node_modules/${name}/package.json`;
     return (
       fs.existsSync(manifest) &&
@@ -34,7 +42,8 @@ function isInstalled() {
 
 function isBuilt() {
   return (
-    fs.existsSync('dist/cli/main.js') && changedAt(STAMP) >= Math.max(changedAt('src'), changedAt('tsconfig.json'))
+    fs.existsSync('dist/cli/main.js') &&
+    changedAt(STAMP) >= Math.max(...['src', 'tsconfig.json', 'scripts/build.js'].map(changedAt))
   );
 }
 
@@ -59,10 +68,7 @@ if (!process.argv.includes('--if-stale')) build();
 else {
   if (!isInstalled()) {
     console.error('Installing dependencies.');
-    // Two dependencies of the Kafka client ask for Node 22, and work on 20.
-    run('npm', ['ci', '--include=dev', '--no-audit', '--no-fund', '--loglevel=error'], {
-      shell: process.platform === 'win32',
-    });
+    run('npm', ['ci', ...INSTALL_FLAGS], { shell: process.platform === 'win32' });
   }
   if (!isBuilt()) build();
 }
