@@ -1,4 +1,5 @@
 // Traces that are expensive to analyse, forward or store. The benchmarks use this too, so it imports neither src/ nor vitest.
+import { fileURLToPath } from 'node:url';
 import { CLIENT, flatten, request, span, toOtlp, write } from './notation.js';
 
 const times = (count, make) => Array.from({ length: count }, (_, index) => make(index));
@@ -106,4 +107,9 @@ export const EXTREMES = {
       text(0x0a, 'service.name', 'service '.repeat(25_000)),
     ),
   ],
+};
+
+/** The environment of a bridge with a heap of 96 MiB, whose workers misbehave for services such as `hangs-in-analysis`. */
+export const FAULTY_WORKERS = {
+  NODE_OPTIONS: `--max-old-space-size=96 --require ${JSON.stringify(fileURLToPath(new URL('faulty-workers.cjs', import.meta.url)))}`,
 };
