@@ -28,7 +28,7 @@ export async function tellStory(bank: string, spans: SpanLog, page: string | und
   const observer = new Observer(hookFor('--observe', accountUrl, client, hosts));
   const trialOf = (path: string) => planRequest([bank + path, '--json', ORDER], means).trials[0]!;
   const prove = (path: string) =>
-    judgeByState(trialOf(path), observer, setupFor({}, false, client, spans), DEFAULT_DETECTION);
+    judgeByState(trialOf(path), observer, setupFor({ rounds: '3' }, false, client, spans), DEFAULT_DETECTION);
 
   console.log(`A small Express bank is running at ${bank}, and sends its spans to a bridge.\n`);
   console.log(

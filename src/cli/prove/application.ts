@@ -50,6 +50,9 @@ export async function withApplication<T>(application: Application, client: Clien
     const ended = new Promise((resolve) => started.child.once('close', resolve))
       .then(() => started.exited)
       .then((code) => (status = code));
+    let isInterrupted = false;
+    const interrupt = () => (isInterrupted = true);
+    process.once('SIGINT', interrupt).once('SIGTERM', interrupt);
     try {
       const deadline = performance.now() + application.startTimeoutMs;
       while (!(await client.isListening(url))) {
@@ -66,7 +69,11 @@ export async function withApplication<T>(application: Application, client: Clien
         if (status === undefined || !(error instanceof UserError)) throw error;
         throw withOutput(`${error.message}\n${command[0]} has ended with exit code ${status}.`);
       });
+    } catch (error) {
+      // The signal has gone on to the application, and whatever failed, failed for that.
+      throw isInterrupted ? new UserError('Stopped before the test was over.') : error;
     } finally {
+      process.off('SIGINT', interrupt).off('SIGTERM', interrupt);
       await stop(started);
     }
   });

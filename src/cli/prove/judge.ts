@@ -16,7 +16,7 @@ import {
   type Reading,
   rounded,
 } from './state/measures.js';
-import { repeatedValues, unfamiliarRows } from './state/new-rows.js';
+import { pointsToNewRow, repeatedValues, unfamiliarRows } from './state/new-rows.js';
 import type { Cell } from './state/state.js';
 
 /** A reply, with the index of the request that it answers. Copies have one index. */
@@ -56,7 +56,10 @@ export class Judge {
   /** Measures that differ between two serial runs. */
   readonly varying: Measure[];
   private readonly kindOf: (reply: Reply) => string;
-  private readonly effectiveKinds = new Set<string>();
+  /** How a request is answered that has no other before it. */
+  private readonly firstKinds: ReadonlySet<string>;
+  /** Each measure, joined with each kind of reply that has moved it. */
+  private readonly effects = new Set<string>();
 
   /** `orders` has two or more runs for each order of the requests. */
   constructor(
@@ -66,7 +69,9 @@ export class Judge {
   ) {
     const runs = orders.flat();
     const moved = [...runs.flatMap((run) => run.moved.flat()), ...dependingOnOrder(orders)];
-    const all = [...new Map(moved.map((measure) => [idOf(measure), measure])).values()].filter((m) => !isIgnored(m));
+    const all = [...new Map(moved.map((measure) => [idOf(measure), measure])).values()].filter(
+      (measure) => !isIgnored(measure) && !pointsToNewRow(measure, runs[0]!.changes),
+    );
     const isSteady = (measure: Measure) =>
       orders.every(([first, ...others]) =>
         others.every(({ changes }) =>
@@ -77,10 +82,11 @@ export class Judge {
     this.varying = all.filter((measure) => !this.compared.includes(measure));
 
     this.kindOf = replyKinds(orders.map((repeats) => repeats.map(({ answers }) => answers)));
+    this.firstKinds = new Set(runs.map(({ answers }) => this.kindOf(answers[0]!)));
     for (const { answers, moved } of runs) {
       for (const [at, answer] of answers.entries()) {
-        const hadEffect = moved[at]!.some((measure) => this.isCompared(measure));
-        if (isAccepted(answer) && hadEffect) this.effectiveKinds.add(this.kindOf(answer));
+        for (const measure of isAccepted(answer) ? moved[at]! : [])
+          this.effects.add(idOf(measure) + this.kindOf(answer));
       }
     }
   }
@@ -95,23 +101,26 @@ export class Judge {
     return this.compared.some((known) => idOf(known) === idOf(measure));
   }
 
-  /** It was answered as a request was that changed the data. Any other may or may not have had an effect. */
-  private succeeded = (answer: Answer) => this.effectiveKinds.has(this.kindOf(answer));
+  /** It was answered as a request was that moved this measure. Any other may or may not have moved it. */
+  private succeeded(answer: Answer, measure: Measure): boolean {
+    return this.effects.has(idOf(measure) + this.kindOf(answer));
+  }
 
   private differencesFrom(repeats: readonly SerialRun[], burst: Burst): Difference[] {
     const run = repeats[0]!;
-    const least = this.requestsNeeded(run, burst);
-    const found = this.compared.flatMap((measure) => this.differenceIn(measure, run, least, burst) ?? []);
-    const all = [...found, ...this.repeatsIn(repeats, least, burst)];
-    return all.length > 0 ? all : this.surplusOfReplies(repeats, burst);
+    const found = this.compared.flatMap((measure) => {
+      const least = this.requestsNeeded(measure, run, burst);
+      return this.differenceIn(measure, run, least, burst) ?? this.repeatsIn(measure, repeats, least, burst);
+    });
+    return found.length > 0 ? found : this.surplusOfReplies(repeats, burst);
   }
 
   /** The length of the shortest start of a serial run that has as many successes as the burst. */
-  private requestsNeeded(run: SerialRun, burst: Burst): number {
-    const owed = burst.answers.filter(this.succeeded).map(({ request }) => request);
+  private requestsNeeded(measure: Measure, run: SerialRun, burst: Burst): number {
+    const owed = burst.answers.filter((answer) => this.succeeded(answer, measure)).map(({ request }) => request);
     let needed = 0;
     for (const [at, answer] of run.answers.entries()) {
-      if (!owed.includes(answer.request) || !this.succeeded(answer)) continue;
+      if (!owed.includes(answer.request) || !this.succeeded(answer, measure)) continue;
       owed.splice(owed.indexOf(answer.request), 1);
       needed = at + 1;
     }
@@ -140,38 +149,45 @@ export class Judge {
 
   /** A burst has refusals of its own, such as conflicts, so a record of refusals cannot be compared. */
   private countsRefusals(measure: Measure, run: SerialRun, burst: Burst): boolean {
+    const mayBeRefusal = (answer: Answer) => !this.firstKinds.has(this.kindOf(answer));
     const movedByRefusal = (answer: Answer, at: number) =>
-      !this.succeeded(answer) && run.moved[at]!.some((moved) => idOf(moved) === idOf(measure));
-    return !burst.answers.every(this.succeeded) && run.answers.some(movedByRefusal);
+      mayBeRefusal(answer) && run.moved[at]!.some((moved) => idOf(moved) === idOf(measure));
+    return burst.answers.some(mayBeRefusal) && run.answers.some(movedByRefusal);
   }
 
-  private repeatsIn(repeats: readonly SerialRun[], least: number, burst: Burst): Difference[] {
+  private repeatsIn(
+    { table, column: updated }: Measure,
+    repeats: readonly SerialRun[],
+    least: number,
+    burst: Burst,
+  ): Difference[] {
     const inTurn = repeats[0]!.changes[least]!;
-    return this.compared.flatMap(({ table, column: counted }) => {
-      // With more rows than successes, some are records of attempts, and those may well have seen the same value.
-      if (counted !== undefined || changeOf(burst.change, table).added.length !== changeOf(inTurn, table).added.length)
-        return [];
-      const ends = repeats.map(({ changes }) => changes.at(-1)!);
-      return repeatedValues(table, ends, burst.change).flatMap((column): Difference[] => {
-        const measure = { table, column };
-        if (this.isIgnored(measure) || this.isCompared(measure)) return [];
-        const text = (change: Change) => {
-          const values = changeOf(change, table).added.map(({ cells }) => this.show(cells[column] ?? null, measure));
-          return `${nameOf(measure)} = ${listed(values.sort((a, b) => a.localeCompare(b, 'en', { numeric: true })))}`;
-        };
-        return [{ ...measure, kind: 'repeated', requests: least, inTurn: text(inTurn), atOnce: text(burst.change) }];
-      });
+    // With more rows than successes, some are records of attempts, and those may well have seen the same value.
+    const isOneForEach = changeOf(burst.change, table).added.length === changeOf(inTurn, table).added.length;
+    if (updated !== undefined || !isOneForEach || this.countsRefusals({ table }, repeats[0]!, burst)) return [];
+    const ends = repeats.map(({ changes }) => changes.at(-1)!);
+    return repeatedValues(table, ends, burst.change).flatMap((column): Difference[] => {
+      const measure = { table, column };
+      if (this.isIgnored(measure) || this.isCompared(measure)) return [];
+      const text = (change: Change) => {
+        const values = changeOf(change, table).added.map(({ cells }) => this.show(cells[column] ?? null, measure));
+        return `${nameOf(measure)} = ${listed(values.sort((a, b) => a.localeCompare(b, 'en', { numeric: true })))}`;
+      };
+      return [{ ...measure, kind: 'repeated', requests: least, inTurn: text(inTurn), atOnce: text(burst.change) }];
     });
   }
 
   /** The last item sold twice leaves a stock of 0 too. Creating or deleting one row twice does no such harm. */
   private surplusOfReplies(repeats: readonly SerialRun[], burst: Burst): Difference[] {
     const possible = Math.max(...repeats.map(({ answers }) => countAccepted(answers)));
-    const accepted = burst.answers.filter(this.succeeded).length;
     const { answers, changes } = repeats[0]!;
     const measure = this.compared.find(
-      ({ table, column }) => column !== undefined && cellsOf(changes.at(-1)!, table, column).length > 0,
+      ({ table, column }) =>
+        column !== undefined &&
+        cellsOf(changes.at(-1)!, table, column).length > 0 &&
+        !constantStep(changes.map((change) => read(change, { table, column }))),
     );
+    const accepted = burst.answers.filter((answer) => measure && this.succeeded(answer, measure)).length;
     if (accepted <= possible || !measure) return [];
     const text = (change: Change, count: number) =>
       `${describe(change, measure, false, (cell) => this.show(cell, measure))} with ${count} accepted`;

@@ -51,6 +51,8 @@ export function proofBySpans({ requests }: Trial, bursts: readonly Sent[], isPro
 export function proofByState(trial: Trial, comparison: Comparison, tooLarge: ReadonlySet<string>): Proof {
   const { serial, bursts, compared, varying, differences } = comparison;
   const notes = [
+    compared.length === 0 &&
+      'Nothing was compared: sent in turn, the requests change no value that prove can see. Check --database or --observe.',
     varying.length > 0 && `Left out, since two serial runs differ in it: ${varying.map(measureText).join(', ')}.`,
     tooLarge.size > 0 &&
       `Not read, with more than ${plural(MAX_ROWS, 'row')}: ${[...tooLarge].join(', ')}. Use --observe with a query for the rows that matter.`,

@@ -60,12 +60,8 @@ export async function judgeByState(
       unexplained(trial.requests, differences.flat(), bursts.at(-1)!, detection.accepted);
     return { proof, findings: [confirmed(finding, proof), ...deadlocks], spans };
   }
-  if (compared.length === 0) {
-    const note =
-      'Nothing was compared: sent in turn, the requests change no value that prove can see. Check --database or --observe.';
-    return { proof: { ...proof, notes: [note, ...proof.notes] }, findings: deadlocks, spans };
-  }
-  if (deadlocks.length > 0) return { proof: proofBySpans(trial, bursts, true, []), findings: deadlocks, spans };
+  const bySpans = compared.length === 0 ? result.findings.filter(isSure) : deadlocks;
+  if (bySpans.length > 0) return { proof: proofBySpans(trial, bursts, true, proof.notes), findings: bySpans, spans };
   const doubts = result.findings
     .filter(isSure)
     .map(

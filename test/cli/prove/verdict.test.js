@@ -13,7 +13,7 @@ import { hosts, newClient, serve } from './servers.js';
  * Proves an endpoint that works on plain data. `start` is what a reset restores, and `kept` what it leaves alone.
  * `later` takes writes that happen only once the prover waits.
  */
-async function prove(start, handle, { kept = {}, against, rounds = 1, print = JSON.stringify } = {}) {
+async function prove(start, handle, { kept = {}, against, rounds = 10, print = JSON.stringify } = {}) {
   const [data, waiting] = [structuredClone(kept), []];
   const url = await serve((request) => handle(data, { path: request.url, later: (write) => waiting.push(write) }));
   const pause = async () => waiting.splice(0).forEach((write) => write());
@@ -107,6 +107,12 @@ describe('proves', () => {
     expect(states).toMatchObject([{ in_turn: 'stock = 0 with 1 accepted' }]);
   });
 
+  it('the last item sold twice, beside a counter of all requests', async () => {
+    const sell = buy((data, stock) => (data.stock = stock - 1));
+    const { states } = await prove({ hits: 0, stock: 1 }, (data) => (data.hits++, sell(data)));
+    expect(states).toMatchObject([{ in_turn: 'stock = 0 with 1 accepted' }]);
+  });
+
   it('a row that was created twice', async () => {
     const { states } = await prove({ users: [] }, async ({ users }) => {
       if (users.length > 0) return 200;
@@ -151,6 +157,8 @@ describe('proves', () => {
   });
 });
 
+const proveOnce = (start, handle, options) => prove(start, handle, { rounds: 1, ...options });
+
 describe('does not accuse', () => {
   const expectCleared = ({ outcome, compared, finding }) => {
     expect({ outcome, finding }).toEqual({ outcome: 'not reproduced', finding: undefined });
@@ -159,7 +167,7 @@ describe('does not accuse', () => {
 
   it('a mutex in the process, and says how hard it tried', async () => {
     let last = Promise.resolve();
-    const result = await prove({ credit: 100 }, (data) => (last = last.then(() => topUp(data))));
+    const result = await proveOnce({ credit: 100 }, (data) => (last = last.then(() => topUp(data))));
     expectCleared(result);
     expect(result.text).toBe(
       'Not reproduced: POST /a, in 1 round of 4 copies at once.\n' +
@@ -173,7 +181,7 @@ describe('does not accuse', () => {
     ['200 and a message', { json: { status: 'done' } }, { json: { status: 'try again' } }],
     ['a redirect', { status: 302, headers: { location: '/thanks' } }, { status: 302, headers: { location: '/retry' } }],
   ])('an optimistic write that refuses with %s', async (_, yes, no) => {
-    expectCleared(await prove({ credit: 100 }, async (data) => ((await topUpIfUnchanged(data)) ? yes : no)));
+    expectCleared(await proveOnce({ credit: 100 }, async (data) => ((await topUpIfUnchanged(data)) ? yes : no)));
   });
 
   it('a log of attempts that the reset leaves alone', async () => {
@@ -181,7 +189,17 @@ describe('does not accuse', () => {
       data.log.push({ id: data.log.length, seen: data.credit });
       return (await topUpIfUnchanged(data)) ? 200 : 409;
     };
-    expectCleared(await prove({ credit: 100 }, logged, { kept: { log: [] } }));
+    expectCleared(await proveOnce({ credit: 100 }, logged, { kept: { log: [] } }));
+  });
+
+  it('logs of all requests and of refusals, where a conflict is answered like a limit', async () => {
+    const limited = async (data) => {
+      data.log.push({ id: data.log.length });
+      const ok = data.credit < 120 && (await topUpIfUnchanged(data));
+      data.refusals += Number(!ok);
+      return { json: { ok } };
+    };
+    expectCleared(await proveOnce({ credit: 100, refusals: 0 }, limited, { kept: { log: [] } }));
   });
 
   it('retries that are logged and counted', async () => {
@@ -189,7 +207,7 @@ describe('does not accuse', () => {
       do data.log.push({ id: ++data.attempts, seen: data.credit });
       while (!(await topUpIfUnchanged(data)));
     };
-    expectCleared(await prove({ credit: 100, log: [], attempts: 0 }, retried));
+    expectCleared(await proveOnce({ credit: 100, log: [], attempts: 0 }, retried));
   });
 
   it('a record of conflicts beside the orders', async () => {
@@ -199,7 +217,7 @@ describe('does not accuse', () => {
       data.orders.push({ id: data.orders.length, status: isDone ? 'paid' : 'failed' });
       return isDone ? 200 : 409;
     };
-    expectCleared(await prove({ credit: 100, orders: [] }, buy));
+    expectCleared(await proveOnce({ credit: 100, orders: [] }, buy));
   });
 
   it('generated keys with gaps, what is made from them, times and the order of rows', async () => {
@@ -220,7 +238,16 @@ describe('does not accuse', () => {
       data.lastOrderId = id;
     };
     const print = (data) => JSON.stringify({ ...data, sequence: undefined });
-    expectCleared(await prove({ sequence: 0, orders: [], lastOrderId: null }, order, { print }));
+    expectCleared(await proveOnce({ sequence: 0, orders: [], lastOrderId: null }, order, { print }));
+  });
+
+  it('a column that holds the key of whichever order came last', async () => {
+    const order = async (data) => {
+      const id = data.orders.push({ id: data.orders.length + 1 });
+      for (let turns = id; turns < 5; turns++) await yieldToOthers();
+      data.newest = id;
+    };
+    expectCleared(await proveOnce({ orders: [], newest: null }, order));
   });
 
   it('a switch that the reset leaves alone', async () => {
@@ -230,7 +257,7 @@ describe('does not accuse', () => {
       return data.on === on ? void (data.on = !on) : 409;
     };
     // The first burst turns it once, so the second starts from the other side.
-    expectCleared(await prove({}, flip, { kept: { on: false }, rounds: 2 }));
+    expectCleared(await proveOnce({}, flip, { kept: { on: false }, rounds: 2 }));
   });
 
   it('a request that fails after its write', async () => {
@@ -239,24 +266,24 @@ describe('does not accuse', () => {
       await yieldToOthers();
       return data.credit === mine ? 200 : 500;
     };
-    expectCleared(await prove({ credit: 100 }, failing));
+    expectCleared(await proveOnce({ credit: 100 }, failing));
   });
 
   it('writes that come after the reply', async () => {
-    expectCleared(await prove({ credit: 100 }, (data, { later }) => void later(() => (data.credit += 10))));
+    expectCleared(await proveOnce({ credit: 100 }, (data, { later }) => void later(() => (data.credit += 10))));
   });
 
   it('an observer that counts its own calls', async () => {
     let calls = 0;
     const print = ({ credit }) => JSON.stringify({ credit, calls: ++calls });
-    const result = await prove({ credit: 100 }, (data) => void (data.credit += 10), { print });
+    const result = await proveOnce({ credit: 100 }, (data) => void (data.credit += 10), { print });
     expect(result).toMatchObject({ outcome: 'not reproduced', compared: ['credit'] });
   });
 
   it('a limit that is reached only after the first serial runs', async () => {
     let count = 0;
     const limited = (data) => void (++count <= 13 && (data.credit += 10), data.visits++);
-    const result = await prove({ credit: 100, visits: 0 }, limited);
+    const result = await proveOnce({ credit: 100, visits: 0 }, limited);
     expectCleared(result);
     expect(result.notes).toEqual(['Left out, since two serial runs differ in it: credit.']);
   });
@@ -267,21 +294,21 @@ describe('does not accuse', () => {
       await yieldToOthers();
       users[0] ??= { name: 'alice' };
     };
-    expectCleared(await prove({ users: [] }, signUp));
+    expectCleared(await proveOnce({ users: [] }, signUp));
   });
 
   it('two requests whose order matters', async () => {
     const apply = (data, { path }) => void (data.price = path === '/a' ? data.price * 2 : data.price + 1);
-    expectCleared(await prove({ price: 10 }, apply, { against: true }));
+    expectCleared(await proveOnce({ price: 10 }, apply, { against: true }));
   });
 });
 
 it('refuses to judge a request that is never accepted', async () => {
-  await expect(prove({}, () => 401)).rejects.toThrow(
+  await expect(proveOnce({}, () => 401)).rejects.toThrow(
     'POST /a was refused every time (4 × 401), so nothing was tested.',
   );
 });
 
 it('says so when the requests change nothing that it can see', async () => {
-  expect((await prove({ credit: 1 }, () => 200)).text).toContain('Nothing was compared');
+  expect((await proveOnce({ credit: 1 }, () => 200)).text).toContain('Nothing was compared');
 });

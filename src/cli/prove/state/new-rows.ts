@@ -1,5 +1,5 @@
 import type { Change } from './changes.js';
-import { changeOf } from './measures.js';
+import { cellsOf, changeOf, type Measure } from './measures.js';
 import { type Cell, isMasked } from './state.js';
 
 const valuesOf = (change: Change, table: string, column: string): Cell[] =>
@@ -29,6 +29,17 @@ export function repeatedValues(table: string, serial: readonly Change[], burst: 
     if (repeated.length === 0 || runs.every(isNumbered)) return repeated.length > 0;
     const isSteady = new Set(runs.map((values) => JSON.stringify(values.toSorted()))).size === 1;
     return isSteady && repeated.some((value) => runs[0]!.filter((other) => other === value).length === 1);
+  });
+}
+
+/** Whether a column such as `last_order` holds the key of a new row. A count of those rows may have the same values. */
+export function pointsToNewRow({ table, column }: Measure, changes: readonly Change[]): boolean {
+  if (column === undefined) return false;
+  return changes.slice(1).every((change) => {
+    const keys = [...change.values()].flatMap(({ added }) => added.map(({ key }) => key?.replace(/^\w+=/, '')));
+    const cells = cellsOf(change, table, column);
+    const isNoCount = (before: Cell | undefined) => before === null || /(^|\.)(last|latest|current)/i.test(column);
+    return cells.length > 0 && cells.every(({ before, after }) => isNoCount(before) && keys.includes(String(after)));
   });
 }
 
