@@ -39,6 +39,8 @@ export class WriteThread {
 
   async close(): Promise<void> {
     this.isClosed = true;
+    // SQLite's write is waited for, since ending a thread within native code is not safe. A silent server is not.
+    await this.store.giveWay(() => Promise.resolve()).catch(() => undefined);
     await waitBriefly(this.thread?.call('close', undefined));
     this.thread?.close();
   }

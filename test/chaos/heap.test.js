@@ -4,7 +4,7 @@ import { expect, it } from 'vitest';
 import { scanRequest } from '../../src/core/otlp/scan.js';
 import { protobufOf } from '../support/analysis.js';
 import { serve } from '../support/backends.js';
-import { eventually } from '../support/bridge.js';
+import { ANY_PORT, eventually } from '../support/bridge.js';
 import { spawnBridge } from '../support/command.js';
 import { lostUpdate, otlp } from '../support/notation.js';
 import { EXTREMES, POISONS } from '../support/poison.js';
@@ -41,3 +41,18 @@ it.each(Object.keys(POISONS))('delivers %s', (name) => check(POISONS[name](), { 
 it.each(Object.keys(EXTREMES))('without a memory limiter, refuses or delivers %s', (name) =>
   check(EXTREMES[name](), { mayRefuse: true }),
 );
+
+it('refuses or survives JSON of many small values, on both receivers', async () => {
+  const bridge = await spawnBridge({ receivers: { raceway: { endpoint: ANY_PORT } } }, { env });
+  const many = (count) => `[${'{},'.repeat(count)}{}]`;
+  const statuses = [];
+  for (const count of [190_000, 700_000, 20_000_000]) {
+    const spans = await bridge.post(`{"resourceSpans":[{"scopeSpans":[{"spans":${many(count)}}]}]}`);
+    const [headers, body] = [{ 'content-type': 'application/json' }, `{"events":${many(count)}}`];
+    const events = await fetch(`${bridge.endpoints.raceway}/events`, { method: 'POST', headers, body });
+    statuses.push(spans.status, events.status);
+  }
+  expect(statuses.filter((status) => status !== 200 && status !== 413)).toEqual([]);
+  await bridge.send(otlp(...lostUpdate()));
+  await bridge.stored(2);
+});

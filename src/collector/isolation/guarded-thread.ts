@@ -7,6 +7,8 @@ import { type Failure, SkipList, type TraceFailure } from './skip-list.js';
 const LOOK_MS = 100;
 /** An item of this size could end the process between two looks, so it is noted before its work begins. */
 const LARGE_BYTES = 2 ** 20;
+/** For the start of the worker, and for its work on a batch as a whole. */
+const BETWEEN_ITEMS_MS = 60_000;
 const MIB = 2 ** 20;
 
 export interface Limits {
@@ -67,8 +69,9 @@ export class GuardedThread<Service extends Record<keyof Service, (argument: neve
       looks = thread.progress === progress ? looks + 1 : 0;
       progress = thread.progress;
       this.skipped.hold((looks > 0 ? items[progress - 1]?.id : undefined) ?? large);
-      isLate = progress > 0 && looks * LOOK_MS >= timeoutMs;
-      if (isLate) thread.kill(`it was stopped after ${timeoutMs} ms`);
+      const allowedMs = progress > 0 ? timeoutMs : Math.max(timeoutMs, BETWEEN_ITEMS_MS);
+      isLate = looks * LOOK_MS >= allowedMs;
+      if (isLate) thread.kill(`it was stopped after ${allowedMs} ms`);
     }, LOOK_MS);
     this.skipped.hold(large);
     try {

@@ -5,12 +5,15 @@ import { address } from '../net/address.js';
 import { allowOrigins } from '../net/cors.js';
 import { buildRequest } from '../../core/otlp/build.js';
 import { type ReceiverType, tracesOnly } from '../component.js';
-import { Refusal } from '../pipeline/refusal.js';
+import { Refusal, tooLarge } from '../pipeline/refusal.js';
+import { requestLimits } from '../pipeline/request-limits.js';
 import { eventsToSpans } from '../../core/raceway-events/to-spans.js';
 import { bodyReader, httpServerKeys, mediaType, readJson, refuseWith } from './http-server.js';
 
 const MAX_NAMED = 20;
 const MAX_EVENTS = 200_000;
+/** A body is parsed whole, and JSON of many small values takes twenty times its size. */
+const MAX_PARSED_BYTES = Math.floor(requestLimits().messageBytes / 2);
 
 const schema = section({ endpoint: address.prefault('localhost:4380'), ...httpServerKeys });
 
@@ -26,7 +29,9 @@ export const racewayReceiver: ReceiverType<z.output<typeof schema>> = {
         const read = admit(request);
         if (mediaType(request) !== 'application/json')
           throw new Refusal('unsupported', 'Content-Type must be application/json');
-        const { events } = readJson(await read());
+        const body = await read();
+        if (body.length > MAX_PARSED_BYTES) throw tooLarge(MAX_PARSED_BYTES, ' that this heap allows');
+        const { events } = readJson(body);
         if (!Array.isArray(events)) throw new Refusal('invalid', 'the body must be {"events": [...]}');
         if (events.length > MAX_EVENTS) throw new Refusal('too_large', `the body holds more than ${MAX_EVENTS} events`);
 
