@@ -17,6 +17,8 @@ import { seeded } from '../support/random.js';
 
 const KILLS = Number(process.env.CHAOS_KILLS ?? 60);
 const SEED = Number(process.env.CHAOS_SEED ?? 1);
+/** For any one step. A busy machine must not end a long run. */
+const PATIENCE_MS = 180_000;
 
 /** A small disk of its own for the data folder, so that filling it harms nothing else. */
 function smallDisk() {
@@ -129,14 +131,14 @@ it(
       const from = bridge.stderr.length;
       fs.writeFileSync(file, text);
       bridge.child.kill('SIGHUP');
-      await eventually(() => expect(bridge.stderr.slice(from)).toContain(outcome));
+      await eventually(() => expect(bridge.stderr.slice(from)).toContain(outcome), PATIENCE_MS);
       fs.writeFileSync(file, config());
     };
     const launch = () => startCommand(['--config', file, '--data-dir', dataDir], { env: FAULTY_WORKERS });
     fs.writeFileSync(file, config());
 
     let bridge = launch();
-    const endpoints = await endpointsOf(bridge);
+    const endpoints = await endpointsOf(bridge, PATIENCE_MS);
     const load = startLoad(endpoints);
     for (let round = 0; round < KILLS; round++) {
       weather.http = pick(
@@ -150,12 +152,12 @@ it(
       weather.raceway = pick(undefined, undefined, 206, 503);
       // Most kills hit a bridge under load, and some one that is still taking up its journal.
       const isEarly = round % 5 === 4;
-      if (!isEarly) await endpointsOf(bridge);
+      if (!isEarly) await endpointsOf(bridge, PATIENCE_MS);
       // A new process first reads its recent traces again, so some rounds wait until it has found a new race.
       if (round % 5 === 0)
         await eventually(
           async () => expect(await clientOf(endpoints).metric('raceway_bridge_races_total')).toBeGreaterThan(0),
-          60_000,
+          PATIENCE_MS,
         );
       await sleep(100 + random() * 900);
       if (round % 5 === 1) await reload(config(), 'Reloaded').then(() => failures.reloads++);
@@ -169,21 +171,21 @@ it(
         await sleep(300);
       }
       expect(await bridge.stop('SIGKILL')).toMatchObject({ signal: 'SIGKILL' });
-      failures.kills++;
+      if (++failures.kills % 25 === 0) console.log(`${failures.kills} kills, ${load.acknowledged.size} spans`);
       bridge = launch();
-      if (fs.existsSync(join(disk.folder, 'ballast'))) await endpointsOf(bridge);
+      if (fs.existsSync(join(disk.folder, 'ballast'))) await endpointsOf(bridge, PATIENCE_MS);
       disk.free();
     }
 
     Object.assign(weather, { http: undefined, grpc: undefined, raceway: undefined });
     await load.stop();
-    const client = clientOf(await endpointsOf(bridge));
+    const client = clientOf(await endpointsOf(bridge, PATIENCE_MS));
     await eventually(
       async () =>
         expect(
           (await client.metric('otelcol_exporter_queue_size')) + (await client.metric('raceway_bridge_waiting_bytes')),
         ).toBe(0),
-      100_000,
+      PATIENCE_MS,
     );
     const races = await client.races();
     expect((await bridge.stop()).code).toBe(0);

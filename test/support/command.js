@@ -18,12 +18,12 @@ export function start(program, args, options) {
 export const startCommand = (args, options) => start(process.execPath, [COMMAND, ...args], options);
 export const runCommand = (args, options) => startCommand(args, options).exited;
 
-export function endpointsOf(handle) {
+export function endpointsOf(handle, timeout) {
   return eventually(() => {
     const line = handle.stderr.split('\n').findLast((text) => text.includes('"endpoints"'));
     if (!line) throw new Error(`The bridge is not ready: ${handle.stderr}`);
     return JSON.parse(line).endpoints;
-  });
+  }, timeout);
 }
 
 /** The built command as a process of its own. */
