@@ -100,6 +100,7 @@ export const MEANINGS = {
     'postgres.url': 'shows the store that other bridges write to this database',
     'trace_links[].name': 'the label of a link from each trace to another tool',
     'trace_links[].url': 'its URL, with `{trace_id}` in it',
+    sdk_routes_on_receivers: 'whether OTLP/HTTP receivers serve the snapshot routes too, under their own `auth`',
     allowed_hosts: 'additional `Host` names to serve on loopback',
   },
   'extensions.health_check': {
@@ -140,6 +141,8 @@ export const MEANINGS = {
     'retry_on_failure.randomization_factor': 'the jitter',
     'sending_queue.enabled': 'the queue is always on',
     'sending_queue.num_consumers': 'batches sent concurrently',
+    'sending_queue.max_size_mib':
+      'past this backlog in one pipeline, [the oldest data is dropped](durability.md#budgets)',
     'sending_queue.storage': 'may name a `file_storage`; the queue is on disk either way',
   },
   'TLS of a server': {

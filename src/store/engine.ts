@@ -32,6 +32,8 @@ export interface Engine {
   giveWay?<T>(work: () => Promise<T>): Promise<T>;
   /** Gives some free space back to the disk, and says whether there may be more. */
   reclaim(): Promise<boolean>;
+  /** Says so if the server has not been reached since the start. */
+  unreached?(): string | undefined;
   close(): Promise<void>;
 }
 

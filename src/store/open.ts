@@ -54,6 +54,10 @@ class SqlStore extends SqlReader implements Store {
     return compacted !== undefined || this.engine.reclaim();
   }
 
+  unreached(): string | undefined {
+    return this.engine.unreached?.();
+  }
+
   close(): Promise<void> {
     return this.engine.close();
   }

@@ -81,5 +81,7 @@ export interface Store extends StoreReader {
   giveWay<T>(work: () => Promise<T>): Promise<T>;
   /** Evicts some of what is too old or too much, and says whether there may be more. */
   prune(now: number): Promise<boolean>;
+  /** Says so if the server has not been reached since the start. */
+  unreached(): string | undefined;
   close(): Promise<void>;
 }

@@ -25,6 +25,7 @@ export const sendingKeys = {
   sending_queue: section({
     enabled: flag.transform((enabled) => enabled || ON_DISK.parse(enabled)).optional(),
     num_consumers: whole(1, 1000).default(10),
+    max_size_mib: amount(1).optional(),
     storage: text.optional(),
     queue_size: ON_DISK,
     sizer: ON_DISK,

@@ -49,6 +49,7 @@ export const storeExporter: ExporterType<z.output<typeof schema>> = {
 
     return {
       takesVerdicts: true,
+      unready: () => store.unreached(),
       async send({ bytes, verdicts }, signal) {
         try {
           const damaged = await withTimeout(writer.write(bytes, verdicts, Date.now()), signal);

@@ -50,6 +50,7 @@ export function analyser(config: AnalyserConfig, context: Context, intake: Intak
   const readers = [new GroupReader({ ...shared, rewindMs, begin, log, metrics }), ...(matcher ? [matcher.reader] : [])];
   return {
     start: () => Promise.resolve(readers.forEach((reader) => reader.start())),
+    unready: () => (readers.some(({ hasConnected }) => hasConnected) ? undefined : 'Kafka has not been reached yet'),
     stop: async () => void (await Promise.all(readers.map((reader) => reader.stop()))),
     async close() {
       await Promise.all(readers.map((reader) => reader.close()));

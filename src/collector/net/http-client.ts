@@ -8,6 +8,7 @@ import { VERSION } from '../../util/version.js';
 import type { ClientTls } from './tls.js';
 
 const MAX_REPLY = 64 * 1024;
+const MAX_REDIRECTS = 10;
 
 export const httpUrl = text.transform((value, context) => {
   const url = URL.canParse(value) ? new URL(value) : undefined;
@@ -74,8 +75,27 @@ export class HttpClient {
     this.secure = new https.Agent({ keepAlive: true, ...Object.fromEntries(given) });
   }
 
-  /** Resolves with whatever the server answers. Throws `Retryable` if it does not. */
-  post(url: URL, headers: Record<string, string>, body: Buffer, signal?: AbortSignal): Promise<Reply> {
+  /**
+   * Resolves with whatever the server answers, following 307 and 308. Throws `Retryable` if it does not answer, or if
+   * a redirect cannot be followed, so that the data waits for the endpoint to be fixed.
+   */
+  async post(first: URL, given: Record<string, string>, body: Buffer, signal?: AbortSignal): Promise<Reply> {
+    const ofContent = Object.fromEntries(Object.entries(given).filter(([name]) => /^content-/i.test(name)));
+    for (let [url, redirects] = [first, 0]; redirects <= MAX_REDIRECTS; redirects++) {
+      // Any header may be a secret, and another host gets none.
+      const isOwnHost = url.hostname === first.hostname;
+      const reply = await this.postOnce(url, isOwnHost ? given : ofContent, body, signal);
+      if (!isOwnHost && reply.status >= 401 && reply.status <= 403)
+        throw new Retryable(
+          `${first.origin} redirects to ${url.origin}, which gets no credentials. Make it the endpoint`,
+        );
+      if (reply.status < 300 || reply.status >= 400) return reply;
+      url = redirected(url, reply);
+    }
+    throw new Retryable(`${first.origin} redirects more than ${MAX_REDIRECTS} times`);
+  }
+
+  private postOnce(url: URL, headers: Record<string, string>, body: Buffer, signal?: AbortSignal): Promise<Reply> {
     const [module, agent] = url.protocol === 'https:' ? [https, this.secure] : [http, this.plain];
     const all = { 'user-agent': `raceway-bridge/${VERSION}`, ...headers, 'content-length': body.length };
     return new Promise((resolve, reject) => {
@@ -99,7 +119,7 @@ export class HttpClient {
       request.on('error', (error) => {
         if (answered) return;
         // The server closed an idle connection just as we took it up, which says nothing about its health.
-        if (request.reusedSocket && codeOf(error) === 'ECONNRESET') resolve(this.post(url, headers, body, signal));
+        if (request.reusedSocket && codeOf(error) === 'ECONNRESET') resolve(this.postOnce(url, headers, body, signal));
         else reject(new Retryable(`${url.origin} did not answer (${messageOf(error).trim()})`));
       });
       request.end(body);
@@ -110,4 +130,17 @@ export class HttpClient {
     this.plain.destroy();
     this.secure.destroy();
   }
+}
+
+function redirected(from: URL, { status, headers: { location } }: Reply): URL {
+  const to = location && URL.canParse(location, from.href) ? new URL(location, from) : undefined;
+  const keepsBody = status === 307 || status === 308;
+  if (!to || !keepsBody || (to.protocol !== 'https:' && to.protocol !== from.protocol)) {
+    const target = to ? ` to ${to.origin}${to.pathname}` : '';
+    throw new Retryable(
+      `${from.origin} answered ${status}, a redirect${target} that is not followed. Check the endpoint`,
+    );
+  }
+  if (to.hostname === from.hostname && !to.username) [to.username, to.password] = [from.username, from.password];
+  return to;
 }

@@ -14,12 +14,19 @@ const KEEP_ALIVE_MS = 120_000;
 const HEADERS_MS = 30_000;
 const CLOSE_GRACE_MS = 2000;
 
+export interface MountOptions {
+  /** Paths that this router alone may answer, since it guards them. */
+  readonly guarded?: readonly string[];
+  /** It serves the snapshot routes of applications, and asks nobody who they are. */
+  readonly isOpenReceiver?: boolean;
+}
+
 interface Listener {
   readonly address: Address;
   readonly tls: ServerTls | undefined;
   /** The config key of the first component that asked for it. */
   readonly key: string;
-  readonly routers: Router[];
+  readonly mounts: (MountOptions & { readonly key: string; readonly router: Router })[];
   url?: string;
 }
 
@@ -31,19 +38,31 @@ export class Listeners {
   constructor(private readonly log: Log) {}
 
   /** Serves `router` on an address from `start` on. The function returned gives its URL once it listens. */
-  mount(address: Address, tls: ServerTls | undefined, key: string, router: Router): () => string {
-    let listener = this.listeners.find((other) => address.port !== 0 && isDeepStrictEqual(other.address, address));
-    if (!listener) this.listeners.push((listener = { address, tls, key, routers: [] }));
+  mount(
+    address: Address,
+    tls: ServerTls | undefined,
+    key: string,
+    router: Router,
+    options: MountOptions = {},
+  ): () => string {
+    let listener = this.listenerAt(address);
+    if (!listener) this.listeners.push((listener = { address, tls, key, mounts: [] }));
     else if (!isDeepStrictEqual(listener.tls, tls)) {
       throw new UserError(`${key} and ${listener.key} share ${formatAddress(address)}, so their tls must be the same.`);
     }
-    listener.routers.push(router);
+    listener.mounts.push({ ...options, key, router });
     return () => listener.url ?? '';
+  }
+
+  /** The config keys of the open receivers, apart from those on this address. */
+  openReceivers(except: Address): string[] {
+    const others = this.listeners.filter((listener) => listener !== this.listenerAt(except));
+    return others.flatMap(({ mounts }) => mounts.filter((mount) => mount.isOpenReceiver).map(({ key }) => key));
   }
 
   async start(): Promise<void> {
     for (const listener of this.listeners) {
-      const app = this.appOf(listener.routers);
+      const app = this.appOf(listener);
       const options = {
         keepAliveTimeout: KEEP_ALIVE_MS,
         headersTimeout: HEADERS_MS,
@@ -74,8 +93,19 @@ export class Listeners {
     );
   }
 
-  private appOf(routers: Router[]): express.Express {
-    const app = express().disable('x-powered-by').disable('etag').use(routers);
+  private listenerAt(address: Address): Listener | undefined {
+    return this.listeners.find((other) => address.port !== 0 && isDeepStrictEqual(other.address, address));
+  }
+
+  private appOf({ mounts }: Listener): express.Express {
+    const app = express().disable('x-powered-by').disable('etag');
+    // A request for a guarded path meets its guard before any other router on the port.
+    for (const { guarded, router } of mounts) {
+      if (!guarded) continue;
+      const isGuarded = (path: string) => guarded.some((prefix) => `${path.toLowerCase()}/`.startsWith(`${prefix}/`));
+      app.use((request, response, next) => (isGuarded(request.path) ? router(request, response, next) : next()));
+    }
+    app.use(mounts.map(({ router }) => router));
     app.use((request, response) => {
       response.status(404).json({ success: false, data: null, error: `nothing is served at ${request.path}` });
     });

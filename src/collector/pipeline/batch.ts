@@ -7,6 +7,8 @@ import { type BatchVerdicts, joinVerdicts } from '../../store/verdicts.js';
 interface Header {
   readonly items: number;
   readonly verdicts?: BatchVerdicts | undefined;
+  /** The exporters that pass over this record, which is a copy made for another. */
+  readonly skippedBy?: readonly string[] | undefined;
 }
 
 /** An OTLP request on its way through a pipeline. */
@@ -31,17 +33,19 @@ export class Batch {
   }
 
   /** The parts of its record in a queue: the length of a JSON header, that header, and the request. */
-  toRecord(): Buffer[] {
-    const header = Buffer.from(JSON.stringify({ items: this.items, verdicts: this.verdicts } satisfies Header));
+  toRecord(skippedBy?: readonly string[]): Buffer[] {
+    const header = Buffer.from(
+      JSON.stringify({ items: this.items, verdicts: this.verdicts, skippedBy } satisfies Header),
+    );
     const length = Buffer.allocUnsafe(4);
     length.writeUInt32LE(header.length);
     return [length, header, this.bytes];
   }
 
-  static fromRecord(signal: Signal, record: Buffer): Batch {
+  static fromRecord(signal: Signal, record: Buffer): Pick<Header, 'skippedBy'> & { batch: Batch } {
     const bodyAt = 4 + record.readUInt32LE(0);
-    const { items, verdicts } = JSON.parse(record.toString('utf8', 4, bodyAt)) as Header;
-    return new Batch(signal, record.subarray(bodyAt), items, verdicts);
+    const { items, verdicts, skippedBy } = JSON.parse(record.toString('utf8', 4, bodyAt)) as Header;
+    return { batch: new Batch(signal, record.subarray(bodyAt), items, verdicts), skippedBy };
   }
 
   /** In protobuf, requests laid end to end are one request. */

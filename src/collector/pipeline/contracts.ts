@@ -9,6 +9,7 @@ import type { Batch } from './batch.js';
 export class Retryable extends Error {
   constructor(
     message: string,
+    /** Set, if only to zero, where the backend asks for less data. */
     readonly retryAfterMs?: number,
   ) {
     super(message);
@@ -17,6 +18,9 @@ export class Retryable extends Error {
 
 /** Sending the same data again cannot help. */
 export class Permanent extends Error {}
+
+/** Refused for something in it, so that the rest may be taken. */
+export class Invalid extends Permanent {}
 
 /** Refused for its size, so that its halves may be taken. */
 export class Oversized extends Permanent {}

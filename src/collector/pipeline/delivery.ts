@@ -1,7 +1,7 @@
 import { setMaxListeners } from 'node:events';
-import { setTimeout as sleep } from 'node:timers/promises';
+import { MIB } from '../config/fields.js';
 import { messageOf } from '../../util/errors.js';
-import { SIGNALS } from '../../core/otlp/signals.js';
+import { type Signal, SIGNALS } from '../../core/otlp/signals.js';
 import { type Log, throttled } from '../telemetry/log.js';
 import type { Metrics } from '../telemetry/metrics.js';
 import type { Batch } from './batch.js';
@@ -20,11 +20,15 @@ export interface RetrySettings {
 /** The keys that every exporter has. */
 export interface Sending {
   readonly retry_on_failure: RetrySettings;
-  readonly sending_queue: { readonly num_consumers: number; readonly storage?: string | undefined };
+  readonly sending_queue: {
+    readonly num_consumers: number;
+    readonly max_size_mib?: number | undefined;
+    readonly storage?: string | undefined;
+  };
 }
 
 /** A backend may ask for a pause, but not for one without end. */
-const MAX_RETRY_AFTER_MS = 3_600_000;
+export const MAX_RETRY_AFTER_MS = 3_600_000;
 
 export function backoff(
   retry: RetrySettings,
@@ -37,10 +41,12 @@ export function backoff(
   return retryAfterMs ? Math.max(jittered, Math.min(retryAfterMs, MAX_RETRY_AFTER_MS)) : jittered;
 }
 
-/** Sends batches through one exporter: cuts them to size, retries, counts and logs. */
+/** Sends through one exporter, for all its pipelines: makes single attempts, pauses between them, counts and logs. */
 export class Delivery {
   /** How many batches are waiting for another attempt. */
   retrying = 0;
+  /** How many requests the backend has refused for good since it last took one. */
+  refusalsInARow = 0;
   lastError: { message: string; time: number } | undefined;
   private failing = false;
   private readonly hurry = new AbortController();
@@ -51,7 +57,7 @@ export class Delivery {
   constructor(
     readonly name: string,
     readonly exporter: Exporter,
-    private readonly settings: Sending,
+    readonly settings: Sending,
     private readonly log: Log,
     private readonly metrics: Metrics,
   ) {
@@ -60,20 +66,22 @@ export class Delivery {
     this.complain = throttled(log, 'error');
   }
 
-  /** How many batches of one pipeline may be under way. */
+  /** How many batches of one pipeline may be sent at once. With one, they arrive in order. */
   get consumers(): number {
     return this.exporter.maxBytes ? this.settings.sending_queue.num_consumers : 1;
   }
 
-  /** True once the batch is delivered or given up on; false if the bridge stopped first, so that it stays on disk. */
-  async deliver(batch: Batch, maxItems = Infinity): Promise<boolean> {
-    const { maxBytes, takesVerdicts } = this.exporter;
-    if (batch.items === 0 && !takesVerdicts) return true;
-    const isLarge = maxBytes !== undefined && (batch.bytes.length > maxBytes || batch.items > maxItems);
-    let outcome = (isLarge ? batch.halves() : undefined) ?? (await this.send(batch));
-    if (typeof outcome === 'boolean') return outcome;
-    for (const half of outcome) if (!(outcome = await this.deliver(half, maxItems))) break;
-    return outcome === true;
+  /** The backlog in one pipeline past which the oldest data is dropped. */
+  get limitBytes(): number {
+    return (this.settings.sending_queue.max_size_mib ?? Infinity) * MIB;
+  }
+
+  get isFinishing(): boolean {
+    return this.hurry.signal.aborted;
+  }
+
+  get cancelled(): AbortSignal {
+    return this.abort.signal;
   }
 
   /** From now on each batch gets one more attempt, at once. */
@@ -87,56 +95,55 @@ export class Delivery {
     this.abort.abort();
   }
 
-  private async send(batch: Batch): Promise<boolean | Batch[]> {
-    const began = performance.now();
-    for (let attempt = 0; !this.abort.signal.aborted; attempt++) {
-      const isLastTry = this.hurry.signal.aborted;
-      try {
-        const partial = await this.exporter.send(batch, this.abort.signal);
-        this.succeeded(batch, partial?.rejected ?? 0, partial?.message);
-        return true;
-      } catch (error) {
-        if (this.abort.signal.aborted) break;
-        const halves = error instanceof Oversized && batch.halves();
-        if (halves) return halves;
-        this.lastError = { message: messageOf(error), time: Date.now() };
-        const { enabled, maxElapsedMs } = this.settings.retry_on_failure;
-        const expired = maxElapsedMs > 0 && performance.now() - began >= maxElapsedMs;
-        if (!(error instanceof Retryable) || !enabled || expired) {
-          this.failed(batch, batch.items, messageOf(error));
-          return true;
-        }
-        if (isLastTry) break;
-        await this.pause(error, attempt);
-      }
+  /** Resolves with the error, if there is one. */
+  async attempt(batch: Batch, signal: AbortSignal): Promise<Error | undefined> {
+    try {
+      const partial = await this.exporter.send(batch, signal);
+      this.succeeded(batch, partial?.rejected ?? 0, partial?.message);
+      return undefined;
+    } catch (error) {
+      const isFailure = !signal.aborted && !(error instanceof Oversized);
+      if (isFailure) this.lastError = { message: messageOf(error), time: Date.now() };
+      if (isFailure && !(error instanceof Retryable)) this.refusalsInARow++;
+      return error instanceof Error ? error : new Error(messageOf(error));
     }
-    return false;
   }
 
-  private async pause(error: Retryable, attempt: number): Promise<void> {
+  async pause(error: Retryable, attempt: number, signal: AbortSignal): Promise<void> {
     this.failing = true;
     this.metrics.retries.inc({ exporter: this.name });
     this.warn(`Cannot deliver: ${error.message}. The data waits on disk and will be sent again.`);
     this.retrying++;
     const delay = backoff(this.settings.retry_on_failure, attempt, error.retryAfterMs, Math.random());
-    await sleep(delay, undefined, { signal: this.hurry.signal }).catch(() => undefined);
+    const signals = [signal, this.hurry.signal];
+    await new Promise<void>((resolve) => {
+      const end = () => {
+        clearTimeout(timer);
+        for (const each of signals) each.removeEventListener('abort', end);
+        resolve();
+      };
+      const timer = setTimeout(end, signals.some(({ aborted }) => aborted) ? 0 : delay);
+      for (const each of signals) each.addEventListener('abort', end);
+    });
     this.retrying--;
+  }
+
+  giveUp(signal: Signal, items: number, reason: string): void {
+    this.lastError = { message: reason, time: Date.now() };
+    this.metrics.sendFailed[signal].inc({ exporter: this.name }, items);
+    this.complain(`Gave up on ${items} ${SIGNALS[signal].items.replace('_', ' ')}: ${reason}`);
   }
 
   private succeeded(batch: Batch, rejected: number, message: string | undefined): void {
     const refused = Math.min(Math.max(rejected, 0), batch.items);
+    this.refusalsInARow = 0;
     this.metrics.sent[batch.signal].inc({ exporter: this.name }, batch.items - refused);
     if (message !== undefined) this.lastError = { message, time: Date.now() };
-    if (refused > 0) this.failed(batch, refused, message || 'no reason was given');
+    if (refused > 0) this.giveUp(batch.signal, refused, message || 'no reason was given');
     else if (message) this.warn(`The backend says: ${message}`);
     if (this.failing && this.retrying === 0) {
       this.failing = false;
       this.log.info('Delivering again');
     }
-  }
-
-  private failed({ signal }: Batch, items: number, reason: string): void {
-    this.metrics.sendFailed[signal].inc({ exporter: this.name }, items);
-    this.complain(`Gave up on ${items} ${SIGNALS[signal].items.replace('_', ' ')}: ${reason}`);
   }
 }

@@ -2,6 +2,7 @@ import fs from 'node:fs';
 import { join } from 'node:path';
 import { unescape } from 'node:querystring';
 import type { Signal } from '../../core/otlp/signals.js';
+import { MIB } from '../config/fields.js';
 import type { Log } from '../telemetry/log.js';
 import type { Metrics } from '../telemetry/metrics.js';
 import { Batch } from './batch.js';
@@ -30,12 +31,13 @@ export class Outbox {
   private readonly slowest: Cursor;
   /** The cursors of exporters that the config no longer has. They keep their backlog until `confirm`. */
   private removed: { path: string; name: string; position: number }[];
+  private isConfirmed = false;
   private readonly unwatch: (() => void)[] = [];
 
   constructor(
     folder: string,
     private readonly options: OutboxOptions,
-    onDiskError: (error: unknown) => void,
+    private readonly onDiskError: (error: unknown) => void,
   ) {
     const { name, signal, exporters, batching, metrics, data } = options;
     const log = (this.log = data.openLog(join(folder, 'queue')));
@@ -50,11 +52,20 @@ export class Outbox {
       .map((cursor) => ({ ...cursor, position: Cursor.read(cursor.path) ?? this.slowest.position }));
     this.queues = exporters.map((delivery, index) => {
       const cursor = new Cursor(join(cursors, files[index]!), log, this.slowest.position);
-      const queue = new Queue({ signal, log, cursor, delivery, batching, onDiskError });
+      const others = exporters.filter((other) => other !== delivery).map((other) => other.name);
+      const requeue = (batch: Batch) => {
+        log.append(...batch.toRecord(others));
+        log.sync();
+        this.start();
+      };
+      const maxHeldBytes = Math.min(16 * MIB, data.settings.budgetBytes / 16, delivery.limitBytes / 4);
+      const queue = new Queue({ signal, log, cursor, delivery, batching, maxHeldBytes, requeue, onDiskError });
       for (const counter of [metrics.sent, metrics.sendFailed]) counter[signal].inc({ exporter: delivery.name }, 0);
       const labels = { exporter: delivery.name, pipeline: name };
       this.unwatch.push(metrics.queueSize.watch(labels, () => queue.backlog));
-      this.unwatch.push(metrics.queueCapacity.watch(labels, () => data.settings.budgetBytes));
+      this.unwatch.push(
+        metrics.queueCapacity.watch(labels, () => Math.min(data.settings.budgetBytes, delivery.limitBytes)),
+      );
       return queue;
     });
   }
@@ -79,6 +90,8 @@ export class Outbox {
       );
     }
     this.removed = [];
+    this.isConfirmed = true;
+    this.keepLimits(this.log.end);
   }
 
   enqueue(batch: Batch): void {
@@ -87,6 +100,7 @@ export class Outbox {
     // An exporter may write on the spans' views, so each gets a batch of its own.
     for (const queue of this.queues)
       queue.wake({ batch: new Batch(signal, bytes, items, verdicts), position, next: this.log.end });
+    if (this.isConfirmed) this.keepLimits(position);
   }
 
   sync(): void {
@@ -120,5 +134,15 @@ export class Outbox {
   close(): void {
     for (const cursor of [this.slowest, ...this.queues.map((queue) => queue.options.cursor)]) cursor.close();
     for (const unwatch of this.unwatch) unwatch();
+  }
+
+  private keepLimits(keptFrom: number): void {
+    const over = this.queues.filter((queue) => queue.backlog > queue.options.delivery.limitBytes);
+    try {
+      for (const queue of over) queue.dropExcess(keptFrom);
+      if (over.length > 0) this.trim();
+    } catch (error) {
+      this.onDiskError(error);
+    }
   }
 }

@@ -3,12 +3,15 @@ import { Batch } from './batch.js';
 import type { Cursor } from './cursor.js';
 import type { Delivery } from './delivery.js';
 import type { SegmentLog } from './segment-log.js';
+import { BackendState, Transfer } from './transfer.js';
 
 /** Small records are joined up to this size before they are sent. */
 export const BATCH_BYTES = 2 ** 20;
 const MAX_BYTES_UNDER_WAY = 16 * BATCH_BYTES;
 const MAX_FRESH_BYTES = 4 * BATCH_BYTES;
+const MAX_PAUSING = 100;
 const DISK_RETRY_MS = 5000;
+const RECHECK_MS = 100;
 
 /** The `batch` processor's keys. */
 export interface Batching {
@@ -25,11 +28,13 @@ export interface QueuedBatch {
   readonly batch: Batch;
   readonly position: number;
   readonly next: number;
+  readonly skippedBy?: readonly string[] | undefined;
 }
 
+/** A transfer, and the position that the cursor takes once it and all before it are settled. */
 interface Lease {
-  readonly next: number;
-  settled: boolean;
+  next: number;
+  readonly transfer: Transfer;
 }
 
 export interface QueueOptions {
@@ -38,16 +43,22 @@ export interface QueueOptions {
   readonly cursor: Cursor;
   readonly delivery: Delivery;
   readonly batching: Batching;
+  /** How much of the log a batch that keeps failing may keep from being freed. */
+  readonly maxHeldBytes: number;
+  /** Appends a batch to the log for this exporter alone. */
+  readonly requeue: (batch: Batch) => void;
   readonly onDiskError: (error: unknown) => void;
 }
 
 /** One exporter's way through its pipeline's log. It holds in memory only the batches that are under way, or about to be. */
 export class Queue {
   private readAt: number;
-  private readonly leases: Lease[] = [];
+  private leases: Lease[] = [];
   private readonly fresh: QueuedBatch[] = [];
-  private readonly underWay = new Set<Promise<void>>();
-  private bytesUnderWay = 0;
+  private readonly underWay = new Map<Transfer, Promise<void>>();
+  private readonly backend = new BackendState();
+  private sentAt = 0;
+  private recheck: NodeJS.Timeout | undefined;
   private lingering = 0;
   private timer: NodeJS.Timeout | undefined;
   private halted = false;
@@ -70,6 +81,24 @@ export class Queue {
     if (isFull || !this.timer) this.timer = setTimeout(() => this.pump(), isFull ? 0 : batching.lingerMs);
   }
 
+  /** Drops the oldest data while the backlog is over the exporter's limit, but nothing from `keptFrom` on. */
+  dropExcess(keptFrom: number): void {
+    const { signal, log, delivery, cursor } = this.options;
+    const isOver = (position: number) => position < keptFrom && log.end - position > delivery.limitBytes;
+    let items = 0;
+    try {
+      for (let lease; (lease = this.leases[0]) && isOver(cursor.position); this.commit()) {
+        for (const batch of lease.transfer.rest) items += batch.items;
+        lease.transfer.abandon();
+      }
+      while (this.leases.length === 0 && isOver(this.readAt)) items += this.next()?.batch.items ?? 0;
+    } finally {
+      this.commit();
+      if (items > 0)
+        delivery.giveUp(signal, items, 'they were the oldest in a backlog over sending_queue.max_size_mib');
+    }
+  }
+
   /** Resolves when all is delivered, or the backend fails once more, or `Delivery.cancel` is called. */
   async drain(): Promise<void> {
     this.pump();
@@ -79,52 +108,90 @@ export class Queue {
   /** Waits for the batches under way and starts no more. */
   async halt(): Promise<void> {
     this.halted = true;
+    clearTimeout(this.recheck);
     clearTimeout(this.timer);
     await this.settle();
   }
 
   private async settle(): Promise<void> {
-    while (this.underWay.size > 0) await Promise.all(this.underWay);
+    while (this.underWay.size > 0) await Promise.all(this.underWay.values());
   }
 
   private pump(): void {
-    const { delivery, batching } = this.options;
     clearTimeout(this.timer);
     this.timer = undefined;
     this.lingering = 0;
-    // While the backend is failing, more batches in memory would only wait there.
-    while (!this.halted && delivery.retrying === 0 && this.underWay.size < delivery.consumers) {
-      const batch = this.bytesUnderWay < MAX_BYTES_UNDER_WAY ? this.take() : undefined;
-      if (!batch) break;
-      const lease = { next: this.readAt, settled: false };
-      this.leases.push(lease);
-      this.bytesUnderWay += batch.bytes.length;
-      const sending: Promise<void> = delivery.deliver(batch, batching.maxItems).then(async (settled) => {
-        lease.settled = settled;
-        this.halted ||= !settled;
-        this.commit();
-        // An exporter that never waits would otherwise keep the receivers from their turn.
-        await new Promise(setImmediate);
-        this.bytesUnderWay -= batch.bytes.length;
-        this.underWay.delete(sending);
-        if (!this.timer) this.pump();
-      });
-      this.underWay.add(sending);
+    while (!this.halted && this.hasRoom()) {
+      const records = this.take();
+      if (records.length === 0) break;
+      this.send(records);
     }
-    if (!this.halted && this.underWay.size === 0 && this.backlog > 0) {
-      // Another pipeline's batch is being retried, or the log could not be read.
-      this.timer = setTimeout(() => this.pump(), delivery.retrying > 0 ? 100 : DISK_RETRY_MS);
+    if (this.halted || this.readAt >= this.options.log.end) return;
+    // A pause has to end first, or the log could not be read.
+    clearTimeout(this.recheck);
+    this.recheck = setTimeout(() => this.pump(), this.hasRoom() ? DISK_RETRY_MS : RECHECK_MS);
+  }
+
+  /** A batch that waits for its next attempt leaves its turn to others, unless the order has to be kept. */
+  private hasRoom(): boolean {
+    const { consumers, settings } = this.options.delivery;
+    const transfers = [...this.underWay.keys()];
+    const count = (test: (transfer: Transfer) => boolean) => transfers.filter(test).length;
+    const now = performance.now();
+    if (consumers === 1) return transfers.length === 0;
+    if (now < this.backend.pausedUntil) return false;
+    // In an outage more batches would only wait in memory. One is tried now and then, in case the others are all bad.
+    const isTooSoon = now - this.sentAt < settings.retry_on_failure.maxMs;
+    if (isTooSoon && count(({ suggestsOutage }) => suggestsOutage) >= consumers) return false;
+    return (
+      count(({ isPausing }) => !isPausing) < consumers &&
+      transfers.length < consumers + MAX_PAUSING &&
+      transfers.reduce((sum, { bytes }) => sum + bytes, 0) < MAX_BYTES_UNDER_WAY
+    );
+  }
+
+  private send(records: readonly Batch[]): void {
+    const { delivery, batching } = this.options;
+    const next = this.readAt;
+    const onFailure = (transfer: Transfer) => this.moveIfStuck(transfer, next);
+    const transfer = new Transfer(records, { delivery, backend: this.backend, maxItems: batching.maxItems, onFailure });
+    this.leases.push({ next, transfer });
+    this.sentAt = performance.now();
+    const sending = transfer.run().then(async () => {
+      this.halted ||= !transfer.isSettled;
+      this.commit();
+      // An exporter that never waits would otherwise keep the receivers from their turn.
+      await new Promise(setImmediate);
+      this.underWay.delete(transfer);
+      if (!this.timer || delivery.isFinishing) this.pump();
+    });
+    this.underWay.set(transfer, sending);
+  }
+
+  /**
+   * Data that keeps failing holds the cursor, so what is delivered behind it would fill the disk, and be sent again
+   * after a restart. It is written to the end of the log instead.
+   */
+  private moveIfStuck(transfer: Transfer, next: number): void {
+    const { delivery, maxHeldBytes, requeue, onDiskError } = this.options;
+    const expires = delivery.settings.retry_on_failure.maxElapsedMs > 0;
+    const holdsMuch = !expires && this.readAt - next > maxHeldBytes;
+    if (!transfer.isOvertaken || delivery.consumers === 1 || !(holdsMuch || delivery.isFinishing)) return;
+    try {
+      for (const batch of this.options.signal === 'traces' ? [Batch.join(transfer.rest)] : transfer.rest)
+        requeue(batch);
+      transfer.abandon();
+    } catch (error) {
+      onDiskError(error);
     }
   }
 
-  private take(): Batch | undefined {
-    const { log, signal } = this.options;
+  private take(): Batch[] {
     const batches: Batch[] = [];
     try {
       // Metrics and logs go on as they came: their insides are unchecked, so one bad request must not spoil another.
-      for (let size = 0; size < BATCH_BYTES && (signal === 'traces' || size === 0);) {
-        const record = this.fresh[0]?.position === this.readAt ? this.fresh.shift() : this.readBack();
-        this.readAt = record?.next ?? log.end;
+      for (let size = 0; size < BATCH_BYTES && (this.options.signal === 'traces' || size === 0);) {
+        const record = this.next();
         if (!record) break;
         batches.push(record.batch);
         size += record.next - record.position;
@@ -132,9 +199,17 @@ export class Queue {
     } catch (error) {
       this.options.onDiskError(error);
     }
-    if (batches.length > 0) return Batch.join(batches);
-    this.commit();
-    return undefined;
+    if (batches.length === 0) this.commit();
+    return batches;
+  }
+
+  private next(): QueuedBatch | undefined {
+    const { log, delivery } = this.options;
+    for (;;) {
+      const record = this.fresh[0]?.position === this.readAt ? this.fresh.shift() : this.readBack();
+      this.readAt = record?.next ?? log.end;
+      if (!record?.skippedBy?.includes(delivery.name)) return record;
+    }
   }
 
   private readBack(): QueuedBatch | undefined {
@@ -142,13 +217,19 @@ export class Queue {
     const record = log.read(this.readAt);
     // Skipping damage may lead past some of them.
     while (this.fresh[0] && this.fresh[0].position < (record?.next ?? log.end)) this.fresh.shift();
-    return record && { ...record, batch: Batch.fromRecord(signal, record.payload) };
+    return record && { ...record, ...Batch.fromRecord(signal, record.payload) };
   }
 
   private commit(): void {
     const { cursor } = this.options;
     let { position } = cursor;
-    while (this.leases[0]?.settled) position = this.leases.shift()!.next;
+    const open: Lease[] = [];
+    for (const lease of this.leases) {
+      if (!lease.transfer.isSettled) open.push(lease);
+      else if (open.length > 0) open.at(-1)!.next = lease.next;
+      else position = lease.next;
+    }
+    this.leases = open;
     if (this.leases.length === 0) position = this.readAt;
     if (position !== cursor.position) cursor.moveTo(position);
   }

@@ -20,6 +20,7 @@ export class PostgresEngine implements Engine {
   private readonly pool: Pool;
   private readonly label: string;
   private readonly sockets = new Set<Socket>();
+  private hasConnected = false;
   private migrated: Promise<void> | undefined;
 
   /** A server that is down must not keep the bridge from starting: what it is sent waits on disk. */
@@ -42,7 +43,7 @@ export class PostgresEngine implements Engine {
     const parsers = new TypeOverrides();
     parsers.setTypeParser(types.builtins.INT8, Number);
     this.pool = new Pool({
-      connectionString: location.url,
+      connectionString: withPsqlModes(location.url),
       fallback_application_name: 'raceway-bridge',
       types: parsers,
       max: 4,
@@ -67,6 +68,13 @@ export class PostgresEngine implements Engine {
     return this.attempt('REPEATABLE READ READ ONLY', work);
   }
 
+  /** Each call tries again, so that a bridge which is sent nothing still becomes ready. */
+  unreached(): string | undefined {
+    if (this.hasConnected) return undefined;
+    if (!this.pool.ending) this.migrate().catch(() => undefined);
+    return `${this.label} has not been reached yet`;
+  }
+
   /** That is autovacuum's work. */
   reclaim(): Promise<boolean> {
     return Promise.resolve(false);
@@ -81,7 +89,7 @@ export class PostgresEngine implements Engine {
     this.migrated ??= this.transaction('READ COMMITTED', async (sql) => {
       await sql.lockShared();
       await migrate(sql.client, this.location.schema, this.label);
-    });
+    }).then(() => void (this.hasConnected = true));
     this.migrated.catch(() => (this.migrated = undefined));
     return this.migrated;
   }
@@ -121,6 +129,14 @@ export class PostgresEngine implements Engine {
       client.release(!isSound);
     }
   }
+}
+
+/** By itself the driver checks the certificate and the host name in every mode, where psql does so only in some. */
+function withPsqlModes(url: string): string {
+  const { searchParams } = new URL(url);
+  const mode = searchParams.get('sslmode') ?? '';
+  const differs = /^(prefer|require)$/.test(mode) || (mode === 'verify-ca' && searchParams.has('sslrootcert'));
+  return differs && !searchParams.has('uselibpqcompat') ? `${url}&uselibpqcompat=true` : url;
 }
 
 /** The driver's own errors are plain errors. */

@@ -52,15 +52,16 @@ export const MIGRATIONS = migrations({
 
 /** Call it in a transaction that holds the store's lock, so that of several bridges one migrates and the rest wait. */
 export async function migrate(client: PoolClient, schema: string, label: string, steps = MIGRATIONS): Promise<void> {
-  const { rows } = await client.query<{ encoding: string; present: boolean }>(
-    `SELECT current_setting('server_encoding') AS encoding, EXISTS (SELECT FROM pg_namespace WHERE nspname = $1) AS present`,
+  const { rows } = await client.query<{ encoding: string; present: boolean; hasTables: boolean }>(
+    `SELECT current_setting('server_encoding') AS encoding, EXISTS (SELECT FROM pg_namespace WHERE nspname = $1) AS present,
+      EXISTS (SELECT FROM pg_tables WHERE schemaname = $1 AND tablename = 'store_format') AS "hasTables"`,
     [schema],
   );
-  const { encoding, present } = rows[0]!;
+  const { encoding, present, hasTables } = rows[0]!;
   if (encoding !== 'UTF8') throw new UserError(`${label} has the encoding ${encoding}. Use a database in UTF8.`);
-  // IF NOT EXISTS would ask for the right to create schemas even where an administrator has made this one.
+  // IF NOT EXISTS would ask for the right to create, even where an administrator has made everything.
   if (!present) await client.query(`CREATE SCHEMA ${escapeIdentifier(schema)}`);
-  await client.query('CREATE TABLE IF NOT EXISTS store_format (version INTEGER PRIMARY KEY)');
+  if (!hasTables) await client.query('CREATE TABLE store_format (version INTEGER PRIMARY KEY)');
   const version = (await client.query('SELECT version FROM store_format')).rows.length;
   checkVersion(label, version, steps.length);
   for (let step = version; step < steps.length; step++) {

@@ -71,7 +71,7 @@ describe('otlp_http', () => {
     expect(backend.requests[1].time - backend.requests[0].time).toBeGreaterThan(990);
   });
 
-  it.each([400, 401, 500])(
+  it.each([401, 404, 500])(
     "gives up on %i, counts it, and logs the backend's words once without the secret",
     async (status) => {
       const body = encode('google.rpc.Status', { message: 'tenant unknown for hunter2222' });
@@ -162,7 +162,7 @@ describe('otlp_grpc', () => {
     },
   );
 
-  it.each([3, 8, 13, 16])('gives up on code %i', async (code) => {
+  it.each([8, 13, 16])('gives up on code %i', async (code) => {
     const backend = await grpcBackend({ answer: () => ({ code, details: 'over quota' }) });
     const bridge = await startBridge(toGrpc(backend));
     await bridge.send(many(4));

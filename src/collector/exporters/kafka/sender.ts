@@ -37,8 +37,11 @@ export function kafkaSender(config: KafkaExporterConfig): Exporter {
     });
   };
 
+  // Connects now, so that the first probe finds it ready.
+  publisher.unreached();
   return {
     maxBytes: 4 * MIB,
+    unready: () => publisher.unreached(),
     async send(batch, signal) {
       await withTimeout(publisher.publish(config[batch.signal].topic, messagesOf(batch)), signal).catch((error) => {
         if (error instanceof Permanent || error instanceof Retryable) throw error;

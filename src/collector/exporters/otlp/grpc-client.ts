@@ -5,7 +5,7 @@ import { withoutSecrets } from '../../net/http-client.js';
 import { decodeStatus, decodeSuccess } from '../../../core/otlp/replies.js';
 import { grpcMethod } from '../../../core/otlp/signals.js';
 import type { Context } from '../../component.js';
-import { type Exporter, Oversized, Permanent, Retryable } from '../../pipeline/contracts.js';
+import { type Exporter, Invalid, Oversized, Permanent, Retryable } from '../../pipeline/contracts.js';
 import { VERSION } from '../../../util/version.js';
 import type { GrpcExporterConfig } from './grpc-schema.js';
 import { MAX_REQUEST_BYTES } from './limits.js';
@@ -87,6 +87,7 @@ function failureOf(error: grpc.ServiceError, target: string, isPlain: boolean, s
   // grpc-js reports some lost connections under codes of its own choosing.
   const wasCut = /^Received RST_STREAM|^Bandwidth exhausted|^Write error/.test(error.details);
   if (RETRYABLE.has(error.code) || wasCut) return new Retryable(message, retryAfterMs);
+  if (error.code === status.INVALID_ARGUMENT) return new Invalid(message);
   if (error.code !== status.RESOURCE_EXHAUSTED) return new Permanent(message);
   if (retryAfterMs !== undefined) return new Retryable(message, retryAfterMs);
   return /large|size|big/i.test(words) ? new Oversized(message) : new Permanent(message);

@@ -16,7 +16,7 @@ import { clientTls } from '../../net/tls.js';
 import { CONTENT_TYPES, decodeStatus, decodeSuccess, type Encoding } from '../../../core/otlp/replies.js';
 import { toJson } from '../../../core/otlp/to-json.js';
 import type { ExporterType } from '../../component.js';
-import { Oversized, Permanent, Retryable } from '../../pipeline/contracts.js';
+import { Invalid, Oversized, Permanent, Retryable } from '../../pipeline/contracts.js';
 import { sendingKeys } from '../sending.js';
 import { MAX_REQUEST_BYTES } from './limits.js';
 
@@ -91,7 +91,9 @@ function failureOf(reply: Reply, url: URL, secrets: Record<string, string>): Err
   const isText = reply.headers['content-type']?.startsWith('text/');
   const words = (!isText && decodeStatus(reply.body, encodingOf(reply))?.message) || reply.body.toString();
   const message = `${url.origin} answered ${reply.status} ${withoutSecrets(words, secrets)}`.trim();
-  if (RETRYABLE.has(reply.status)) return new Retryable(message, retryAfterMs(reply));
+  if (RETRYABLE.has(reply.status))
+    return new Retryable(message, retryAfterMs(reply) ?? (reply.status === 429 ? 0 : undefined));
   // The Collector answers a body that is too large with 400 and these words.
-  return reply.status === 413 || /body too large/i.test(words) ? new Oversized(message) : new Permanent(message);
+  if (reply.status === 413 || /body too large/i.test(words)) return new Oversized(message);
+  return reply.status === 400 || reply.status === 422 ? new Invalid(message) : new Permanent(message);
 }

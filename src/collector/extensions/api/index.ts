@@ -1,6 +1,6 @@
 import { Router } from 'express';
 import { z } from 'zod';
-import { section, text } from '../../config/fields.js';
+import { flag, section, text } from '../../config/fields.js';
 import { UserError } from '../../../util/errors.js';
 import { address, formatAddress, isLoopback } from '../../net/address.js';
 import { auth } from '../../net/auth.js';
@@ -34,6 +34,7 @@ const schema = section({
   postgres: postgresKeys.optional(),
   trace_links: z.array(traceLink).default([]),
   allowed_hosts: z.array(text).default([]),
+  sdk_routes_on_receivers: flag.default(true),
   cors: corsSettings.optional(),
   tls: serverTls.optional(),
   auth: auth.optional(),
@@ -65,7 +66,17 @@ export const apiExtension: ExtensionType<z.output<typeof schema>> = {
     const scrubbers = context.pipelines.flatMap(({ options }) =>
       options.rewriters.flatMap(({ scrubber }) => scrubber ?? []),
     );
-    if (streams) context.sdkRoutes.use(sdkRoutes(store.snapshots, streams, scrubbers[0] ?? builtInScrubber()));
+    const forSdks = streams ? sdkRoutes(store.snapshots, streams, scrubbers[0] ?? builtInScrubber()) : Router();
+    if (streams && config.sdk_routes_on_receivers) {
+      context.sdkRoutes.use(forSdks);
+      const open = authenticator || tls?.requestCert ? context.listeners.openReceivers(endpoint) : [];
+      for (const receiver of open) {
+        context.log.warn(
+          `${receiver} serves /sdk/snapshots without authentication: whoever reaches it can read breakpoints, switch them off ` +
+            `and add snapshots. Give it auth, or set ${key}.sdk_routes_on_receivers: false.`,
+        );
+      }
+    }
     const guards = [...(isLocal ? [ownHostsOnly(config.allowed_hosts)] : []), safeHeaders];
     const settings = () => ({ version: VERSION, trace_links: config.trace_links, endpoints: context.endpoints() });
     const router = Router()
@@ -73,13 +84,17 @@ export const apiExtension: ExtensionType<z.output<typeof schema>> = {
       .use(GUARDED, guards, allowOrigins(config.cors), sameSiteChangesOnly, requireToken(authenticator))
       .use(operationRoutes(context, store))
       .get('/api/settings', reply(settings))
-      .use(context.sdkRoutes, streams ? controlRoutes(store.snapshots, streams, isTrusted) : [])
+      .use(forSdks, streams ? controlRoutes(store.snapshots, streams, isTrusted) : [])
       .use('/api', queries?.routes() ?? withoutStore);
-    context.announce('api', context.listeners.mount(endpoint, tls, `${key}.endpoint`, router));
+    context.announce(
+      'api',
+      context.listeners.mount(endpoint, tls, `${key}.endpoint`, router, { guarded: authenticator ? GUARDED : [] }),
+    );
     return {
       async stop() {
         await Promise.all([streams?.close(), queries?.stop()]);
       },
+      unready: () => own?.unreached(),
       close: async () => own?.close(),
     };
   },

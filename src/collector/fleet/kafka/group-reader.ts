@@ -28,6 +28,8 @@ export interface GroupReaderOptions extends StartOptions {
 
 /** Reads the partitions that a consumer group gives it, in the order of time, through every error until it is stopped. */
 export class GroupReader {
+  /** Kafka has answered it at some time. */
+  hasConnected = false;
   private readonly fetcher: Fetcher;
   private readonly stopping = new AbortController();
   private readonly warn: (message: string) => void;
@@ -76,6 +78,7 @@ export class GroupReader {
         if (signal.aborted) return 0;
         const topics = [...this.options.rewindMs.keys()].join(', ');
         this.warn(`Cannot read ${topics} from Kafka: ${causeOf(error)}. Trying again.`);
+        this.hasConnected ||= isUnknownTopic(error);
         this.fetcher.forgetLeaders();
         this.isPrepared = false;
         if (isAnswer(error, 'OFFSET_OUT_OF_RANGE') || isUnknownTopic(error)) this.endTerm();
@@ -125,6 +128,7 @@ export class GroupReader {
 
   private async currentTerm(): Promise<Assignment | undefined> {
     const member = await this.currentMember();
+    this.hasConnected = true;
     const { partitions } = member;
     if (isDeepStrictEqual(partitions, this.assignment?.cursors.map(({ place }) => place) ?? [])) return this.assignment;
     this.endTerm();

@@ -38,6 +38,8 @@ export interface PublisherOptions {
 
 export class Publisher {
   private readonly producer: Producer;
+  private hasConnected = false;
+  private probing: Promise<unknown> | undefined;
   private turn = Math.floor(Math.random() * 1000);
 
   constructor(
@@ -54,6 +56,7 @@ export class Publisher {
   /** Throws `Retryable`. */
   async partitionsOf(topic: string): Promise<number> {
     const { topics } = await this.producer.metadata({ topics: [topic] }).catch((error) => this.fail(error));
+    this.hasConnected = true;
     return topics.get(topic)?.partitionsCount || this.fail(new Error(`the topic ${topic} is not ready`));
   }
 
@@ -74,6 +77,16 @@ export class Publisher {
     for (const round of rounds.values()) {
       await this.producer.send({ messages: round, acks, compression }).catch((error) => this.fail(error));
     }
+  }
+
+  /** Each call tries again, so that a bridge which is sent nothing still becomes ready. */
+  unreached(): string | undefined {
+    if (this.hasConnected) return undefined;
+    this.probing ??= this.producer.metadata({ topics: [] }).then(
+      () => (this.hasConnected = true),
+      () => (this.probing = undefined),
+    );
+    return 'Kafka has not been reached yet';
   }
 
   close(): Promise<void> {

@@ -6,7 +6,7 @@ import { MIB } from '../../config/fields.js';
 import { bindAll, formatAddress } from '../../net/address.js';
 import { type Authenticator, UNAUTHENTICATED } from '../../net/auth.js';
 import { type BodyLimits, DEFAULT_MAX_BODY, DEFAULT_READ_TIMEOUT_MS, tooSlow } from '../../net/body.js';
-import { widenWindow } from '../../net/grpc-window.js';
+import { trackSockets, widenWindow } from '../../net/grpc-window.js';
 import { inflate } from '../../net/inflate.js';
 import type { ServerTls } from '../../net/tls.js';
 import { encodeStatus, encodeSuccess } from '../../../core/otlp/replies.js';
@@ -37,6 +37,7 @@ export function serveGrpc(config: z.output<typeof grpcSchema>, context: Context,
     interceptors: [guard(limits, context.authenticator(config.auth), statusFor)],
   });
   widenWindow(server);
+  const sockets = trackSockets(server);
   for (const signal of SIGNAL_NAMES) {
     const handler: grpc.handleUnaryCall<Buffer, Buffer> = ({ request }, reply) => {
       intake.accept(signal, request, 'proto', 'grpc').then(
@@ -65,6 +66,7 @@ export function serveGrpc(config: z.output<typeof grpcSchema>, context: Context,
       });
       clearTimeout(cutOff);
       server.forceShutdown();
+      for (const socket of sockets) socket.destroy();
     },
   };
 }

@@ -78,5 +78,6 @@ export function serveHttp(config: z.output<typeof httpSchema>, context: Context,
   });
   router.use(context.sdkRoutes);
   const key = `receivers.${context.name}.protocols.http.endpoint`;
-  context.announce('http', context.listeners.mount(config.endpoint, config.tls, key, router));
+  const isOpenReceiver = !config.auth && !config.tls?.requestCert;
+  context.announce('http', context.listeners.mount(config.endpoint, config.tls, key, router, { isOpenReceiver }));
 }
