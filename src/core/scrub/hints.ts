@@ -9,7 +9,9 @@ export const Hint = {
   Prefix: 16,
   Name: 32,
   LongInteger: 64,
-  All: 127,
+  /** Values that are bound to a statement, which may be cut off before it names their columns. */
+  Parameters: 128,
+  All: 255,
 } as const;
 
 /** Every token that patterns.ts knows by its prefix holds one of these, in lower case and with 0 for any digit. */
@@ -18,8 +20,14 @@ const PREFIX_HINTS = [
   ...['ghp_', 'gho_', 'ghu_', 'ghs_', 'ghr_', 'pat_', 'pat-', 'xox', 'npm_', 'sk-'],
 ];
 
-/** How protobuf begins an integer of 14 digits or more, in an attribute or in a list. */
-const INTEGER_HINTS = ['\x12', '\x0a'].flatMap((tag) => [...'\x08\x09\x0a'].map((size) => `${tag}${size}\x18\x80`));
+/** What else introduces a secret: Redis commands, the flags of programs, and the names in a URL's query. */
+const CONTEXT_HINTS = [
+  ...['uth ', 'uth0', 'tuse', 'ntif', 'args', 'argv', ' -p', ' -a ', ' -u ', '--us'],
+  ...['sig=', 'ure=', 'mac=', 'ode=', 'ier=', 'uth=', 'ket=', 'sid=', 'ion=', 'nse='],
+];
+
+/** How protobuf begins an integer of 13 digits or more, in an attribute or in a list. */
+const INTEGER_HINTS = ['\x12', '\x0a'].flatMap((tag) => [...'\x07\x08\x09\x0a'].map((size) => `${tag}${size}\x18\x80`));
 
 const table = (of: (character: string) => number) =>
   Int32Array.from({ length: 256 }, (_, byte) => of(String.fromCharCode(byte)));
@@ -31,15 +39,17 @@ const FOLDED = table((c) => (c >= '\x80' ? 0x80 : c.replace(/\d/, '0').toLowerCa
 const [DIGIT_STEP, DIGIT_FLAGS, DIGIT_FIELD] = [15, 0xff80, 0xffff];
 const [BASE64_STEP, BASE64_FLAGS, BASE64_FIELD] = [13 << 16, ~0 << 25, ~0 << 16];
 const STEPS = table((c) => (/\d/.test(c) ? DIGIT_STEP : 0) + (/[a-z\d+/]/i.test(c) ? BASE64_STEP : 0));
-const KEPT = table((c) => (/[\d .()+-]/.test(c) ? DIGIT_FIELD : 0) | (/[a-z\d+/]/i.test(c) ? BASE64_FIELD : 0));
-const IS_WORD = table((c) => Number(/[\w[\x80-\xff]/.test(c)));
+const KEPT = table((c) => (/[\d .()+-]/.test(c) ? DIGIT_FIELD : 0) | (/[a-z\d+/\\]/i.test(c) ? BASE64_FIELD : 0));
+const IS_WORD = table((c) => Number(/[\w[/\x80-\xff]/.test(c)));
 const IS_HEX = table((c) => Number(/[\da-f]/i.test(c)));
 
 /** The hints by their last three bytes, and a table in which no two of those share a slot. */
 const ENDINGS = new Map<number, { code: number; mask: number; hint: number }[]>();
 for (const [hint, texts] of [
   [Hint.Prefix, PREFIX_HINTS],
-  [Hint.Name, NAME_HINTS],
+  [Hint.Name, [...NAME_HINTS, ...CONTEXT_HINTS]],
+  [Hint.Escape, ['\\u00']],
+  [Hint.Parameters, ['eter', 'l.va']],
   [Hint.LongInteger, INTEGER_HINTS],
 ] as const) {
   for (const text of texts) {
@@ -48,7 +58,7 @@ for (const [hint, texts] of [
     ENDINGS.set(code & 0xffffff, [...(ENDINGS.get(code & 0xffffff) ?? []), entry]);
   }
 }
-const SHIFT = 22;
+const SHIFT = 21;
 const [MULTIPLIER, SLOTS] = (() => {
   for (let multiplier = 0x1e35a7bd; ; multiplier += 0x10002) {
     const slots = new Int32Array(2 ** (32 - SHIFT)).fill(-1);

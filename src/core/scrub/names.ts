@@ -56,3 +56,9 @@ export function markerKindOf(kind: string, value: string): string | undefined {
   const condition = CONDITIONAL_KINDS.get(kind);
   return !condition ? kind : condition.fits.test(value) ? condition.kind : undefined;
 }
+
+/** The same for the word after a command's flag. */
+export function kindOfFlag(flag: string): NameKind | undefined {
+  if (!/^--?[a-z][\w.-]*$/i.test(flag) || /^--?(?:no|ask|skip|with|without)-/.test(flag)) return undefined;
+  return /^--?pass$/.test(flag) ? 'password' : kindOfName(flag);
+}

@@ -2,8 +2,9 @@
 // the last part of its pattern, or can begin only once within a run of its own characters.
 import { isIPv6 } from 'node:net';
 import { unmasked } from '../sql/tokens.js';
+import { isCardNumber } from './cards.js';
 import { Hint } from './hints.js';
-import { kindOfName, type NameKind } from './names.js';
+import { kindOfFlag, kindOfName, markerKindOf } from './names.js';
 
 export type Range = readonly [from: number, to: number];
 
@@ -27,6 +28,7 @@ const wholeIf =
   (test: (text: string) => boolean): Pick =>
   (match) =>
     test(match[0]) && whole(match);
+const textBefore = ({ input, index }: RegExpExecArray) => input.slice(Math.max(0, index - 32), index);
 const count = (text: string, characters: RegExp) => text.length - text.replace(characters, '').length;
 
 function pattern(kind: string, hints: number | undefined, regex: RegExp, pick: Pick = whole): Pattern {
@@ -47,24 +49,11 @@ const FILE = /\.(?:[cm]?[jt]sx?|json|css|png|jpe?g|gif|svg|webp|avif|tgz|gz|zip|
 
 const email: Pick = ({ index, 0: domain, 1: local }) =>
   // In `alice@example.com.balance`, the last word is a field.
-  !FILE.test(domain) && [
+  !FILE.test(domain) &&
+  local !== 'git' && [
     index - local!.length,
     index + domain.replace(/(\.(?:com|org|net|edu|io))\.\w{3}.*/, '$1').length,
   ];
-
-/** The first digits and lengths that card networks use. No timestamp of this century has them. */
-const ISSUED =
-  /^(?:4\d{12}(?:\d{3}){0,2}|(?:5[1-5]|2[2-7])\d{14}|3[47]\d{13}|3[0689]\d{12}(?:\d\d)?|(?:35|6[0245])\d{14}(?:\d{3})?)$/;
-
-export function isCardNumber(digits: string): boolean {
-  if (!ISSUED.test(digits)) return false;
-  let sum = 0;
-  for (let at = 0; at < digits.length; at++) {
-    const weighed = Number(digits[digits.length - 1 - at]) * (1 + (at % 2));
-    sum += weighed > 9 ? weighed - 9 : weighed;
-  }
-  return sum % 10 === 0;
-}
 
 /** Not a part of a word, of a decimal or of a longer id. */
 const number = (body: string) => new RegExp(String.raw`(?<![a-z\d]|\d[.-])(?:${body})(?![a-z\d]|[.-]\d)`, 'gi');
@@ -89,15 +78,17 @@ const looksRandom = (text: string) =>
 const token = (...bodies: string[]) => new RegExp(String.raw`(?<![A-Za-z\d])(?:${bodies.join('|')})`, 'g');
 
 const ASSIGNMENT = /(?:=>?|:)(?<=(?<name>[\w.-]{3,64})(?<quote>\\?["']|\])? {0,4}(?<sign>=>?|:))(?<gap> {0,4})/g;
-const ASSIGNED = /(?<open>\\"|["'])|(?<scheme>(?:bearer|basic|token) )?(?<bare>[^\s"'\\&,;<>(){}[\]]+)/iy;
-const CLOSED: Record<string, RegExp> = { '"': /(?<!\\)"|$/g, "'": /(?<!\\)'|$/g, '\\"': /\\"|$/g };
+const ASSIGNED =
+  /(?<open>\\"|["']|(?<==)\{(?!["{]))|(?<scheme>(?:bearer|basic|token) )?(?<bare>[^\s"'\\&,;<>(){}[\]]+)/iy;
+const CLOSED: Record<string, RegExp> = { '{': /\}(?!\})|$/g, '"': /(?<!\\)"|$/g, "'": /(?<!\\)'|$/g, '\\"': /\\"|$/g };
 
 /** Values that follow a sensitive name within text: in a query string, JSON, a header or a command line. */
-function assignments(kind: NameKind): Pattern {
+function assignments(kind: string): Pattern {
   const regex = new RegExp(ASSIGNMENT);
   return pattern(kind, Hint.Name, regex, (match) => {
     const { name, quote, sign, gap } = match.groups!;
-    if (kindOfName(name!) !== kind) return undefined;
+    const named = kindOfName(name!);
+    if (!named) return undefined;
     const { input } = match;
     const start = (ASSIGNED.lastIndex = whole(match)[1]);
     const { open, scheme = '', bare } = ASSIGNED.exec(input)?.groups ?? {};
@@ -107,12 +98,58 @@ function assignments(kind: NameKind): Pattern {
       CLOSED[open]!.lastIndex = from;
       to = CLOSED[open]!.exec(input)!.index;
     }
+    if (markerKindOf(named, input.slice(from, to)) !== kind) return undefined;
     regex.lastIndex = to;
     // `token:alice` is a key in a cache, and `bad token: expired` a sentence.
     const isProse = sign === ':' && !quote && !open && (gap === '' || (kind === 'secret' && to - from < 12));
     return !isProse && isRevealing(input.slice(from, to)) && [from, to];
   });
 }
+
+const FLAG = /(?<!\S)(--?[a-z][\w.-]{2,63}) {1,4}(?=("[^"]{1,512}"|'[^']{1,512}'|[^\s"'-]\S{0,511}))/gi;
+const ELEMENT =
+  /<([\w:.-]{3,64})(?:\s[^<>]{0,256})?(?<!\/)>(?:<!\[CDATA\[)?((?<=\[)[^]{1,512}?(?=\]\]>)|[^<]+(?=<\/|$))/g;
+const XML_SETTING = /\b(?:name|key)=["']([\w:.-]{3,64})["']\s{1,8}value=["']([^"']+)/gi;
+
+/** Values that a sensitive name introduces in other ways: as the flag of a command, or in XML. */
+function introduced(kind: string): Pattern[] {
+  const fits = (named: string | undefined, value: string) =>
+    named !== undefined && value.trim() !== '' && isRevealing(value) && markerKindOf(named, value) === kind;
+  const inXml: Pick = (match) => fits(kindOfName(match[1]!), match[2]!) && lastGroup(match);
+  const afterFlag: Pick = (match) => {
+    const quotes = Number(/^["']/.test(match[2]!));
+    const [from, to] = [whole(match)[1] + quotes, whole(match)[1] + match[2]!.length - quotes];
+    return fits(kindOfFlag(match[1]!), match.input.slice(from, to)) && [from, to];
+  };
+  return [
+    pattern(kind, Hint.Name, FLAG, afterFlag),
+    ...[ELEMENT, XML_SETTING].map((regex) => pattern(kind, Hint.Name, regex, inXml)),
+  ];
+}
+
+/** Short flags mean a password only to some programs. */
+const SHORT_FLAG = new RegExp(
+  String.raw`\b(?:${[
+    String.raw`(?:mysql|mariadb)[\w-]{0,8}(?: [^\n]{0,256}?)? -p`,
+    String.raw`(?:sshpass|mongo\w{0,8}|docker login)(?: [^\n]{0,256}?)? -p `,
+    String.raw`(?:redis|valkey)-cli(?: [^\n]{0,256}?)? -a `,
+    String.raw`curl(?: [^\n]{0,256}?)? (?:-u|--user) ["']?[^\s:]{1,64}:`,
+  ].join('|')})["']?([^\s"']+)`,
+  'g',
+);
+
+/** Names that are sensitive only in a URL's query, and only with a value too long for a country or a status. */
+const URL_SECRET =
+  /(?:[?&#]|&amp;|^(?=[\w-]{1,48}=\S{0,512}&|[\w-]{1,48}=\S{16}))(?:(?:[\w-]{0,32}signature|sig|hmac|(?:auth_?)?code|code_verifier)=(?=[^\s&#"']{6})|(?:key|auth|ticket|sid|session(?:_id)?|\w{0,16}assertion|samlresponse)=(?=[^\s&#"']{16}))([^\s&#"'<>\\]+)/gi;
+
+/** Without `://`: Go's `user:password@tcp(host)/db`, `user:password@host:port/db`, and Oracle's `user/password@host`. */
+const DSNS = [
+  /(?<![^\s"'=(])[\w.-]{1,64}:(?!\/\/)(\S{1,128})(?=@(?:(?:tcp[46]?|unix|cloudsql)\(|\/\w|[\w.-]{1,128}:\d{2,5}\/))/g,
+  /\boracle:\w{1,8}:[\w$#]{1,64}\/([^\s@]{1,128})(?=@)/gi,
+];
+const revealingGroup: Pick = (match) => isRevealing(match[1]!) && lastGroup(match);
+
+export const SHORT_FLAGS = pattern('password', Hint.Name, SHORT_FLAG, revealingGroup);
 
 /** False for what holds nothing to hide: a mask, a marker, or the placeholder of a statement. */
 export function isRevealing(value: string): boolean {
@@ -161,23 +198,21 @@ export const PATTERNS: readonly Pattern[] = [
     /\bBasic ([A-Za-z\d+/]{8,}=*)/g,
     (match) => /^[ -~]+$/.test(atobOf(match[1]!)) && atobOf(match[1]!).includes(':') && lastGroup(match),
   ),
-  pattern(
-    'password',
-    Hint.At,
-    /:\/\/[^\s:/@]{0,128}:([^\s/]{1,256})(?=@[\w[])/g,
-    (match) => isRevealing(match[1]!) && lastGroup(match),
-  ),
+  pattern('password', Hint.At, /:\/\/[^\s:/@]{0,128}:([^\s/]{1,256})(?=@[\w[])/g, revealingGroup),
+  ...DSNS.map((regex) => pattern('password', Hint.At, regex, revealingGroup)),
   pattern('email', Hint.At, EMAIL, email),
   pattern(
     'credit_card',
     Hint.Digits,
     CARD,
-    wholeIf((text) => isCardNumber(text.replace(/\D/g, ''))),
+    (match) => isCardNumber(match[0].replace(/\D/g, ''), textBefore(match)) && whole(match),
   ),
   pattern('ssn', Hint.Digits, SSN),
   pattern('phone', Hint.Digits, PHONE),
-  assignments('password'),
-  assignments('secret'),
+  ...['password', 'secret', 'phone'].map(assignments),
+  ...['password', 'secret'].flatMap(introduced),
+  SHORT_FLAGS,
+  pattern('secret', Hint.Name, URL_SECRET, revealingGroup),
 ];
 
 const atobOf = (base64: string) => Buffer.from(base64, 'base64').toString('latin1');

@@ -1,11 +1,13 @@
 import { createHmac } from 'node:crypto';
+import { isCardUnder } from './cards.js';
+import { isJson, scrubJson } from './json.js';
 import { Hint, hintsIn } from './hints.js';
-import { CONDITIONAL_KINDS, kindOfName, markerKindOf } from './names.js';
-import { isRevealing, type Pattern } from './patterns.js';
+import { CONDITIONAL_KINDS, kindOfFlag, kindOfName, markerKindOf } from './names.js';
+import { isRevealing, type Pattern, SHORT_FLAGS } from './patterns.js';
 
 interface Found {
   readonly kind: string;
-  readonly from: number;
+  from: number;
   to: number;
 }
 
@@ -35,8 +37,7 @@ export class Scrubber {
 
   /** The kind of marker for every value under this name, if the name is sensitive. */
   kindOfName(name: string): string | undefined {
-    const kind = kindOfName(name);
-    return kind && this.isOn(CONDITIONAL_KINDS.get(kind)?.kind ?? kind) ? kind : undefined;
+    return this.ifOn(kindOfName(name));
   }
 
   /** The kind for a value whose name is not known, and may be sensitive. */
@@ -49,16 +50,44 @@ export class Scrubber {
     return isRevealing(text) ? markerKindOf(kind, text) : undefined;
   }
 
+  /** The kind of marker for a word of a command line, if the word before it is a sensitive flag. */
+  kindAfterFlag(flag: string, word: string): string | undefined {
+    return word.startsWith('-') ? undefined : this.ifOn(kindOfFlag(flag));
+  }
+
   /** With `keyed`, equal texts get equal markers and different texts different ones. */
-  text(text: string, keyed: boolean, hints = hintsOf(text)): string {
-    const found = this.find(text, hints, MAX_DECODINGS);
-    if (found.length === 0) return text;
-    let [result, copied] = ['', 0];
-    for (const { kind, from, to } of merged(found, text)) {
-      result += text.slice(copied, from) + this.marker(kind, text.slice(from, to), keyed);
-      copied = to;
-    }
-    return result + text.slice(copied);
+  text(text: string, keyed: boolean, hints = hintsOf(text), depth = 0): string {
+    if (!(hints & ~Hint.Parameters) && !this.assumed) return text;
+    if (depth === MAX_DECODINGS || !isJson(text))
+      return this.replace(text, this.find(text, hints, MAX_DECODINGS), keyed);
+    const json = scrubJson(text, this, keyed, (inner) => this.text(inner, keyed, hintsOf(inner), depth + 1));
+    // A user's pattern may span a key and its value.
+    return this.assumed ? this.replace(json, this.find(json, 0, 0), keyed) : json;
+  }
+
+  /** Scrubs a value that is only a long number, by its name. Nothing for other text. */
+  digits(text: string, keyed: boolean, name: string): string | undefined {
+    if (!/^\d{13,19}$/.test(text)) return undefined;
+    // Where verdicts rest on a value, it must get the same marker under any name.
+    if (this.isOn('credit_card') && isCardUnder(keyed ? '' : name, text))
+      return this.marker('credit_card', text, keyed);
+    return this.replace(text, this.find(text, 0, 0), keyed);
+  }
+
+  /** Scrubs a command line that is given word by word. */
+  words(words: readonly string[], keyed: boolean): string[] {
+    const line = words.map((word) => word.replace(/[\s"']/g, '_')).join(' ');
+    const ranges = this.isOn(SHORT_FLAGS.kind) ? SHORT_FLAGS.find(line) : [];
+    let end = -1;
+    return words.map((word, index) => {
+      const start = end + 1;
+      end = start + word.length;
+      const kind = this.kindAfterFlag(words[index - 1] ?? '', word);
+      if (kind) return this.value(kind, word, keyed);
+      if (!ranges[0] || ranges[0][0] >= end) return this.text(word, keyed);
+      const from = ranges.shift()![0] - start;
+      return word.slice(0, from) + this.value(SHORT_FLAGS.kind, word.slice(from), keyed);
+    });
   }
 
   /** Replaces the whole of a value that stands under a sensitive name. */
@@ -80,12 +109,31 @@ export class Scrubber {
       if (pattern.hints !== undefined && !(pattern.hints & hints)) continue;
       for (const [from, to] of pattern.find(text)) if (to > from) found.push({ kind: pattern.kind, from, to });
     }
-    if (!(hints & Hint.Escape) || decodings === 0) return found;
-    const { decoded, places } = percentDecoded(text);
+    if (decodings === 0 || !(hints & Hint.Escape || text.includes('\\'))) return found;
+    const { decoded, places } = unescaped(text);
+    if (decoded === text) return found;
+    // The `n` of `\n` is no part of the word that follows it.
+    const isStart = new Uint8Array(text.length + 1);
+    for (const place of places) isStart[place] = 1;
+    for (const each of found) while (!isStart[each.from]) each.from++;
     for (const { kind, from, to } of this.find(decoded, hintsOf(decoded), decodings - 1)) {
       found.push({ kind, from: places[from]!, to: places[to]! });
     }
-    return found;
+    return found.filter(({ from, to }) => to > from);
+  }
+
+  private replace(text: string, found: Found[], keyed: boolean): string {
+    if (found.length === 0) return text;
+    let [result, copied] = ['', 0];
+    for (const { kind, from, to } of merged(found, text)) {
+      result += text.slice(copied, from) + this.marker(kind, text.slice(from, to), keyed);
+      copied = to;
+    }
+    return result + text.slice(copied);
+  }
+
+  private ifOn(kind: string | undefined): string | undefined {
+    return kind && this.isOn(CONDITIONAL_KINDS.get(kind)?.kind ?? kind) ? kind : undefined;
   }
 }
 
@@ -110,16 +158,17 @@ function merged(found: Found[], text: string): Found[] {
   return result;
 }
 
-/** `places` has the position in the original of each decoded character, and of the end. */
-function percentDecoded(text: string): { decoded: string; places: Int32Array } {
+/** Undoes percent-encoding and JSON's escapes but for quotes. `places` has the position in the original of each decoded character, and of the end. */
+function unescaped(text: string): { decoded: string; places: Int32Array } {
   const places = new Int32Array(text.length + 1);
   let [length, copied] = [0, 0];
   const placeThrough = (end: number) => {
     while (copied <= end) places[length++] = copied++;
   };
-  const decoded = text.replace(/%[\da-f]{2}/gi, (escape, at: number) => {
+  const decoded = text.replace(/%[\da-fA-F]{2}|\\(?:u[\da-fA-F]{4}|[\\/bfnrt])/g, (escape, at: number) => {
     placeThrough(at);
-    copied += 2;
+    copied += escape.length - 1;
+    if (escape.startsWith('\\')) return JSON.parse(`"${escape}"`) as string;
     // Which letter outside ASCII it was makes no difference to any pattern.
     const code = parseInt(escape.slice(1), 16);
     return code < 0x80 ? String.fromCharCode(code) : 'é';

@@ -119,6 +119,77 @@ describe('leaves alone', () => {
   });
 });
 
+describe('by general rules', () => {
+  const sql = (statement, more, engine = 'postgresql') => ({ 'db.system': engine, 'db.statement': statement, ...more });
+  const redis = (command) => sql(command, {}, 'redis');
+  const KEY_32 = 'hunter2'.padEnd(32, 'q');
+
+  it.each([
+    sql("INSERT INTO users (name, password) VALUES ('ada', 'hunter2"),
+    sql("INSERT INTO users (name, password) VALUES ('a\\'b', \"hunter2\"), ('c", {}, 'mysql'),
+    sql(`INSERT INTO users (note, password) VALUES ('${'x '.repeat(40_000)}', 'hunter2')`),
+    sql('UPDATE users SET name = $1, pa', { 'db.postgresql.values': ['ada', 'hunter2'] }),
+    sql('INSERT INTO users (name, pa', { 'db.query.parameter.1': 'hunter2' }),
+    sql(`SELECT * FROM django_session WHERE session_key = '${KEY_32}'`),
+    sql('SELECT * FROM sessions s WHERE s.id = $1', { 'db.postgresql.values': [KEY_32] }),
+    ...['AUTH hunter2', 'HELLO 3 AUTH ada hunter2', 'CONFIG SET requirepass hunter2', 'ACL SETUSER a on >hunter2'].map(
+      redis,
+    ),
+    ...[
+      ['node', '--db-password', 'a hunter2'],
+      ['mysql', '-u', 'a', '-phunter2'],
+      ['redis-cli', '-a', 'hunter2'],
+    ].map((words) => ({ 'process.command_args': words })),
+    ...[
+      'app --token "a hunter2" -v',
+      'curl -u ada:hunter2 localhost',
+      'https://b.test/f?X-Amz-Signature=hunter2&a=1',
+      '/callback?state=1&code=hunter2',
+      'app:hunter2@tcp(db:3306)/shop',
+      'jdbc:oracle:thin:app/hunter2@db:1521:shop',
+      'Driver=x;Pwd={a;hunter2};',
+      '<w:Password Type="text">hunter2</w:Password>',
+      '<token><![CDATA[hunter2]]></token>',
+      'cut off {"a":"b\\nhunter2@example.com',
+      '/login?a=1\\u0026password\\u003dhunter2',
+    ].map((note) => ({ note })),
+  ])('hides the secret of case %#', (given) => {
+    const scrubbed = JSON.stringify(attributes(given));
+    expect(scrubbed).not.toContain('hunter2');
+    expect(scrubbed).toContain('[REDACTED:');
+  });
+
+  it('hides a phone number by its name, and cards of 13 and 19 digits', () =>
+    expect(attributes({ 'user.phone': '4155552671', n: 4222222222222, note: 'card 4111111111111111110' })).toEqual({
+      'user.phone': '[REDACTED:phone]',
+      n: '[REDACTED:credit_card]',
+      note: 'card [REDACTED:credit_card]',
+    }));
+
+  it.each(SECRETS)('finds %s %j after an escape, and leaves the JSON valid', (type, secret) => {
+    const json = (value) => JSON.stringify({ a: `x:\n${value}\ty`, inner: JSON.stringify([`\n${value}`]) });
+    expect(text(json(secret))).toBe(json(`[REDACTED:${type}]`));
+  });
+
+  it('puts a marker for a number of JSON in quotes', () =>
+    expect(text('{"n": 4111111111111111, "otp": 1234, "ok": 1.50}')).toBe(
+      '{"n": "[REDACTED:credit_card]", "otp": "[REDACTED:secret]", "ok": 1.50}',
+    ));
+
+  it('leaves counts, barcodes, ids, git addresses and short codes', () => {
+    const given = {
+      'llm.usage.total_token': 912,
+      'product.ean': '4006381333932',
+      'item.id': 4000123456789017,
+      'session.id': 'a'.repeat(32),
+      'browser.mobile': 'yes',
+      note: 'git@github.com:acme/shop.git /ship?code=US psql --no-password shop, id 4111111111111111110',
+      ...sql('SELECT * FROM sessions WHERE id = 15'),
+    };
+    expect(attributes(given)).toEqual(given);
+  });
+});
+
 describe('takes from the config', () => {
   it('patterns to add, to switch off, and keys to exempt', () => {
     const own = pii({
@@ -140,7 +211,21 @@ describe('takes from the config', () => {
   // A backtracking engine, or a quadratic pattern, would not finish these.
   it('patterns that backtrack elsewhere, on text made to be slow', () => {
     const own = pii({ patterns: [{ name: 'slow', regex: '(a+)+$' }], ip_addresses: true });
-    for (const unit of ['a', 'a.', '@', '1 ', 'eyJ', 'key-', '://a:', '/*', 'token:', '%25']) {
+    for (const unit of [
+      'a',
+      'a.',
+      '@',
+      '1 ',
+      'eyJ',
+      'key-',
+      '://a:',
+      '/*',
+      'token:',
+      '%25',
+      '<a pwd>',
+      ' --pwd',
+      'curl ',
+    ]) {
       const given = `${unit.repeat(60_000 / unit.length)}!`;
       expect(attributes({ given, 'db.system': 'postgresql', 'db.statement': given }, own).given === given, unit).toBe(
         true,

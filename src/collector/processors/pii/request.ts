@@ -6,7 +6,6 @@ import { ANY_VALUE, KEY_VALUE, REQUEST, type Shape, SPAN, TEXT } from '../../../
 import { asText, type Attributes, decodeValue, encodeValue, readAttributes } from '../../../core/otlp/values.js';
 import { fits } from '../../../core/races/findings/accepted.js';
 import { Hint, hintsIn } from '../../../core/scrub/hints.js';
-import { isCardNumber } from '../../../core/scrub/patterns.js';
 import type { Scrubber } from '../../../core/scrub/scrubber.js';
 import { type ScrubRule, scrubRulesIn } from './siblings.js';
 
@@ -67,7 +66,7 @@ export class RequestScrubber {
       const own = (siblings ??= scrubRulesIn(attributes, this.scrubber))(key);
       if ((hints === 0 && !own && !rule.kind) || this.exempt.some((pattern) => fits(pattern, key))) return undefined;
       const kind = rule.kind ?? (hints & Hint.Name ? this.scrubber.kindOfName(key) : undefined);
-      return this.pair(field, { keyed: rule.keyed || KEYED.test(key), kind, ...own });
+      return this.pair(field, { keyed: rule.keyed || KEYED.test(key), kind, name: key, ...own });
     });
   }
 
@@ -80,10 +79,16 @@ export class RequestScrubber {
   }
 
   private value(value: Reader, rule: ScrubRule): Buffer | undefined {
-    const { kind, keyed, replace } = rule;
+    const { kind, keyed, replace, name = '' } = rule;
     const decoded = replace && decodeValue(value);
     const replaced = replace?.(decoded!);
     if (replace) return JSON.stringify(replaced) === JSON.stringify(decoded) ? undefined : encodeValue(replaced!);
+
+    const words = !kind && /arg(?:s|v)$/i.test(name) ? decodeValue(value) : undefined;
+    if (Array.isArray(words) && words.every((word) => typeof word === 'string')) {
+      const scrubbed = this.scrubber.words(words, keyed);
+      return scrubbed.every((word, index) => word === words[index]) ? undefined : encodeValue(scrubbed);
+    }
 
     let asMarker: string | undefined;
     const changed = rewriteFields(value, (field) => {
@@ -91,20 +96,23 @@ export class RequestScrubber {
       if (field.field === 5 || field.field === 6) return this.message(field, ANY_VALUE.fields![field.field]!, rule);
       if (field.field !== 3 && field.field !== 4) return undefined;
       const number = asText(decodeValue(value)) ?? '';
-      const found = kind ?? (isCardNumber(number) && this.scrubber.isOn('credit_card') ? 'credit_card' : undefined);
-      if (found) asMarker = this.scrubber.value(found, number, keyed);
+      const isNamed = kind && this.scrubber.markerKind(kind, number);
+      const scrubbed = isNamed ? this.scrubber.value(kind, number, keyed) : this.scrubber.digits(number, keyed, name);
+      if (scrubbed !== number) asMarker = scrubbed;
       return undefined;
     });
     return asMarker === undefined ? changed : encodeValue(asMarker);
   }
 
   /** Takes text, or bytes that may be text. */
-  private text(field: Reader, { kind, keyed }: ScrubRule): Buffer | undefined {
+  private text(field: Reader, { kind, keyed, name = '' }: ScrubRule): Buffer | undefined {
     const hints = this.hints(field);
     if (hints === 0 && !kind) return undefined;
     const encoding = isUtf8(field.bytes.subarray(field.from, field.to)) ? 'utf8' : 'latin1';
     const text = field.bytes.toString(encoding, field.from, field.to);
-    const scrubbed = kind ? this.scrubber.value(kind, text, keyed) : this.scrubber.text(text, keyed, hints);
+    const scrubbed = kind
+      ? this.scrubber.value(kind, text, keyed)
+      : (this.scrubber.digits(text, keyed, name) ?? this.scrubber.text(text, keyed, hints));
     return scrubbed === text ? undefined : Buffer.from(scrubbed, encoding);
   }
 }

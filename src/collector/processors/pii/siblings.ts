@@ -11,6 +11,8 @@ export interface ScrubRule {
   readonly keyed: boolean;
   /** It is replaced whole, by a marker of this kind. */
   readonly kind?: string | undefined;
+  /** The key that it stands under. */
+  readonly name?: string;
   /** Does the work in place of the patterns. */
   readonly replace?: (value: Value) => Value;
 }
@@ -32,7 +34,7 @@ export function scrubRulesIn(
     if (!statements.has(text)) statements.set(text, scrubStatement(text, engineOf(attributes()), scrubber));
     return statements.get(text)!;
   };
-  const parameters = () => statement(firstText(attributes(), 'db.query.text', 'db.statement') ?? '').parameters;
+  const parameters = () => statement(firstText(attributes(), 'db.query.text', 'db.statement') ?? '');
 
   return (key) => {
     switch (key) {
@@ -46,14 +48,14 @@ export function scrubRulesIn(
         return { replace: (value) => (typeof value === 'string' ? statement(value).text : scrubbed(value, scrubber)) };
       case 'db.postgresql.values':
       case 'db.statement.parameters':
-        return parameters().size > 0
+        return hidesAny(attributes().get(key) ?? null, parameters())
           ? { replace: (value) => scrubCollection(value, parameters(), scrubber) }
           : undefined;
       default: {
         if (!key.startsWith(PARAMETER)) return undefined;
         const name = key.slice(PARAMETER.length).replace(/^[$:@?]/, '');
         const position = Number(name) - (attributes().has(`${PARAMETER}0`) ? 0 : 1);
-        return ofKind(parameters().get(name) ?? parameters().get(position));
+        return ofKind(parameters().parameters.get(name) ?? kindOfBound(position, parameters(), scrubber));
       }
     }
   };
@@ -61,13 +63,25 @@ export function scrubRulesIn(
 
 const ofKind = (kind: string | undefined) => (kind === undefined ? undefined : { kind });
 
-function scrubCollection(value: Value, kinds: Scrubbed['parameters'], scrubber: Scrubber): Value {
+/** A value that the statement does not account for belongs to a part that was cut off, and may be anything. */
+function kindOfBound(key: number | string, { parameters, placeholders }: Scrubbed, scrubber: Scrubber) {
+  const isUnplaced = placeholders === 0 || (typeof key === 'number' && key >= (placeholders ?? Infinity));
+  return parameters.get(key) ?? (isUnplaced ? scrubber.kindInDoubt : undefined);
+}
+
+function hidesAny(value: Value, { parameters, placeholders = Infinity }: Scrubbed): boolean {
+  return parameters.size > 0 || placeholders === 0 || (Array.isArray(value) && value.length > placeholders);
+}
+
+function scrubCollection(value: Value, statement: Scrubbed, scrubber: Scrubber): Value {
+  const kindOf = (key: number | string) => kindOfBound(key, statement, scrubber);
   const members = typeof value === 'string' ? parseCollection(value) : value;
-  if (members === null || typeof members !== 'object') return scrubbed(value, scrubber, [...kinds.values()][0]);
+  if (members === null || typeof members !== 'object')
+    return scrubbed(value, scrubber, [...statement.parameters.values()][0] ?? scrubber.kindInDoubt);
   const result = Array.isArray(members)
-    ? members.map((member, position) => scrubbed(member, scrubber, kinds.get(position)))
+    ? members.map((member, position) => scrubbed(member, scrubber, kindOf(position)))
     : Object.fromEntries(
-        Object.entries(members).map(([name, member]) => [name, scrubbed(member, scrubber, kinds.get(name))]),
+        Object.entries(members).map(([name, member]) => [name, scrubbed(member, scrubber, kindOf(name))]),
       );
   return typeof value === 'string' ? JSON.stringify(result) : result;
 }
