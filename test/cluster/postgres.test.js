@@ -1,11 +1,14 @@
 import { once } from 'node:events';
+import { chownSync, statSync, writeFileSync } from 'node:fs';
 import net from 'node:net';
+import { join } from 'node:path';
 import pg from 'pg';
 import { afterAll, beforeAll, expect, it, onTestFinished } from 'vitest';
 import { openStore } from '../../src/store/open.js';
 import { MIGRATIONS, migrate } from '../../src/store/postgres/migrations.js';
 import { bulky, pruneAll, put, storeContract } from '../store/contract.js';
-import { eventually, QUICK_RETRY, startBridge, storeKeys } from '../support/bridge.js';
+import { makeCertificates } from '../support/certificates.js';
+import { eventually, QUICK_RETRY, scratchFolder, startBridge, storeKeys } from '../support/bridge.js';
 import { spawnBridge } from '../support/command.js';
 import { startPostgres } from '../support/databases.js';
 import { flatten, lostUpdate, otlp, request, span, toOtlp } from '../support/notation.js';
@@ -175,3 +178,37 @@ it('stops on SIGTERM while the server is silent, and delivers after the next sta
   isSilent = false;
   await (await spawnBridge(parts, { folder: first.folder })).stored(2);
 }, 100_000);
+
+it('lets a role without CREATE use a migrated store', async () => {
+  const location = newLocation();
+  await open({}, location);
+  const schema = pg.escapeIdentifier(location.schema);
+  await (
+    await connect(location)
+  ).query(`
+    CREATE ROLE plain LOGIN;
+    GRANT USAGE ON SCHEMA ${schema} TO plain;
+    GRANT SELECT, INSERT, UPDATE, DELETE ON ALL TABLES IN SCHEMA ${schema} TO plain`);
+  const postgres = { url: server.url.replace('test@', 'plain@'), schema: location.schema };
+  const bridge = await startBridge({ exporters: { store: { postgres } } });
+  await bridge.send(otlp(...lostUpdate()));
+  await bridge.stored(2);
+});
+
+it('encrypts with sslmode=require without checking the certificate, and is not ready where verify-full refuses it', async () => {
+  const { cert, key } = (await makeCertificates(scratchFolder())).server;
+  const client = await connect(newLocation());
+  const folder = (await client.query('SHOW data_directory')).rows[0].data_directory;
+  const { uid, gid } = statSync(folder);
+  for (const [name, text] of Object.entries({ 'server.crt': cert, 'server.key': key })) {
+    writeFileSync(join(folder, name), text, { mode: 0o600 });
+    chownSync(join(folder, name), uid, gid);
+  }
+  await client.query('ALTER SYSTEM SET ssl = on');
+  await client.query('SELECT pg_reload_conf()');
+  const withMode = (mode) => open({}, { ...newLocation(), url: `${server.url}?sslmode=${mode}` });
+  const store = await withMode('require');
+  await eventually(() => expect(store.unreached()).toBeUndefined());
+  expect((await client.query('SELECT FROM pg_stat_ssl WHERE ssl')).rowCount).toBeGreaterThan(0);
+  expect((await withMode('verify-full')).unreached()).toMatch(/has not been reached/);
+});
