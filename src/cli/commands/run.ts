@@ -61,7 +61,7 @@ function noSpans({ instrument }: RunOptions): string {
     'No span arrived, so nothing was checked.',
     instrument === false
       ? '  Node:    leave out --no-instrument, or start an OpenTelemetry SDK and shut it down before the exit.'
-      : '  Node:    the command made no HTTP request or database call, or it dropped NODE_OPTIONS on the way.',
+      : '  Node:    the command made no HTTP request or database call, or did not pass its environment on.',
     '  Python:  raceway-bridge run -- opentelemetry-instrument pytest',
     '  Java:    JAVA_TOOL_OPTIONS=-javaagent:/path/to/opentelemetry-javaagent.jar raceway-bridge run -- mvn test',
     '  Others:  start an SDK that follows OTEL_EXPORTER_OTLP_ENDPOINT. For a gRPC exporter, add --protocol grpc.',

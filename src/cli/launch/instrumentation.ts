@@ -1,7 +1,9 @@
-import { delimiter } from 'node:path';
+import { existsSync, mkdirSync, realpathSync, writeFileSync } from 'node:fs';
+import { delimiter, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
 const PRELOAD = fileURLToPath(new URL('../../cjs/sdk/preload.js', import.meta.url));
+const PRELOAD_OPTION = `--require "${PRELOAD.replace(/["\\]/g, '\\$&')}"`;
 /** Holds a hook that `opentelemetry-instrument` finds and runs. */
 const PYTHON_HOOK = fileURLToPath(new URL('../../../python', import.meta.url));
 
@@ -17,9 +19,33 @@ export function instrumented(env: NodeJS.ProcessEnv, spansFolder: string): NodeJ
     ...JAVA_AGENT,
     ...env,
     // First, so that it can give way to an OpenTelemetry that the user preloads.
-    NODE_OPTIONS: `--require "${PRELOAD.replace(/["\\]/g, '\\$&')}" ${env.NODE_OPTIONS ?? ''}`.trim(),
+    NODE_OPTIONS: `${PRELOAD_OPTION} ${env.NODE_OPTIONS ?? ''}`.trim(),
+    ...withNodeWrapper(env.PATH, join(spansFolder, 'bin')),
     RACEWAY_SPANS_FOLDER: spansFolder,
     RACEWAY_PROJECT_ROOT: process.cwd(),
     PYTHONPATH: [env.PYTHONPATH, PYTHON_HOOK].filter(Boolean).join(delimiter),
   };
+}
+
+const quoted = (word: string) => `'${word.replaceAll("'", `'\\''`)}'`;
+
+/**
+ * Scripts such as `NODE_OPTIONS=--experimental-vm-modules jest` replace the variable. A `node` that comes first on the
+ * PATH puts the option back. It stands in only for this very program, and never for a version manager's own wrapper.
+ */
+function withNodeWrapper(path: string | undefined, folder: string): { PATH?: string } {
+  const found = path
+    ?.split(delimiter)
+    .map((directory) => join(directory, 'node'))
+    .find(existsSync);
+  if (process.platform === 'win32' || !found || realpathSync(found) !== realpathSync(process.execPath)) return {};
+  const option = quoted(PRELOAD_OPTION);
+  const script = [
+    '#!/bin/sh',
+    `case "$NODE_OPTIONS" in *${option}*) ;; *) export NODE_OPTIONS=${option}" $NODE_OPTIONS" ;; esac`,
+    `exec ${quoted(process.execPath)} "$@"`,
+  ];
+  mkdirSync(folder);
+  writeFileSync(join(folder, 'node'), `${script.join('\n')}\n`, { mode: 0o700 });
+  return { PATH: `${folder}${delimiter}${path}` };
 }

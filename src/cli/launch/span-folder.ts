@@ -39,6 +39,7 @@ export class SpanFolder {
   private read(): void {
     // A clean-up step of the command may have emptied the temporary directory.
     for (const name of fs.existsSync(this.path) ? fs.readdirSync(this.path) : []) {
+      if (!name.endsWith('.spans')) continue;
       const path = join(this.path, name);
       const size = fs.statSync(path, { throwIfNoEntry: false })?.size ?? 0;
       const offset = this.offsets.get(name) ?? 0;

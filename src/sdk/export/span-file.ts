@@ -28,7 +28,7 @@ export class SpanFile implements SpanProcessor {
       const request = ProtobufTraceSerializer.serializeRequest([fromPlain(toPlain(span))])!;
       const record = Buffer.allocUnsafe(4 + request.length);
       record.set(request, record.writeUInt32BE(request.length));
-      this.file ??= openSync(join(this.folder, `${process.pid}-${randomUUID()}`), 'ax', 0o600);
+      this.file ??= openSync(join(this.folder, `${process.pid}-${randomUUID()}.spans`), 'ax', 0o600);
       for (let at = 0; at < record.length;) at += writeSync(this.file, record, at);
     } catch (error) {
       this.hasFailed = true;

@@ -1,5 +1,5 @@
 import { writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { delimiter, dirname, join } from 'node:path';
 import { expect, it } from 'vitest';
 import { scratchFolder } from '../../support/bridge.js';
 import { ROOT, runCommand } from '../../support/command.js';
@@ -12,10 +12,10 @@ const withdraw = () => sdk.withRequest('withdraw', async () => {
   sdk.trackWrite('balance', 100, 90);
 });`;
 
-async function run(script, flags = [], env = {}) {
+async function run(script, flags = [], env = {}, command = [process.execPath, 'app.cjs']) {
   const cwd = scratchFolder();
   writeFileSync(join(cwd, 'app.cjs'), script);
-  const args = ['run', '--format', 'json', '--wait', '1ms', ...flags, '--', process.execPath, 'app.cjs'];
+  const args = ['run', '--format', 'json', '--wait', '1ms', ...flags, '--', ...command];
   const { code, stdout, stderr } = await runCommand(args, { cwd, env });
   return { code, stderr, ...(stdout && JSON.parse(stdout)) };
 }
@@ -32,7 +32,7 @@ it('finds the race in a worker that is ended without notice, with no flag and no
   });
 });
 
-it("after the application's own setup, sees no overlap under a frozen clock, and says what is missing", async () => {
+it('where a script replaces NODE_OPTIONS and calls setup, sees no overlap under a frozen clock, and says what is missing', async () => {
   const script = `${WITHDRAW}
     sdk.setup({ serviceName: 'own' });
     Date.now = () => 0;
@@ -40,7 +40,8 @@ it("after the application's own setup, sees no overlap under a frozen clock, and
       sdk.trackFunction('step', () => {})();
       process.kill(process.pid, 'SIGKILL');
     }));`;
-  expect(await run(script)).toMatchObject({
+  const env = { PATH: dirname(process.execPath) + delimiter + process.env.PATH };
+  expect(await run(script, [], env, ['sh', '-c', 'NODE_OPTIONS=--no-warnings node app.cjs'])).toMatchObject({
     races: [],
     spans: 3,
     warnings: [expect.stringMatching(/^spans are missing from 1 trace, such as the parent of "step"/)],
