@@ -33,11 +33,18 @@ trace.setGlobalTracerProvider(new BasicTracerProvider({ spanProcessors: [new Rac
 const inRequest = (step) => microseconds(() => withRequest('request', () => repeat(step)));
 const empty = inRequest(() => undefined);
 
+/** A statement's span, started beneath twenty frames, as under an ORM. */
+const tracer = trace.getTracer('bench');
+const beneath = (depth, work) => (depth === 0 ? work() : beneath(depth - 1, work));
+const statement = (key) => () =>
+  beneath(20, () => tracer.startSpan('SELECT', { attributes: { [key]: 'mysql' } }).end());
+
 const rows = {
   'a span, OpenTelemetry alone': plain,
   'added to a span by the processor': clocked - plain,
   'an access': inRequest((at) => trackRead('balance', at)) - empty,
   'an access with its location given': inRequest((at) => trackRead('balance', at, { location: 'a.js:1' })) - empty,
+  'the line of a statement': inRequest(statement('db.system.name')) - inRequest(statement('other')),
   'an access outside a span': microseconds(() => repeat((at) => trackRead('balance', at))),
 };
 console.table(

@@ -55,7 +55,7 @@ try {
   console.log(`An idle client: ${((user + system) / 300_000).toFixed(3)}% of a core`);
 
   const began = performance.now();
-  await call('/breakpoints', 'POST', {
+  const { id } = await call('/breakpoints', 'POST', {
     service_name: 'shop',
     file_path: 'bench/snapshots.js',
     line_number: LINE,
@@ -68,6 +68,12 @@ try {
     hits.push(timed(() => price(order)));
     await sleep(20);
   }
+  await call(`/breakpoints/${id}`, 'PATCH', { condition: 'order.id == 8' });
+  await sleep(1000);
+  const misses = Array.from({ length: 2000 }, () => 1000 * timed(() => price(order)));
+  const [{ status }] = (await call('/breakpoints')).breakpoints;
+  if (status !== 'armed') throw new Error(`The breakpoint is ${status}`);
+  console.log(`A miss: median ${quantile(misses, 0.5).toFixed(0)} µs, p95 ${quantile(misses, 0.95).toFixed(0)} µs`);
   await sdk.shutdown();
   const { total } = await call('/snapshots');
   if (total !== hits.length) throw new Error(`${hits.length} hits gave ${total} snapshots`);
