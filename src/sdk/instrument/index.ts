@@ -33,28 +33,33 @@ type Patcher = Instrumentation & { getModuleDefinitions(): InstrumentationModule
 /** With this, an instrumentation installs no hooks of its own. Its patches are applied from here. */
 const UNHOOKED = { enabled: false };
 
+/** The files of OpenTelemetry's instrumentations as the SDK loaded them. */
+let privateFiles = {};
+
+/** Takes the files of those packages out of Node's cache. */
+function takeFiles(): typeof require.cache {
+  const entries = Object.entries(require.cache).filter(([path]) =>
+    path.includes(`@opentelemetry${sep}instrumentation`),
+  );
+  for (const [path] of entries) delete require.cache[path];
+  return Object.fromEntries(entries);
+}
+
 /**
- * Loads an instrumentation with a copy of its base package that the application never gets. That package looks at each
- * module only once, so in a shared copy the application's own instrumentations would miss what was loaded before them.
+ * Loads a copy of an instrumentation that the application never gets. Their base class looks at each module only once,
+ * so with a shared copy the application's own instrumentations would miss what was loaded before them.
  */
 function load<Name extends keyof Packages>(name: Name): Packages[Name] {
-  const isBase = (path: string) => path.includes(`@opentelemetry${sep}instrumentation${sep}`);
-  const takeBase = () => {
-    const entries = Object.entries(require.cache).filter(([path]) => isBase(path));
-    for (const [path] of entries) delete require.cache[path];
-    return Object.fromEntries(entries);
-  };
-  const theirs = takeBase();
-  Object.assign(require.cache, privateBase);
+  const theirs = takeFiles();
+  Object.assign(require.cache, privateFiles);
   try {
     // eslint-disable-next-line @typescript-eslint/no-require-imports -- Each is loaded only if its library is.
     return require(`@opentelemetry/instrumentation-${name}`) as Packages[Name];
   } finally {
-    privateBase = takeBase();
+    privateFiles = takeFiles();
     Object.assign(require.cache, theirs);
   }
 }
-let privateBase = {};
 
 /** An application may send telemetry without telling OpenTelemetry not to trace that. */
 const isExport = ({ path }: { path?: string | null | undefined }) => path === '/v1/traces';
