@@ -7,7 +7,7 @@ import { asText, type Attributes, decodeValue, encodeValue, readAttributes } fro
 import { fits } from '../../../core/races/findings/accepted.js';
 import { Hint, hintsIn } from '../../../core/scrub/hints.js';
 import type { Scrubber } from '../../../core/scrub/scrubber.js';
-import { type ScrubRule, scrubRulesIn } from './siblings.js';
+import { CleanStatements, type ScrubRule, scrubRulesIn } from './siblings.js';
 
 /** Clocks and ids of the bridge's own, which hold no user's text and must stay readable. */
 const OWN_KEYS = [...CLOCK_KEYS, 'raceway.vector_clock', 'raceway.order*', 'raceway.thread.*'];
@@ -18,6 +18,7 @@ const PLAIN: ScrubRule = { keyed: false };
 
 /** Walks every text of a trace request. What has no hint of a secret is neither decoded nor copied. */
 export class RequestScrubber {
+  private readonly clean = new CleanStatements();
   private readonly exempt: readonly string[];
 
   constructor(
@@ -63,7 +64,7 @@ export class RequestScrubber {
       if (hints === 0 && !rule.kind && !(around & Hint.Name)) return undefined;
       const attributes = (): Attributes => readAttributes(message.bytes, message.from, message.to, field.field);
       const key = keyOf(field);
-      const own = (siblings ??= scrubRulesIn(attributes, this.scrubber))(key);
+      const own = (siblings ??= scrubRulesIn(attributes, this.scrubber, this.clean))(key);
       if ((hints === 0 && !own && !rule.kind) || this.exempt.some((pattern) => fits(pattern, key))) return undefined;
       const kind = rule.kind ?? (hints & Hint.Name ? this.scrubber.kindOfName(key) : undefined);
       return this.pair(field, { keyed: rule.keyed || KEYED.test(key), kind, name: key, ...own });

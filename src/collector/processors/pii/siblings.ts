@@ -1,3 +1,4 @@
+import { LRUCache } from 'lru-cache';
 import { asText, type Attributes, firstText, type Value } from '../../../core/otlp/values.js';
 import { engineOf } from '../../../core/races/database/queries.js';
 import { parseCollection } from '../../../core/sql/parameters.js';
@@ -26,12 +27,13 @@ const PARAMETER = 'db.query.parameter.';
 export function scrubRulesIn(
   read: () => Attributes,
   scrubber: Scrubber,
+  clean: CleanStatements,
 ): (key: string) => Partial<ScrubRule> | undefined {
   let known: Attributes | undefined;
   const attributes = () => (known ??= read());
   const statements = new Map<string, Scrubbed>();
   const statement = (text: string) => {
-    if (!statements.has(text)) statements.set(text, scrubStatement(text, engineOf(attributes()), scrubber));
+    if (!statements.has(text)) statements.set(text, scrubCached(text, engineOf(attributes()), scrubber, clean));
     return statements.get(text)!;
   };
   const parameters = () => statement(firstText(attributes(), 'db.query.text', 'db.statement') ?? '');
@@ -59,6 +61,30 @@ export function scrubRulesIn(
       }
     }
   };
+}
+
+const MAX_CACHED_LENGTH = 8192;
+
+/** What is known of the statements that hold no secret. An application sends the same few again and again. */
+export class CleanStatements extends LRUCache<string, Omit<Scrubbed, 'text'>> {
+  constructor() {
+    super({ maxSize: 2 ** 20, sizeCalculation: (_, key) => key.length + 256 });
+  }
+}
+
+function scrubCached(
+  text: string,
+  engine: ReturnType<typeof engineOf>,
+  scrubber: Scrubber,
+  clean: CleanStatements,
+): Scrubbed {
+  if (text.length > MAX_CACHED_LENGTH) return scrubStatement(text, engine, scrubber);
+  const key = [engine, text].join(' ');
+  const known = clean.get(key);
+  if (known) return { ...known, text };
+  const { text: result, ...rest } = scrubStatement(text, engine, scrubber);
+  if (result === text) clean.set(key, rest);
+  return { ...rest, text: result };
 }
 
 const ofKind = (kind: string | undefined) => (kind === undefined ? undefined : { kind });
