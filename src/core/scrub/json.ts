@@ -1,4 +1,11 @@
-import type { Scrubber } from './scrubber.js';
+/** What this needs of a `Scrubber`. */
+interface ValueScrubber {
+  kindOfName(name: string): string | undefined;
+  kindAfterFlag(flag: string, word: string): string | undefined;
+  markerKind(kind: string, text: string): string | undefined;
+  value(kind: string, text: string, keyed: boolean): string;
+  digits(text: string, keyed: boolean, name: string): string | undefined;
+}
 
 const TOKEN = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*|[[\]{}:,]/g;
 /** Longer text is scanned as plain text, since parsing takes many times its size in memory. */
@@ -25,7 +32,7 @@ export function isJson(text: string): boolean {
 /** Scrubs JSON text value by value, so that it stays valid. What holds no secret stays as it was written. */
 export function scrubJson(
   json: string,
-  scrubber: Scrubber,
+  scrubber: ValueScrubber,
   keyed: boolean,
   inString: (text: string) => string,
 ): string {
