@@ -46,7 +46,14 @@ function reporting(name: string): Command {
     .command(name)
     .addOption(choice('--format <format>', 'how to report the findings', ['text', 'json', 'sarif']))
     .option('-o, --output <file>', 'write the report here, and show the findings as text')
-    .addOption(choice('--fail-on <severity>', 'the least severity that exits 1', ['warning', 'critical', 'never']))
+    .addOption(
+      choice('--fail-on <severity>', 'the least severity that exits 1; predicted adds predictions of high risk', [
+        'warning',
+        'critical',
+        'predicted',
+        'never',
+      ]),
+    )
     .option('--baseline <file>', 'an earlier JSON or SARIF report, whose findings fail nothing')
     .option('--no-scrub', 'leave secrets and personal data in the report')
     .option('--database <url>', 'a database to read, for its unique keys and isolation level', parseDatabaseAddress)

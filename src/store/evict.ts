@@ -15,6 +15,7 @@ export async function evict(sql: Sql, { retentionMs, maxBytes }: Retention, now:
     sql.all<TraceRow>(`SELECT ${TRACE_COLUMNS} FROM traces ${where} ORDER BY id LIMIT ${limit}`);
   const cutoff = Math.max(Math.ceil(now - retentionMs), -1);
   await sql.run('DELETE FROM findings WHERE stored_at < ?', cutoff);
+  await sql.run('DELETE FROM predictions WHERE stored_at < ?', cutoff);
   await forgetBefore(sql, cutoff);
   const [first] = await oldest('', 1);
   // Traces are in the order of their times, unless the clock was ahead when the first was stored. That takes a search.
@@ -36,11 +37,10 @@ export async function evict(sql: Sql, { retentionMs, maxBytes }: Retention, now:
   if (rows.length > 0) return remove(sql, rows);
 
   await forgetBefore(sql, now + PERIOD_MS);
-  const isStillOver = (await sql.usedBytes()) > maxBytes;
-  return (
-    isStillOver &&
-    (await sql.run('DELETE FROM findings WHERE id IN (SELECT id FROM findings ORDER BY stored_at LIMIT 20)')) > 0
-  );
+  if ((await sql.usedBytes()) <= maxBytes) return false;
+  const removeOldest = (table: string) =>
+    sql.run(`DELETE FROM ${table} WHERE id IN (SELECT id FROM ${table} ORDER BY stored_at LIMIT 20)`);
+  return (await removeOldest('predictions')) > 0 || (await removeOldest('findings')) > 0;
 }
 
 async function forgetBefore(sql: Sql, time: number): Promise<void> {

@@ -1,7 +1,10 @@
 import type { Span } from '../core/otlp/span.js';
 import type { FindingRecord } from '../core/races/findings/finding.js';
+import type { Facts } from '../core/races/findings/facts.js';
+import type { PredictionRecord } from '../core/races/findings/prediction.js';
 import type { Engine, Page, Sql } from './engine.js';
 import { parseFinding } from './findings.js';
+import { loadPredictions } from './predictions.js';
 import { loadRollups, periodOf, type Rollup, type RollupKind } from './rollups.js';
 import { racing, spansIn, summaryOf, TRACE_COLUMNS, type TraceRow } from './rows.js';
 import { search } from './search.js';
@@ -50,6 +53,14 @@ export class SqlReader implements StoreReader {
 
   async findingRecord(id: string): Promise<FindingRecord | undefined> {
     return /^\w+$/.test(id) ? (await this.findings('WHERE id = ?', id))[0] : undefined;
+  }
+
+  predictionRecords(): Promise<PredictionRecord[]> {
+    return this.engine.read((sql) => loadPredictions(sql));
+  }
+
+  async facts(): Promise<Facts> {
+    return new Set((await this.all<{ id: string }>('SELECT id FROM facts')).map(({ id }) => id));
   }
 
   rollups(kind: RollupKind, fromMs = 0, toMs = Number.MAX_SAFE_INTEGER): Promise<Rollup[]> {

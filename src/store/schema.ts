@@ -85,6 +85,12 @@ export function migrations({ serial, integer, real, bytes, keyed }: ColumnTypes)
     CREATE TABLE kill_switches (service TEXT PRIMARY KEY);
     CREATE TABLE listeners (service TEXT PRIMARY KEY, seen_at ${integer} NOT NULL);
     `,
+    `
+    CREATE TABLE predictions (id TEXT PRIMARY KEY, stored_at ${integer} NOT NULL, body TEXT NOT NULL);
+
+    -- Facts do not expire: a migration creates a unique index once, and it stays.
+    CREATE TABLE facts (id TEXT PRIMARY KEY, stored_at ${integer} NOT NULL) ${keyed};
+    `,
   ];
 }
 

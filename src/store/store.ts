@@ -1,4 +1,6 @@
 import type { Span } from '../core/otlp/span.js';
+import type { Facts } from '../core/races/findings/facts.js';
+import type { PredictionRecord } from '../core/races/findings/prediction.js';
 import type { FindingRecord } from '../core/races/findings/finding.js';
 import type { Page } from './engine.js';
 import type { Rollup, RollupKind } from './rollups.js';
@@ -67,6 +69,8 @@ export interface StoreReader {
   /** All findings, or those that a trace takes part in. */
   findingRecords(traceId?: string): Promise<FindingRecord[]>;
   findingRecord(id: string): Promise<FindingRecord | undefined>;
+  predictionRecords(): Promise<PredictionRecord[]>;
+  facts(): Promise<Facts>;
   /** Counts over what was stored between two times, summed for each key. */
   rollups(kind: RollupKind, fromMs?: number, toMs?: number): Promise<Rollup[]>;
 }

@@ -1,5 +1,6 @@
 // What analysis hands to the store with a batch of spans. The store keeps it, and analyses nothing itself.
-import type { Occurrence, Verdicts } from '../core/races/findings/occurrence.js';
+import type { Occurrence } from '../core/races/findings/occurrence.js';
+import type { Verdicts } from '../core/races/findings/verdicts.js';
 import type { Counts } from './rollups.js';
 
 /** What a trace's accesses add to the store's counts. For a late part it is the change, and may be negative. */

@@ -2,6 +2,7 @@ import { encodeRequest } from '../core/otlp/encode.js';
 import { groupByTrace, type Span } from '../core/otlp/span.js';
 import { append } from '../core/multimap.js';
 import { saveFindings } from './findings.js';
+import { savePredictions } from './predictions.js';
 import { Cardinality } from './cardinality.js';
 import { RollupBuilder, OperationNames } from './rollup-builder.js';
 import type { Sql } from './engine.js';
@@ -60,6 +61,7 @@ export class Writer {
 
     await sql.lockShared();
     const damaged = verdicts ? await saveFindings(sql, verdicts, now) : [];
+    if (verdicts) await savePredictions(sql, verdicts, now);
     await work.services.save(sql, Math.max(now, 1));
     return damaged.concat(await saveRollups(sql, [...rollups.rollups(), ...this.cardinality.rollups(now)]));
   }

@@ -82,6 +82,7 @@ async function proveHiding(secrets: Secrets, words: string[], command: string[],
   );
   const result = {
     ...totals,
+    predictions: [],
     findings: secrets.hideIn([...byId.values()]),
     warnings: secrets.hideIn([...totals.warnings, ...notes]),
   };

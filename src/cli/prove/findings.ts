@@ -88,6 +88,7 @@ export function unexplained(
   });
   return {
     id,
+    former_ids: [],
     type,
     severity: severityOf(type),
     confidence: 'confirmed',

@@ -5,8 +5,8 @@ import type { Engine } from '../../core/sql/tokens.js';
 
 export function tablesWritten(spans: readonly Span[], engine: Engine): string[] {
   return spans.flatMap((span) =>
-    (parseSql(firstText(span.attributes(), 'db.query.text', 'db.statement') ?? '', engine)?.statements ?? []).flatMap(
-      (statement) => (statement.kind === 'rows' && statement.plan.kind !== 'select' ? statement.plan.target.table : []),
+    (parseSql(firstText(span.attributes(), 'db.query.text', 'db.statement') ?? '', engine)?.commands ?? []).flatMap(
+      (command) => (command.kind === 'rows' && command.plan.kind !== 'select' ? command.plan.target.table : []),
     ),
   );
 }

@@ -2,11 +2,21 @@ import { Spool } from '../input/spool.js';
 import type { Span } from '../../core/otlp/span.js';
 import type { Detection } from '../../core/races/findings/accepted.js';
 import { analyse, mayTouchState, touchesState } from '../../core/races/analyse.js';
-import { addOccurrence, type Finding, MemoryFindingStore } from '../../core/races/findings/finding.js';
+import { fact } from '../../core/races/findings/facts.js';
+import { addOccurrence, type Finding, listFindings, MemoryFindingStore } from '../../core/races/findings/finding.js';
+import { countGaps, type GapCount, type Notice, noticesOf } from '../../core/races/findings/notices.js';
 import { recorder } from '../../core/races/findings/occurrence.js';
+import {
+  listPredictions,
+  mergePredictions,
+  type Prediction,
+  type PredictionRecord,
+} from '../../core/races/findings/prediction.js';
 import { Trace } from '../../core/races/evidence/trace.js';
 import { Window } from '../../core/races/matching/window.js';
+import { Predictor } from '../../core/races/predict.js';
 import { plural } from '../../util/terminal.js';
+import { Coverage, type Seen } from './coverage.js';
 
 const WINDOW_BYTES = 96 * 2 ** 20;
 const MAX_SPANS_PER_TRACE = 250_000;
@@ -14,6 +24,9 @@ const MAX_WARNINGS = 10;
 
 export interface AnalysisResult {
   readonly findings: Finding[];
+  readonly predictions: Prediction[];
+  readonly seen: Seen;
+  readonly notices: Notice[];
   readonly spans: number;
   readonly traces: number;
   /** Traces that have an access or a lock. */
@@ -32,6 +45,12 @@ export async function analyzeSpans(
   onTrace?: (done: number) => void,
 ): Promise<AnalysisResult> {
   const [findings, window, record] = [new MemoryFindingStore(), new Window(rules, WINDOW_BYTES), recorder()];
+  const [predictor, predictions] = [new Predictor(), new Map<string, PredictionRecord>()];
+  const [facts, coverage, gaps] = [
+    new Set(rules.schema?.uniqueKeys.map(fact.unique)),
+    new Coverage(),
+    [] as GapCount[],
+  ];
   const warnings = new Map<string, number>();
   const totals = { spans: 0, traces: 0, withState: 0, skippedStatements: 0 };
   const warn = (warning: string) => {
@@ -50,6 +69,12 @@ export async function analyzeSpans(
       const trace = new Trace(id, spans);
       const { races, visits, observed } = analyse(trace, rules);
       for (const race of races.concat(window.add(id, visits, 0))) addOccurrence(findings, record(race));
+      const predicted = predictor.predict(trace, observed, 0);
+      for (const fresh of predicted.predictions)
+        predictions.set(fresh.id, mergePredictions(predictions.get(fresh.id), fresh));
+      for (const name of predicted.facts) facts.add(name);
+      coverage.add(trace, observed);
+      countGaps(gaps, observed.gaps);
       for (const node of trace.graph.nodes) node.warnings?.forEach(warn);
       totals.withState += Number(touchesState(observed));
       totals.skippedStatements += observed.statements.skipped;
@@ -58,5 +83,10 @@ export async function analyzeSpans(
     spool.close();
   }
   const described = [...warnings].map(([warning, count]) => `${plural(count, 'span')}: ${warning}`);
-  return { findings: findings.list(accepted), ...totals, warnings: described };
+  const [records, { seen }] = [[...findings.records.values()], coverage];
+  return {
+    findings: listFindings(records, accepted, facts),
+    predictions: listPredictions([...predictions.values()], records, accepted, facts),
+    ...{ seen, notices: noticesOf(gaps, seen.statements), ...totals, warnings: described },
+  };
 }

@@ -1,19 +1,53 @@
 import { readFileSync } from 'node:fs';
 import { z } from 'zod';
+import type { Finding } from '../../core/races/findings/finding.js';
+import type { Certainty } from '../../core/races/race.js';
 import { fileErrorText, UserError } from '../../util/errors.js';
 import { decodeText } from '../../util/text.js';
 import { FINGERPRINT } from './sarif.js';
 
-const races = z
-  .object({ races: z.array(z.object({ id: z.string() })) })
-  .transform((report) => report.races.map(({ id }) => id));
-const results = z.array(z.object({ partialFingerprints: z.object({ [FINGERPRINT]: z.string() }) }));
-const sarif = z
-  .object({ runs: z.array(z.object({ results })) })
-  .transform(({ runs }) => runs.flatMap((run) => run.results.map((result) => result.partialFingerprints[FINGERPRINT])));
+const names = z.array(z.string()).optional();
+const entry = z.object({ id: z.string(), confidence: z.string().optional(), routes: names, services: names });
+type Entry = z.output<typeof entry>;
 
-/** The ids of the findings in an earlier report. */
-export function readBaseline(file: string): Set<string> {
+const json = z
+  .object({ races: z.array(entry), predictions: z.array(entry).default([]) })
+  .transform(({ races, predictions }) => [...races, ...predictions]);
+
+const places = z.array(z.object({ logicalLocations: z.array(z.object({ name: z.string() })).default([]) }));
+const result = z
+  .object({
+    partialFingerprints: z.object({ [FINGERPRINT]: z.string() }),
+    relatedLocations: places.optional(),
+    properties: z.object({ confidence: z.string().optional() }).optional(),
+  })
+  .transform(({ partialFingerprints, relatedLocations, properties }): Entry => ({
+    id: partialFingerprints[FINGERPRINT],
+    confidence: properties?.confidence,
+    routes: relatedLocations?.flatMap(({ logicalLocations }) => logicalLocations.map(({ name }) => name)),
+  }));
+const sarif = z
+  .object({ runs: z.array(z.object({ results: z.array(result) })) })
+  .transform(({ runs }) => runs.flatMap(({ results }) => results));
+
+/** Says whether an earlier report already had a finding or a prediction. */
+export type Baseline = (item: Finding<Certainty>) => boolean;
+
+export function readBaseline(file: string): Baseline {
+  const entries = entriesIn(file);
+  return (item) => entries.some((known) => covers(known, item));
+}
+
+function covers(known: Entry, item: Finding<Certainty>): boolean {
+  // A prediction that comes true is news.
+  if (known.confidence === 'predicted' && item.confidence !== 'predicted') return false;
+  if (known.id === item.id) return true;
+  // A former id stood for a statement in every route and service, so it covers only those that its report lists.
+  const lists = (listed: string[] | undefined, own: string[]) => !listed || own.every((name) => listed.includes(name));
+  return item.former_ids.includes(known.id) && lists(known.routes, item.routes) && lists(known.services, item.services);
+}
+
+function entriesIn(file: string): Entry[] {
   let text: string;
   try {
     text = decodeText(readFileSync(file));
@@ -21,7 +55,7 @@ export function readBaseline(file: string): Set<string> {
     throw new UserError(`Cannot read the baseline ${file}: ${fileErrorText(error)}.`);
   }
   try {
-    return new Set(z.union([races, sarif]).parse(JSON.parse(text)));
+    return z.union([json, sarif]).parse(JSON.parse(text));
   } catch {
     throw new UserError(`${file} is not a baseline. Make one with --format json or --format sarif.`);
   }

@@ -3,18 +3,21 @@ import { dirname } from 'node:path';
 import { fileErrorText, UserError } from '../../util/errors.js';
 import { DEFAULT_DETECTION, type Detection } from '../../core/races/findings/accepted.js';
 import type { Finding } from '../../core/races/findings/finding.js';
+import type { Prediction } from '../../core/races/findings/prediction.js';
 import { type Pattern, PATTERNS } from '../../core/scrub/patterns.js';
 import { scrubReport } from '../../core/scrub/report.js';
 import { tellGithub } from './github.js';
 import { toSarif } from './sarif.js';
 import type { AnalysisResult } from './analyze-spans.js';
+import type { Baseline } from './baseline.js';
+import { headline, predictionsLine, seenLine } from './summary.js';
 import { findingText, type Screen } from './text.js';
 import { colours, plural, printableJson } from '../../util/terminal.js';
 import { note, screen } from '../output.js';
 
 export interface GateOptions {
   readonly format: 'text' | 'json' | 'sarif';
-  readonly failOn: 'critical' | 'warning' | 'never';
+  readonly failOn: 'critical' | 'warning' | 'predicted' | 'never';
   readonly output?: string;
   readonly baseline?: string;
   readonly config?: string;
@@ -43,7 +46,7 @@ export class Gate {
   private constructor(
     private readonly options: GateOptions,
     readonly detection: Detection,
-    private readonly baseline: ReadonlySet<string> | undefined,
+    private readonly baseline: Baseline | undefined,
     private readonly patterns: readonly Pattern[],
   ) {}
 
@@ -63,54 +66,77 @@ export class Gate {
         : `${printableJson(JSON.stringify(this.data(result, source, own), undefined, 2))}\n`;
     if (output) writing(output, () => writeFileSync(output, report({ colours: colours({}), width: 100 })));
     process.stdout.write(output ? this.text(result, screen(), own) : report(screen()));
-    const fails = ({ confidence, severity }: Finding) =>
-      confidence !== 'possible' && (failOn === 'warning' || failOn === severity);
-    const { fresh } = this.sorted(result);
-    tellGithub({ items: fresh, failsBuild: fails, summary: [...this.summary(result, own), ...result.warnings] });
-    return fresh.some(fails) ? 1 : 0;
+    const fails = ({ confidence, severity }: Finding | Prediction) =>
+      failOn === 'predicted'
+        ? confidence !== 'possible'
+        : /^(likely|confirmed)$/.test(confidence) && (failOn === 'warning' || failOn === severity);
+    const items = this.shown(result);
+    tellGithub({ items, failsBuild: fails, summary: [...this.summary(result, own), ...result.warnings] });
+    return items.some(fails) ? 1 : 0;
   }
 
-  private sorted({ findings }: AnalysisResult) {
-    const open = findings.filter(({ silenced }) => silenced === undefined);
-    const silenced = findings.filter((finding) => !open.includes(finding));
-    return { open, silenced, fresh: open.filter(({ id }) => !this.baseline?.has(id)) };
+  private sorted<Item extends Finding | Prediction>(items: readonly Item[]) {
+    const open = items.filter(({ silenced }) => silenced === undefined);
+    const silenced = items.filter(({ silenced }) => silenced !== undefined);
+    return { open, silenced, fresh: open.filter((item) => !this.baseline?.(item)) };
+  }
+
+  /** What is neither accepted nor in the baseline, without the predictions of low risk. */
+  private shown({ findings, predictions }: AnalysisResult): (Finding | Prediction)[] {
+    return this.sorted([...findings, ...predictions.filter(isHigh)]).fresh;
   }
 
   private data(result: AnalysisResult, source: string, own?: OwnReport): object {
     const { baseline } = this;
+    const { findings, spans, traces, seen, skippedStatements, notices, warnings } = result;
     if (this.options.format === 'sarif')
-      return toSarif(result.findings, { root: process.cwd(), fallback: source, baseline });
-    const { open, silenced } = this.sorted(result);
-    const { spans, traces, skippedStatements, warnings } = result;
-    const races = open.map((finding) => ({ ...finding, in_baseline: baseline?.has(finding.id) }));
-    return { races, silenced, spans, traces, skipped_statements: skippedStatements, warnings, ...own?.data };
+      return toSarif([...findings, ...result.predictions.filter(isHigh)], {
+        root: process.cwd(),
+        fallback: source,
+        baseline,
+      });
+    const [races, predictions] = [findings, result.predictions].map((items) =>
+      this.sorted<Finding | Prediction>(items).open.map((item) => ({ ...item, in_baseline: baseline?.(item) })),
+    );
+    const { silenced } = this.sorted(findings);
+    const totals = { spans, traces, seen, skipped_statements: skippedStatements };
+    return { races, predictions, silenced, ...totals, notices, warnings, ...own?.data };
   }
 
   private text(result: AnalysisResult, on: Screen, own?: OwnReport): string {
-    const findings = this.sorted(result).fresh.map((finding) => findingText(finding, on));
-    return `${[...findings, ...this.summary(result, own)].join('\n')}\n`;
+    // The summary gives each setting once.
+    const withoutSettings = (text: string) =>
+      result.notices.reduce((rest, { fix }) => rest.replace(` ${fix}`, ''), text);
+    const items = this.shown(result).map((item) =>
+      findingText({ ...item, explanation: withoutSettings(item.explanation) }, on),
+    );
+    return `${[...items, ...this.summary(result, own)].join('\n')}\n`;
   }
 
   private summary(result: AnalysisResult, own?: OwnReport): string[] {
-    const { open, silenced, fresh } = this.sorted(result);
-    const noun = this.baseline ? 'new race' : 'race';
-    const possible = fresh.filter(({ confidence }) => confidence === 'possible').length;
+    const [races, predictions] = [this.sorted(result.findings), this.sorted(result.predictions)];
+    const possible = races.fresh.filter(({ confidence }) => confidence === 'possible').length;
+    const high = predictions.fresh.filter(isHigh).length;
+    const known = races.open.length - races.fresh.length + predictions.open.length - predictions.fresh.length;
+    const accepted = races.silenced.length + predictions.silenced.length;
     const lines = [
       ...(own?.summary ?? [
-        `${fresh.length > 0 ? plural(fresh.length, noun) : `No ${noun}s`} in ${plural(result.spans, 'span')} of ${plural(result.traces, 'trace')}.`,
+        headline(result, races.fresh.length, this.baseline ? 'new race' : 'race'),
+        seenLine(result),
       ]),
       possible > 0 && `Only possible, which fails no build: ${possible}.`,
-      open.length > fresh.length && `Known from the baseline: ${open.length - fresh.length}.`,
-      silenced.length > 0 && `Accepted by the config: ${silenced.length}.`,
+      predictionsLine(high, predictions.fresh.length - high, this.options.failOn === 'predicted'),
+      known > 0 && `Known from the baseline: ${known}.`,
+      accepted > 0 && `Accepted by the config: ${accepted}.`,
       result.skippedStatements > 0 &&
         `Not understood, and so not judged: ${plural(result.skippedStatements, 'database statement')}.`,
-      !own &&
-        result.withState === 0 &&
-        'No span has an access, a lock or a statement on a particular row, so there was nothing to compare.',
+      ...result.notices.map(({ description, fix }) => `${description} ${fix}`),
     ];
-    return lines.filter((line) => line !== false);
+    return lines.filter((line) => typeof line === 'string');
   }
 }
+
+const isHigh = ({ risk }: Prediction) => risk === 'high';
 
 function writing(file: string, write: () => void): void {
   try {

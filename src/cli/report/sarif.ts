@@ -1,18 +1,11 @@
 import { relative, sep } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import type { Finding } from '../../core/races/findings/finding.js';
-import { RACE_TYPES, type RaceType, severityOf } from '../../core/races/race.js';
+import { type Certainty, RACE_TYPES, type RaceType, severityOf } from '../../core/races/race.js';
+import { ruleOf } from '../../core/races/rules/index.js';
 import { VERSION } from '../../util/version.js';
 
 export const FINGERPRINT = 'racewayFinding/v1';
-
-const RULES: Record<RaceType, string> = {
-  'lost-update': "A write was based on a read that another request's write had since made stale.",
-  'check-then-insert': 'Two requests both found no row, and both inserted it.',
-  'write-write': 'Two writes to one variable had no order and no lock in common.',
-  'read-write': 'A read and a write of one variable had no order and no lock in common.',
-  'lock-order': 'Two locks were taken in opposite orders, which can deadlock.',
-};
 
 const levelOf = (type: RaceType) => (severityOf(type) === 'critical' ? 'error' : 'warning');
 /** In a SARIF message, brackets make a link and braces a placeholder. */
@@ -23,14 +16,14 @@ export interface SarifOptions {
   readonly root: string;
   /** Where a finding without a line of code is pinned, since code scanning refuses one that has no file. */
   readonly fallback: string;
-  readonly baseline: ReadonlySet<string> | undefined;
+  readonly baseline: ((finding: Finding<Certainty>) => boolean) | undefined;
 }
 
 /** SARIF 2.1.0. */
-export function toSarif(findings: readonly Finding[], options: SarifOptions) {
+export function toSarif(findings: readonly Finding<Certainty>[], options: SarifOptions) {
   const rules = RACE_TYPES.map((id) => ({
     id,
-    shortDescription: { text: RULES[id] },
+    shortDescription: { text: ruleOf(id).summary },
     defaultConfiguration: { level: levelOf(id) },
   }));
   const driver = { name: 'raceway-bridge', version: VERSION, rules };
@@ -41,7 +34,7 @@ export function toSarif(findings: readonly Finding[], options: SarifOptions) {
   };
 }
 
-function resultOf(finding: Finding, { root, fallback, baseline }: SarifOptions) {
+function resultOf(finding: Finding<Certainty>, { root, fallback, baseline }: SarifOptions) {
   const { id, type, confidence, count, variable, accesses, silenced } = finding;
   const places = accesses.map(({ side, access, location, statement, route }, index) => ({
     id: index,
@@ -52,13 +45,13 @@ function resultOf(finding: Finding, { root, fallback, baseline }: SarifOptions) 
   return {
     ruleId: type,
     ruleIndex: RACE_TYPES.indexOf(type),
-    level: confidence === 'possible' ? 'note' : levelOf(type),
+    level: confidence === 'possible' || confidence === 'predicted' ? 'note' : levelOf(type),
     message: message(`${finding.explanation} ${finding.suggestion}`),
     locations: [{ physicalLocation: places.at(-1)!.physicalLocation }],
     relatedLocations: places,
     partialFingerprints: { [FINGERPRINT]: id },
     occurrenceCount: count,
-    baselineState: baseline && (baseline.has(id) ? 'unchanged' : 'new'),
+    baselineState: baseline && (baseline(finding) ? 'unchanged' : 'new'),
     suppressions: silenced === undefined ? undefined : [{ kind: 'external', justification: silenced }],
     properties: { confidence, variable, traceIds: finding.trace_ids },
   };

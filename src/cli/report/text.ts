@@ -1,5 +1,6 @@
-import { show, showColumns } from '../../core/races/explain.js';
+import { show, showColumns } from '../../core/races/rules/words.js';
 import type { Finding } from '../../core/races/findings/finding.js';
+import type { Prediction } from '../../core/races/findings/prediction.js';
 import type { AccessView } from '../../core/races/findings/occurrence.js';
 import { type Colours, plural, printable } from '../../util/terminal.js';
 
@@ -9,9 +10,12 @@ export interface Screen {
 }
 
 /** One finding for a person: what happened, the accesses in time order, and the fix. */
-export function findingText(finding: Finding, { colours, width }: Screen, link?: string): string {
+export function findingText(finding: Finding | Prediction, { colours, width }: Screen, link?: string): string {
   const { bold, dim, red, yellow, green, cyan } = colours;
-  const tint = finding.confidence === 'possible' ? dim : finding.severity === 'critical' ? red : yellow;
+  const prediction = finding.confidence === 'predicted' ? finding : undefined;
+  const tint = finding.confidence === 'possible' ? dim : finding.severity === 'critical' && !prediction ? red : yellow;
+  const label = prediction ? 'PREDICTED' : finding.severity.toUpperCase();
+  const count = finding.count === 1 ? 'once' : plural(finding.count, 'time');
   const paragraph = (text: string, label = '') =>
     wrap(label + printable(text), width - 2)
       .map((line) => `  ${line}`)
@@ -20,20 +24,21 @@ export function findingText(finding: Finding, { colours, width }: Screen, link?:
     a.side.localeCompare(b.side),
   );
   return [
-    `${tint(bold(`${finding.severity.toUpperCase()} ${finding.type}`))} on ${bold(printable(finding.variable))}`,
-    dim(
-      `  ${finding.confidence}, seen ${finding.count === 1 ? 'once' : plural(finding.count, 'time')}, id ${finding.id}`,
-    ),
+    `${tint(bold(`${label} ${finding.type}`))} on ${bold(printable(finding.variable))}`,
+    dim(`  ${prediction ? `${prediction.risk} risk` : `${finding.confidence}, seen ${count}`}, id ${finding.id}`),
     '',
     paragraph(finding.explanation),
     '',
     ...timeline(finding.accesses, colours),
     '',
-    ...sides.map(({ side, route, service, trace_id }) =>
-      dim(`  ${side}: ${printable(`${route} in ${service}`)}, trace ${trace_id}`),
-    ),
+    ...(prediction
+      ? [dim(paragraph(prediction.reasons.join(' '), 'Why: '))]
+      : sides.map(({ side, route, service, trace_id }) =>
+          dim(`  ${side}: ${printable(`${route} in ${service}`)}, trace ${trace_id}`),
+        )),
     '',
     paragraph(finding.suggestion, 'Fix: ').replace('Fix:', green('Fix:')),
+    ...(prediction?.prove ? [`  ${green('Prove it:')} ${printable(prediction.prove)}`] : []),
     ...(link ? [`  ${cyan(link)}`] : []),
     '',
   ].join('\n');

@@ -2,8 +2,9 @@
 import { z } from 'zod';
 import type { Partition } from './kafka/merge.js';
 import type { Visit } from '../../core/races/race.js';
+import { fromVersion1 } from './visits-v1.js';
 
-export const VERSION = 1;
+export const VERSION = 2;
 
 /** Some visits of one trace to one variable. */
 export interface Visits {
@@ -66,5 +67,7 @@ export function decode(value: Buffer): Visits | Watermark {
       `it holds visits in format ${message.version}, and this raceway-bridge knows only ${VERSION}. Upgrade it`,
     );
   if (!schema.safeParse(message).success) throw new Error('it is not a message of an analyser');
-  return message;
+  return message.version === 1 && message.type === 'visits'
+    ? { ...message, visits: message.visits.map(fromVersion1) }
+    : message;
 }

@@ -57,6 +57,10 @@ export class Metrics {
   readonly statements = this.counter('raceway_bridge_statements_total', 'Database statements, understood or skipped', [
     'outcome',
   ]);
+  readonly gaps = this.counter('raceway_bridge_unjudged_statements_total', 'Statements that cannot support a verdict', [
+    'cause',
+    'instrumentation',
+  ]);
   readonly released = this.counter('raceway_bridge_traces_released_total', 'Traces released', ['reason']);
   readonly lateSpans = this.counter(
     'raceway_bridge_late_spans_total',

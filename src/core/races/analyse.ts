@@ -1,15 +1,19 @@
 import type { Request } from '../causality/model.js';
 import { Mark } from '../otlp/marks.js';
 import type { Span } from '../otlp/span.js';
-import type { Observed } from './history/access.js';
-import { inferFromDatabases } from './database/infer.js';
-import { readDeclared } from './history/declared.js';
+import { Observed } from './history/access.js';
+import { recordDatabases } from './history/databases.js';
+import { readDeclared } from './evidence/declared.js';
 import { sweepHolds } from './history/holds.js';
-import { LockOrders, nestingsIn } from './lock-order.js';
+import { nestingsIn } from './history/nested-locks.js';
+import { sizeOfVisit } from './matching/visit-size.js';
+import { deadlockIn, LockOrders } from './rules/lock-order.js';
 import type { Race, Rules, Visit } from './race.js';
 import type { Trace } from './evidence/trace.js';
-import { summarise } from './history/visits.js';
+import { requestFacts, summarise } from './history/visits.js';
 import { judgeWithin } from './matching/within-trace.js';
+
+const LOCK_ORDER_BYTES = 4 * 2 ** 20;
 
 export interface Analysis {
   /** The races within the trace. */
@@ -29,10 +33,10 @@ export const touchesState = ({ accesses, holds }: Observed): boolean => accesses
 
 /** A trace's accesses in causal order, each with the locks that it holds. */
 export function observe(trace: Trace, rules: Rules): Observed {
-  const observed: Observed = { accesses: [], holds: [], statements: { understood: 0, skipped: 0 } };
+  const observed = new Observed();
   if (!mayTouchState(trace.spans, rules)) return observed;
   readDeclared(trace, observed);
-  if (rules.databases) inferFromDatabases(trace, observed);
+  if (rules.databases) recordDatabases(trace, rules, observed);
   observed.accesses.sort((a, b) => a.point.order - b.point.order);
 
   const heldAt = sweepHolds(trace.graph, observed.holds);
@@ -63,9 +67,16 @@ export function analyse(trace: Trace, rules: Rules): Analysis {
   }
   let lockOrders: LockOrders | undefined;
   for (const visit of nestingsIn(trace, observed.holds)) {
-    const race = (lockOrders ??= new LockOrders()).add(visit, () => true);
+    const race = (lockOrders ??= new LockOrders(LOCK_ORDER_BYTES, sizeOfVisit)).add(visit, () => true);
     if (race) analysis.races.push(race);
     analysis.visits.push(visit);
+  }
+  const factsOf = requestFacts(trace);
+  for (const { access, point } of observed.waits.filter((wait) => wait.access.lock!.deadlocked)) {
+    const request = factsOf(point.node.request);
+    analysis.races.push(
+      deadlockIn({ key: '\0deadlock', request, start: access.from, end: access.to, accesses: [access] }),
+    );
   }
   return analysis;
 }

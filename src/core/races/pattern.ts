@@ -1,3 +1,5 @@
+import { detached } from '../detach.js';
+
 const UUID = /\b[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}\b/gi;
 const EMAIL = /[\w+%-]{1,64}@[\w-]{1,63}\.[a-z]{2,12}\b/gi;
 const MARKER = /\[REDACTED:[\w:-]+\]/g;
@@ -7,8 +9,7 @@ const MAX_LENGTH = 512;
 
 /** Replaces what looks like an id with `*`. */
 export function maskIds(text: string): string {
-  return text
-    .slice(0, MAX_LENGTH)
+  return detached(text, MAX_LENGTH)
     .replace(MARKER, '*')
     .replace(UUID, '*')
     .replace(EMAIL, '*')

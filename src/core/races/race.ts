@@ -1,12 +1,25 @@
+import type { Isolation } from '../sql/statements.js';
+import type { UniqueKey } from '../sql/unique-keys.js';
 import type { Access } from './history/access.js';
 
-/** From the strongest to the weakest. */
-export const RACE_TYPES = ['lost-update', 'check-then-insert', 'write-write', 'read-write', 'lock-order'] as const;
+/** Each has a file in rules/. */
+export const RACE_TYPES = [
+  'lost-update',
+  'check-then-insert',
+  'write-write',
+  'read-write',
+  'lock-order',
+  'check-then-act',
+  'write-skew',
+] as const;
 export type RaceType = (typeof RACE_TYPES)[number];
 
 /** From the surest to the least sure. */
 export const CONFIDENCES = ['confirmed', 'likely', 'possible'] as const;
 export type Confidence = (typeof CONFIDENCES)[number];
+
+/** With that of a race that has not happened. */
+export type Certainty = Confidence | 'predicted';
 
 export type Severity = 'critical' | 'warning';
 
@@ -14,9 +27,18 @@ export function severityOf(type: RaceType): Severity {
   return type === 'read-write' || type === 'lock-order' ? 'warning' : 'critical';
 }
 
+/** A write on a stale read tells more than two accesses without order, however sure each is. */
+const TIERS: readonly (readonly RaceType[])[] = [
+  ['lost-update', 'check-then-insert', 'check-then-act', 'write-skew'],
+  ['write-write'],
+  ['read-write'],
+  ['lock-order'],
+];
+
 /** Lower is stronger. */
 export function rank({ type, confidence }: { type: RaceType; confidence: Confidence }): number {
-  return RACE_TYPES.indexOf(type) * CONFIDENCES.length + CONFIDENCES.indexOf(confidence);
+  const tier = TIERS.findIndex((types) => types.includes(type));
+  return 100 * tier + 10 * CONFIDENCES.indexOf(confidence) + TIERS[tier]!.indexOf(type);
 }
 
 /** What the rules between requests need to know about a request. */
@@ -50,6 +72,14 @@ export interface Verdict {
   readonly confidence: Confidence;
   readonly first: Access;
   readonly second: Access;
+  /** The columns that it is about. */
+  readonly columns?: readonly string[] | undefined;
+  /** What the rule saw, for its own explanation. */
+  readonly reason?: string | undefined;
+  /** Why it is only possible, as a sentence. */
+  readonly doubt?: string | undefined;
+  /** It becomes likely once the route is seen to refuse a request on this read. */
+  readonly needsRefusal?: boolean | undefined;
 }
 
 /** A verdict with the visits that its two accesses belong to. They are one visit where a request races with itself. */
@@ -74,9 +104,9 @@ export interface Rules {
 
 export interface Schema {
   /** The isolation level of a transaction that names none. */
-  readonly isolation?: 'read committed' | 'repeatable read' | 'serializable' | undefined;
+  readonly isolation?: Isolation | undefined;
   /** Primary keys, unique constraints and unique indexes, with table names that have no schema before them. */
-  readonly uniqueKeys: readonly { readonly table: string; readonly columns: readonly string[] }[];
+  readonly uniqueKeys: readonly UniqueKey[];
 }
 
 export const DEFAULT_RULES: Rules = { maxClockSkewMs: 50, databases: true };

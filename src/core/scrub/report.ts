@@ -1,5 +1,5 @@
 import { asText, type Value } from '../otlp/values.js';
-import { show } from '../races/explain.js';
+import { show } from '../races/rules/words.js';
 import type { Pattern } from './patterns.js';
 import { scrubPlain } from './plain.js';
 import { Scrubber } from './scrubber.js';

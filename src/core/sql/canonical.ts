@@ -20,6 +20,8 @@ export interface Canonical {
   readonly upsert: boolean;
   /** LIMIT and its like. */
   readonly limit: Slot | undefined;
+  /** The first column of ORDER BY, if that is descending. */
+  readonly descending: string | undefined;
 }
 
 /** Any other word is quoted, so that a column may be called `user` or `key`. */
@@ -78,7 +80,7 @@ export function canonicalise(original: readonly Token[]): Canonical {
     while (end < tokens.length && !isEnd(tokens[end]!, end)) end++;
     return end;
   };
-  let [lock, limit]: [RowLock?, Slot?] = [];
+  let [lock, limit, descending]: [RowLock?, Slot?, string?] = [];
   let upsert = /^(replace|insert (ignore|or (ignore|replace)))/.test(outline(original.slice(0, 3)));
 
   for (let at = 0; at < tokens.length; at++) {
@@ -90,6 +92,8 @@ export function canonicalise(original: readonly Token[]): Canonical {
       (isWord || token.kind === 'sign') &&
       REWRITES.find(([first, rest]) => first.test(token.text) && rest.test(ahead(at)));
 
+    // Java's agent hides `n-1` as `n?`, with the sign. Multiplication stands for a change in an unknown direction.
+    if (token.slot && /[")]$/.test(parts.at(-1) ?? '') && previous?.text !== 'interval') parts.push('*');
     if (token.slot) parts.push(`$${slots.push(token.slot)}`);
     else if (tokens[at - 2]?.text === 'interval' && previous?.slot && UNIT.test(token.text)) continue;
     else if (qualifiesAssignment(tokens, at)) skipTo(at + 2);
@@ -103,6 +107,7 @@ export function canonicalise(original: readonly Token[]): Canonical {
     } else if (isWord && /^(order|limit|offset|fetch)$/.test(token.text) && TAIL.test(ahead(at))) {
       const end = endOf(at, /^(for |lock in|limit |fetch |returning|union)/);
       if (/limit|fetch/.test(token.text)) limit = tokens.slice(at, end).find(({ slot }) => slot)?.slot;
+      if (token.text === 'order') descending = /^order by (?:\S+ \. )?"?(\w+)"? desc/.exec(ahead(at))?.[1];
       skipTo(end);
     } else if (isWord && token.text === 'on' && UPSERT_CLAUSE.test(ahead(at))) {
       upsert = true;
@@ -117,7 +122,7 @@ export function canonicalise(original: readonly Token[]): Canonical {
       skipTo(endOf(at + 1) + 1);
     } else parts.push(isWord || token.kind !== 'word' ? spell(token) : `"${token.text}"`);
   }
-  return { sql: parts.join(' '), slots, lock, upsert, limit };
+  return { sql: parts.join(' '), slots, lock, upsert, limit, descending };
 }
 
 function spell({ kind, text }: Token): string {

@@ -1,44 +1,35 @@
-import { asText, type Attributes, type Value } from '../otlp/values.js';
+import { asText, type Value } from '../otlp/values.js';
+import { NULL } from './condition.js';
 import { type Slot, unmasked } from './tokens.js';
 
-const PREFIX = 'db.query.parameter.';
-
-interface Recorded {
+/** The values that a span has for a statement's placeholders. */
+export interface Parameters {
   readonly byPosition: readonly (string | undefined)[];
-  readonly byName: ReadonlyMap<string, string | undefined>;
+  readonly byName?: ReadonlyMap<string, string | undefined>;
+  /** Every `?` is a placeholder, and one without a value is NULL. */
+  readonly omitsNulls?: boolean;
 }
 
 /** Returns a function that gives a slot's value as text, or nothing if the span does not say. */
-export function binder(attributes: Attributes, turns: number): (slot: Slot | undefined) => string | undefined {
-  let recorded: Recorded | undefined;
+export function binder(read: () => Parameters, turns: number): (slot: Slot | undefined) => string | undefined {
+  let parameters: Parameters | undefined;
   return (slot) => {
     if (slot?.position === undefined && slot?.name === undefined) return slot?.literal;
-    const { byPosition, byName } = (recorded ??= recordedIn(attributes));
-    if (slot.inTurn && byPosition.length !== turns) return undefined;
-    const value = slot.name === undefined ? byPosition[slot.position!] : byName.get(slot.name);
-    return value === undefined ? undefined : unmasked(value);
+    const { byPosition, byName, omitsNulls } = (parameters ??= read());
+    // With another number of values, some `?` stand for literals that were hidden.
+    if (slot.inTurn && !omitsNulls && byPosition.length !== turns) return undefined;
+    const value = slot.name === undefined ? byPosition[slot.position!] : byName?.get(slot.name);
+    if (value === undefined) return omitsNulls ? NULL : undefined;
+    return /^(null|None|<nil>)$/.test(value) ? NULL : unmasked(value);
   };
 }
 
-function recordedIn(attributes: Attributes): Recorded {
-  const whole = attributes.get('db.postgresql.values') ?? attributes.get('db.statement.parameters');
-  if (whole !== undefined) return fromCollection(typeof whole === 'string' ? parseCollection(whole) : whole);
+export const textOf = (value: Value): string | undefined => (value === '' ? '' : value === null ? NULL : asText(value));
 
-  const byName = new Map<string, string | undefined>();
-  for (const [key, value] of attributes) {
-    if (key.startsWith(PREFIX)) byName.set(key.slice(PREFIX.length).replace(/^[$:@?]/, ''), textOf(value));
-  }
-  // The convention counts from 0, but some instrumentations name each value after its `$1`.
-  const first = byName.has('0') ? 0 : 1;
-  const byPosition: (string | undefined)[] = [];
-  while (byName.has(String(first + byPosition.length))) byPosition.push(byName.get(String(first + byPosition.length)));
-  return { byPosition, byName };
-}
-
-const textOf = (value: Value) => (value === '' ? '' : asText(value));
-
-function fromCollection(values: Value): Recorded {
-  if (Array.isArray(values)) return { byPosition: values.map(textOf), byName: new Map() };
+/** From a list or a mapping, or from the text of one. */
+export function parametersIn(collection: Value): Parameters {
+  const values = typeof collection === 'string' ? parseCollection(collection) : collection;
+  if (Array.isArray(values)) return { byPosition: values.map(textOf) };
   const entries = typeof values === 'object' && values !== null ? Object.entries(values) : [];
   return { byPosition: [], byName: new Map(entries.map(([name, value]) => [name, textOf(value)])) };
 }

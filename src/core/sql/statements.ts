@@ -2,6 +2,7 @@ import { LRUCache } from 'lru-cache';
 import { type Canonical, canonicalise } from './canonical.js';
 import { type Plan, planOf } from './plan.js';
 import { type Engine, outline, type Token, tokenize } from './tokens.js';
+import { type UniqueKey, uniqueKeysIn } from './unique-keys.js';
 
 export const MAX_STATEMENT_LENGTH = 65_536;
 /** The parser takes about a tenth of a millisecond for each token, once for each shape. */
@@ -12,14 +13,16 @@ export type Isolation = 'read committed' | 'repeatable read' | 'serializable';
 export type Control =
   | { readonly kind: 'begin'; readonly isolation: Isolation | undefined }
   | { readonly kind: 'isolation'; readonly isolation: Isolation; readonly forSession: boolean }
-  | { readonly kind: 'commit' | 'rollback' | 'other' }
+  | { readonly kind: 'commit' | 'rollback' | 'other' | 'unlock tables' }
+  | { readonly kind: 'autocommit'; readonly isOn: boolean }
+  | { readonly kind: 'schema'; readonly keys: readonly UniqueKey[] }
   | { readonly kind: 'savepoint' | 'rollback to'; readonly name: string }
   | { readonly kind: 'lock table'; readonly name: string; readonly shared: boolean };
 
-export type Statement = Control | (Canonical & { readonly kind: 'rows'; readonly plan: Plan });
+export type Command = Control | (Canonical & { readonly kind: 'rows'; readonly plan: Plan });
 
 export interface Parsed {
-  readonly statements: readonly Statement[];
+  readonly commands: readonly Command[];
   /** How many values it takes in turn. If another number was recorded, some of its `?` are masks. */
   readonly turns: number;
   /** The text without its values, which stands for the place in the code. */
@@ -38,32 +41,41 @@ export function parseSql(text: string, engine: Engine): Parsed | undefined {
   if (text.length > MAX_STATEMENT_LENGTH) return undefined;
   const key = engine + text;
   let entry = byText.get(key);
-  if (!entry) byText.set(key, (entry = { parsed: parse(text, engine) }));
+  if (!entry) byText.set(key, (entry = { parsed: attempt(() => parse(text, engine)) }));
   return entry.parsed;
+}
+
+/** Any text may stand in a span, and one that cannot be read only goes unjudged. */
+function attempt<T>(read: () => T): T | undefined {
+  try {
+    return read();
+  } catch {
+    return undefined;
+  }
 }
 
 function parse(text: string, engine: Engine): Parsed | undefined {
   const all = tokenize(text, engine);
-  const statements = all?.map((tokens) => controlOf(tokens) ?? rowsOf(tokens));
-  if (!all || !statements?.every((statement) => statement !== undefined)) return undefined;
+  const commands = all?.map((tokens) => controlOf(tokens) ?? rowsOf(tokens));
+  if (!all || !commands?.every((command) => command !== undefined)) return undefined;
   const shape = all
     .map(outline)
     .join('; ')
     .replace(/\?( , \?)+/g, '?');
-  return { statements, turns: all.flat().filter(({ slot }) => slot?.inTurn).length, shape };
+  return { commands, turns: all.flat().filter(({ slot }) => slot?.inTurn).length, shape };
 }
 
-function rowsOf(tokens: readonly Token[]): Statement | undefined {
-  if (!/^(select|insert|replace|update|delete|\()$/.test(tokens[0]!.text)) return undefined;
+function rowsOf(tokens: readonly Token[]): Command | undefined {
+  if (!/^(with|select|insert|replace|update|delete|\()$/.test(tokens[0]!.text)) return undefined;
   const canonical = canonicalise(tokens);
   if (canonical.sql.length > MAX_CANONICAL_LENGTH) return undefined;
   let entry = byShape.get(canonical.sql);
-  if (!entry) byShape.set(canonical.sql, (entry = { plan: planOf(canonical.sql) }));
+  if (!entry) byShape.set(canonical.sql, (entry = { plan: attempt(() => planOf(canonical.sql)) }));
   return entry.plan && { kind: 'rows', ...canonical, plan: entry.plan };
 }
 
 const HARMLESS =
-  /^(set|show|pragma|release|create|alter|drop|truncate|explain|analyze|vacuum|discard|deallocate|reset|use|listen|unlisten|notify|comment|grant|unlock|describe|select @@\w+)\b/;
+  /^(set|show|pragma|release|drop|truncate|explain|analyze|vacuum|discard|deallocate|reset|use|listen|unlisten|notify|comment|grant|describe|select @@\w+)\b/;
 
 function controlOf(tokens: readonly Token[]): Control | undefined {
   const words = outline(tokens.slice(0, 16));
@@ -77,6 +89,10 @@ function controlOf(tokens: readonly Token[]): Control | undefined {
   if (/^(rollback|abort)\b/.test(words)) return { kind: 'rollback' };
   if (/^(commit|end)\b/.test(words)) return { kind: 'commit' };
   if (words.startsWith('savepoint')) return { kind: 'savepoint', name };
+  const autocommit = /^set (session |@@session \. )?(@@)?autocommit = /.test(words) && tokens.at(-1)!;
+  if (autocommit) return { kind: 'autocommit', isOn: !/^(0|off|false)$/.test(autocommit.slot?.literal ?? name) };
+  if (/^(create|alter)\b/.test(words)) return { kind: 'schema', keys: uniqueKeysIn(tokens) };
+  if (words.startsWith('unlock')) return { kind: 'unlock tables' };
   const table = /^lock (?:tables? )?(?:only )?(?:\S+ \. )?"?(\w+)/.exec(words)?.[1];
   if (table)
     return { kind: 'lock table', name: table, shared: / (read|in (access share|row \w+|share) mode)/.test(words) };

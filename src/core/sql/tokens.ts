@@ -67,7 +67,7 @@ export function unmasked(value: string): string | undefined {
   return /^(\?|\*+|x{3,}|[[<]?(redacted|masked|filtered|hidden)[\]>]?)$/i.test(value) ? undefined : value;
 }
 
-/** The statements of a text, each as tokens. Nothing if a quote or a bracket is left open. */
+/** The statements of a text, each as tokens. Nothing if a quote or a bracket has no partner. */
 export function tokenize(sql: string, engine: Engine): Token[][] | undefined {
   const pattern = GRAMMARS[engine];
   // Beside numbered placeholders, PostgreSQL's ? is an operator.
@@ -93,6 +93,7 @@ export function tokenize(sql: string, engine: Engine): Token[][] | undefined {
     else if (sign === ';') statements.push([]);
     else if (sign)
       tokens.push({ kind: 'sign', text: sign, depth: sign === '(' ? depth++ : sign === ')' ? --depth : depth });
+    if (depth < 0) return undefined;
   }
   return depth === 0 ? statements.filter((tokens) => tokens.length > 0) : undefined;
 }

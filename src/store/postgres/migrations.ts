@@ -40,6 +40,7 @@ const OWN_STEPS = [
     counted('rollups', '2 * octet_length(key) + octet_length(counts) + 100'),
   ],
   [counted('snapshots', 'bytes')],
+  [counted('predictions', 'octet_length(body)')],
 ];
 
 export const MIGRATIONS = migrations({

@@ -2,6 +2,7 @@ import { encodeRequest, sizeOf } from '../../../core/otlp/encode.js';
 import type { Span } from '../../../core/otlp/span.js';
 import { Trace } from '../../../core/races/evidence/trace.js';
 import type { Detection } from '../../../core/races/findings/accepted.js';
+import { countGaps, type GapCount } from '../../../core/races/findings/notices.js';
 import type { Occurrence } from '../../../core/races/findings/occurrence.js';
 import { tagSpans } from '../../../core/races/findings/tags.js';
 import type { Race } from '../../../core/races/race.js';
@@ -36,6 +37,7 @@ export interface Analysed extends Stamps {
   readonly usage: TraceUsage[];
   readonly summaries: TraceVisits[];
   readonly failures: TraceFailure[];
+  readonly gaps: GapCount[];
   /** The traces that may yet race, and a request with all their spans so far. */
   readonly mayRace: string[];
   readonly kept: Uint8Array;
@@ -50,6 +52,7 @@ class Gathered {
   readonly verdicts: [BatchVerdicts, ...BatchVerdicts[]];
   readonly usage: TraceUsage[] = [];
   readonly summaries: TraceVisits[] = [];
+  readonly gaps: GapCount[] = [];
   readonly mayRace: string[] = [];
   readonly kept: Buffer[] = [];
   readonly counts = { understood: 0, skipped: 0, lateSpans: 0, forgotten: 0 };
@@ -99,10 +102,10 @@ export class AnalysisService {
     tagSpans(unpacked.traces, found.races, found.occurrences);
     const failed = new Set(failures.map(({ id }) => id));
     for (const { id, spans } of unpacked.traces) if (failed.has(id)) for (const span of spans) span.added = undefined;
-    const { usage, summaries, mayRace, counts } = found;
+    const { usage, summaries, gaps, mayRace, counts } = found;
     [counts.forgotten, window.evicted] = [window.evicted, 0];
     const [verdicts, kept] = [joinVerdicts(found.verdicts), Buffer.concat(found.kept)];
-    return { ...readStamps(unpacked.spans), verdicts, usage, summaries, failures, mayRace, kept, counts };
+    return { ...readStamps(unpacked.spans), verdicts, usage, summaries, failures, gaps, mayRace, kept, counts };
   }
 
   /** Marks the spans of the last job's races in further traces. */
@@ -187,6 +190,7 @@ function gather({ id, spans }: WholeTrace, judgement: Judgement, earlier: Earlie
   found.usage.push({ traceId: id, spanId, ...usage });
   if (summary) found.summaries.push(summary);
   if (judgement.mayRace) found.mayRace.push(id);
+  countGaps(found.gaps, judgement.gaps);
   found.counts.understood += statements.understood;
   found.counts.skipped += statements.skipped;
 }

@@ -125,10 +125,11 @@ export class Detector implements TraceProcessor {
     return this.thread.isClosed ? [] : traces.filter(({ id }) => !this.thread.failureOf(id));
   }
 
-  private report({ verdicts, counts: { lateSpans, forgotten, ...statements } }: Analysed): void {
+  private report({ verdicts, gaps, counts: { lateSpans, forgotten, ...statements } }: Analysed): void {
     const { metrics } = this.options;
     this.reporter.report(verdicts.occurrences);
     metrics.lateSpans.inc(lateSpans);
+    for (const { statements, ...labels } of gaps) metrics.gaps.inc(labels, statements);
     metrics.forgotten.inc(forgotten);
     for (const [outcome, count] of Object.entries(statements)) metrics.statements.inc({ outcome }, count);
   }

@@ -2,8 +2,11 @@
 import { type Analysis, analyse, mayTouchState, touchesState } from '../../../core/races/analyse.js';
 import type { Trace } from '../../../core/races/evidence/trace.js';
 import type { Detection } from '../../../core/races/findings/accepted.js';
-import type { Occurrence, Verdicts } from '../../../core/races/findings/occurrence.js';
+import type { Occurrence } from '../../../core/races/findings/occurrence.js';
+import type { Verdicts } from '../../../core/races/findings/verdicts.js';
 import { Window } from '../../../core/races/matching/window.js';
+import type { Gap } from '../../../core/races/history/access.js';
+import { Predictor } from '../../../core/races/predict.js';
 import type { Race } from '../../../core/races/race.js';
 import type { TraceVisits } from '../../pipeline/contracts.js';
 import { hasOwnEvents, type Usage, usageOf } from './usage.js';
@@ -17,6 +20,7 @@ export interface Judgement {
   readonly summary: TraceVisits | undefined;
   readonly usage: Usage;
   readonly statements: { understood: number; skipped: number };
+  readonly gaps: readonly Gap[];
   /** A trace that is yet to come may race with this one. */
   readonly mayRace: boolean;
 }
@@ -24,6 +28,7 @@ export interface Judgement {
 /** Finds a trace's races with itself and, except in a fleet, with the traces judged before. */
 export class Judge {
   readonly window: Window;
+  private readonly predictor = new Predictor();
 
   constructor(
     private readonly detection: Detection,
@@ -44,11 +49,16 @@ export class Judge {
     const between = hasNews && !this.inFleet ? this.window.add(trace.id, visits, now, replace) : [];
     const races = analysis.races.concat(between);
     return {
-      verdicts: { rules, occurrences: races.map((race) => record(race)) },
+      verdicts: {
+        rules,
+        occurrences: races.map((race) => record(race)),
+        ...this.predictor.predict(trace, observed, now),
+      },
       races,
       summary: hasNews && this.inFleet ? { traceId: trace.id, visits, replace } : undefined,
       usage,
       statements: observed.statements,
+      gaps: replace ? [] : observed.gaps,
       mayRace: mayRaceLater(trace, analysis),
     };
   }

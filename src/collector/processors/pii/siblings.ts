@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import { asText, type Attributes, firstText, type Value } from '../../../core/otlp/values.js';
-import { engineOf } from '../../../core/races/database/queries.js';
+import { engineOf } from '../../../core/races/evidence/statement.js';
 import { parseCollection } from '../../../core/sql/parameters.js';
 import type { Scrubber } from '../../../core/scrub/scrubber.js';
 import type { Scrubbed } from '../../../core/scrub/sql.js';

@@ -16,6 +16,7 @@ export interface Detection {
 
 interface Subject {
   readonly id: string;
+  readonly formerIds?: readonly string[] | undefined;
   readonly variable: string;
   readonly pattern: string;
   /** The routes of the two sides, for each kind of pair that has raced. */
@@ -25,11 +26,11 @@ interface Subject {
 /** Why a race is silenced, if it is. One that also happens between routes that are not accepted is not. */
 export function reasonToSilence(
   accepted: readonly Acceptance[],
-  { id, variable, pattern, routePairs }: Subject,
+  { id, formerIds = [], variable, pattern, routePairs }: Subject,
 ): string | undefined {
   const apply = accepted.filter(
     (entry) =>
-      (entry.id ?? id) === id &&
+      (entry.id === undefined || entry.id === id || formerIds.includes(entry.id)) &&
       (entry.variable === undefined || [variable, pattern].some((name) => fits(entry.variable!, name))),
   );
   const covers = ({ route }: Acceptance, pair: readonly string[]) =>

@@ -1,6 +1,15 @@
 import { type Acceptance, reasonToSilence } from './accepted.js';
-import { type AccessView, type Example, isoTime, MAX_EXAMPLES, type Occurrence } from './occurrence.js';
-import { type Confidence, CONFIDENCES, rank, type RaceType, type Severity, severityOf } from '../race.js';
+import { type Facts, NO_FACTS } from './facts.js';
+import { type AccessView, type Example, isoTime, MAX_EXAMPLES, type Occurrence, type Upgrade } from './occurrence.js';
+import {
+  type Certainty,
+  type Confidence,
+  CONFIDENCES,
+  rank,
+  type RaceType,
+  type Severity,
+  severityOf,
+} from '../race.js';
 
 const MAX_NAMES = 32;
 
@@ -16,14 +25,20 @@ export interface FindingRecord {
   readonly routePairs: [string, string][];
   /** The surest first. */
   examples: Example[];
+  formerIds?: string[];
+  topics?: string[];
+  upgrade?: Upgrade | undefined;
+  readonly isOneSided?: boolean | undefined;
 }
 
 /** A finding as the API and `analyze` show it. */
-export interface Finding {
+export interface Finding<Sureness extends Certainty = Confidence> {
   readonly id: string;
+  /** The ids under which earlier releases reported it. */
+  readonly former_ids: string[];
   readonly type: RaceType;
   readonly severity: Severity;
-  readonly confidence: Confidence;
+  readonly confidence: Sureness;
   readonly variable: string;
   readonly pattern: string;
   readonly count: number;
@@ -35,7 +50,7 @@ export interface Finding {
   readonly explanation: string;
   readonly suggestion: string;
   readonly accesses: AccessView[];
-  readonly examples: Example[];
+  readonly examples: Example<Sureness>[];
   /** The reason with which the config accepts it. */
   readonly silenced?: string | undefined;
 }
@@ -67,19 +82,25 @@ export function addOccurrence(store: FindingStore, occurrence: Occurrence): void
     services: [],
     routePairs: [],
     examples: [],
+    isOneSided: occurrence.isOneSided,
   };
   const record: FindingRecord = store.get(id) ?? fresh;
   record.count++;
   record.firstSeen = Math.min(record.firstSeen, time);
   record.lastSeen = Math.max(record.lastSeen, time);
-  for (const service of occurrence.services) {
-    if (!record.services.includes(service) && record.services.length < MAX_NAMES) record.services.push(service);
-  }
+  addNames(record.services, occurrence.services);
+  if (occurrence.formerIds) addNames((record.formerIds ??= []), occurrence.formerIds);
+  addNames((record.topics ??= []), occurrence.topics);
+  record.upgrade ??= occurrence.upgrade;
   const [a, b] = occurrence.routes.toSorted() as [string, string];
   const isNew = !record.routePairs.some((pair) => pair[0] === a && pair[1] === b);
   if (isNew && record.routePairs.length < MAX_NAMES) record.routePairs.push([a, b]);
   if (example) record.examples = withExample(record.examples, example);
   store.save(record);
+}
+
+export function addNames(names: string[], more: readonly string[] = []): void {
+  for (const name of more) if (!names.includes(name) && names.length < MAX_NAMES) names.push(name);
 }
 
 /** Keeps the first of the surest examples, and the newest of the rest, whose traces are the last to be evicted. */
@@ -99,15 +120,23 @@ export function removeOccurrence(store: FindingStore, id: string, key: string): 
   if (--record.count <= 0) return store.drop(id);
   const others = record.examples.filter((example) => example.key !== key);
   if (others.length > 0) record.examples = others;
+  if (record.upgrade?.example.key === key) record.upgrade = undefined;
   store.save(record);
 }
 
 /** Nothing for a record that has no example yet. */
-export function findingOf(record: FindingRecord, accepted: readonly Acceptance[]): Finding | undefined {
-  const [example] = record.examples;
+export function findingOf(
+  record: FindingRecord,
+  accepted: readonly Acceptance[],
+  facts = NO_FACTS,
+): Finding | undefined {
+  const { upgrade } = record;
+  const examples = upgrade && facts.has(upgrade.fact) ? withExample(record.examples, upgrade.example) : record.examples;
+  const [example] = examples;
   if (!example) return undefined;
   return {
     id: record.id,
+    former_ids: record.formerIds ?? [],
     type: record.type,
     severity: severityOf(record.type),
     confidence: example.confidence,
@@ -118,11 +147,11 @@ export function findingOf(record: FindingRecord, accepted: readonly Acceptance[]
     last_seen: isoTime(record.lastSeen),
     services: record.services.toSorted(),
     routes: [...new Set(record.routePairs.flat())].sort(),
-    trace_ids: [...new Set(record.examples.flatMap((kept) => kept.trace_ids))],
+    trace_ids: [...new Set(examples.flatMap((kept) => kept.trace_ids))],
     explanation: example.explanation,
     suggestion: example.suggestion,
     accesses: example.accesses,
-    examples: record.examples,
+    examples,
     silenced: reasonToSilence(accepted, {
       ...record,
       variable: record.count === 1 ? example.variable : record.pattern,
@@ -131,23 +160,55 @@ export function findingOf(record: FindingRecord, accepted: readonly Acceptance[]
 }
 
 /** What matters most comes first. */
-export function byImportance(a: Finding, b: Finding): number {
+function byImportance(a: Finding, b: Finding): number {
   const weight = (finding: Finding) =>
     (finding.confidence === 'possible' ? 2 : 0) + (finding.severity === 'warning' ? 1 : 0);
   return weight(a) - weight(b) || b.last_seen.localeCompare(a.last_seen) || a.id.localeCompare(b.id);
 }
 
+/** The findings of these records, with each bug once. */
+export function listFindings(
+  records: readonly FindingRecord[],
+  accepted: readonly Acceptance[],
+  facts: Facts,
+): Finding[] {
+  const deadlocks = records.filter(
+    (record) => record.type === 'lock-order' && record.examples[0]?.confidence === 'confirmed',
+  );
+  const explained = new Set(deadlocks.flatMap((record) => (record.isOneSided ? [] : routesOf(record))));
+  return withFormerRecords(records)
+    .filter((record) => !record.isOneSided || !routesOf(record).every((route) => explained.has(route)))
+    .flatMap((record) => findingOf(record, accepted, facts) ?? [])
+    .sort(byImportance);
+}
+
+const routesOf = ({ routePairs }: FindingRecord) => routePairs.flat();
+
+/** A record of an earlier release is counted with the one that continues it, if that has all its services and routes. */
+function withFormerRecords(records: readonly FindingRecord[]): FindingRecord[] {
+  const byId = new Map(records.map((record) => [record.id, record]));
+  for (const record of records) {
+    for (const former of record.formerIds?.flatMap((id) => byId.get(id) ?? []) ?? []) {
+      const routes = routesOf(record);
+      const isCovered =
+        former.services.every((name) => record.services.includes(name)) &&
+        routesOf(former).every((route) => routes.includes(route));
+      if (!isCovered || former.formerIds) continue;
+      const { count, firstSeen, examples } = byId.get(record.id)!;
+      const sums = { count: count + former.count, firstSeen: Math.min(firstSeen, former.firstSeen) };
+      byId.set(record.id, { ...record, ...sums, examples: former.examples.reduce(withExample, examples) });
+      byId.delete(former.id);
+    }
+  }
+  return [...byId.values()];
+}
+
 /** Findings in memory, for a run in which each pair of requests is judged once. */
 export class MemoryFindingStore implements FindingStore {
-  private readonly records = new Map<string, FindingRecord>();
-
+  readonly records = new Map<string, FindingRecord>();
   get = (id: string) => this.records.get(id);
   save = (record: FindingRecord) => void this.records.set(record.id, record);
   drop = (id: string) => void this.records.delete(id);
   counted = () => undefined;
   markCounted = () => undefined;
-
-  list(accepted: readonly Acceptance[]): Finding[] {
-    return [...this.records.values()].flatMap((record) => findingOf(record, accepted) ?? []).sort(byImportance);
-  }
 }

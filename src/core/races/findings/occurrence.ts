@@ -1,10 +1,10 @@
-import { hash } from 'node:crypto';
 import type { Value } from '../../otlp/values.js';
 import type { Access } from '../history/access.js';
-import { explain, partiesOf, type Party, type Side } from '../explain.js';
-import { variablePattern } from '../pattern.js';
-import type { Confidence, Race, RaceType, Rules, Visit } from '../race.js';
-import { suggest } from '../suggest.js';
+import type { Certainty, Confidence, Race, RaceType, Visit } from '../race.js';
+import { ruleOf } from '../rules/index.js';
+import { partiesOf, type Party, type Side } from '../rules/words.js';
+import { fact } from './facts.js';
+import { digest, formerGroupsOf, groupOf, subjectOf, topicOf } from './ids.js';
 
 export const MAX_EXAMPLES = 5;
 
@@ -33,11 +33,11 @@ export interface AccessView {
   readonly lost: boolean;
 }
 
-export interface Example {
+export interface Example<Sureness extends Certainty = Confidence> {
   /** The key of its occurrence. */
   readonly key: string;
   readonly variable: string;
-  readonly confidence: Confidence;
+  readonly confidence: Sureness;
   readonly time: string;
   readonly trace_ids: string[];
   readonly explanation: string;
@@ -51,6 +51,9 @@ export interface Occurrence {
   readonly key: string;
   /** The id of its finding. */
   readonly id: string;
+  readonly formerIds?: readonly string[] | undefined;
+  /** See `topicOf`. */
+  readonly topics?: readonly string[] | undefined;
   readonly type: RaceType;
   readonly confidence: Confidence;
   readonly variable: string;
@@ -63,21 +66,24 @@ export interface Occurrence {
   readonly silenced?: boolean;
   /** Left out once enough occurrences of its finding have one. */
   readonly example?: Example | undefined;
+  readonly upgrade?: Upgrade | undefined;
+  /** A deadlock of which only the victim is known. */
+  readonly isOneSided?: boolean | undefined;
 }
 
-/** What was found in a batch of traces, and by which rules. */
-export interface Verdicts {
-  readonly rules: Rules;
-  readonly occurrences: readonly Occurrence[];
+/** What a possible race becomes once a fact is known. */
+export interface Upgrade {
+  readonly fact: string;
+  readonly example: Example;
 }
 
 /** Returns a function that records a race, with an example for the first few of each finding and confidence. */
 export function recorder(): (race: Race) => Occurrence {
-  const findings = new Map<string, { id: string; examples: Record<Confidence, number> }>();
+  const findings = new Map<string, { id: string; examples: Record<Confidence, number>; hasUpgrade?: true }>();
   return (race) => {
     const { type, confidence, first, second, firstVisit, secondVisit } = race;
     const { variable, pattern } = subjectOf(race);
-    const group = JSON.stringify([type, pattern, ...[first.site, second.site].sort()]);
+    const group = groupOf(race, pattern);
     let finding = findings.get(group);
     if (!finding)
       findings.set(group, (finding = { id: digest(group, 12), examples: { confirmed: 0, likely: 0, possible: 0 } }));
@@ -86,9 +92,13 @@ export function recorder(): (race: Race) => Occurrence {
     const nameOf = (visit: Visit) => visit.request.traceId + visit.accesses[0]!.spanId;
     const key = digest(firstVisit.key + [nameOf(firstVisit), nameOf(secondVisit)].sort().join(''), 24);
     const [a, b] = [firstVisit.request, secondVisit.request];
+    const hasExample = finding.examples[confidence]++ < MAX_EXAMPLES;
+    const hasUpgrade = race.needsRefusal && !finding.hasUpgrade && (finding.hasUpgrade = true);
     return {
       key,
       id: finding.id,
+      formerIds: formerGroupsOf(race, pattern).map((text) => digest(text, 12)),
+      topics: hasExample ? [topicOf(first, a, pattern), topicOf(second, b, pattern)] : undefined,
       type,
       confidence,
       variable,
@@ -97,25 +107,25 @@ export function recorder(): (race: Race) => Occurrence {
       traceIds: [a.traceId, b.traceId],
       services: [a.service, b.service],
       routes: [a.route, b.route],
-      example: finding.examples[confidence]++ < MAX_EXAMPLES ? exampleOf(race, key) : undefined,
+      example: hasExample ? exampleOf(race, key) : undefined,
+      upgrade: hasUpgrade ? upgradeOf(race, key) : undefined,
+      isOneSided: first === second || undefined,
     };
   };
 }
 
-function subjectOf({ first, second }: Race): { variable: string; pattern: string } {
-  if (!first.lock)
-    return { variable: first.variable, pattern: first.inferred?.pattern ?? variablePattern(first.variable) };
-  const both = (name: (access: Access) => string) => [name(first), name(second)].sort().join(' and ');
-  return { variable: both(({ variable }) => variable), pattern: both(({ lock }) => lock!.pattern) };
-}
-
-function digest(text: string, length: number): string {
-  return hash('sha256', text).slice(0, length);
+function upgradeOf(race: Race, key: string): Upgrade {
+  const example = exampleOf({ ...race, confidence: 'likely' }, key);
+  return {
+    fact: fact.refusal(race.secondVisit.request, race.second.read!.inferred!.shape),
+    example: { ...example, explanation: `${example.explanation} This route has refused other requests on that read.` },
+  };
 }
 
 /** The accesses that a race consists of: each side's own, and the read behind it where that is part of the story. */
 export function stepsOf(race: Race): Party[] {
-  return partiesOf(race).flatMap((party) => {
+  const parties = partiesOf(race).slice(0, race.first === race.second ? 1 : 2);
+  return parties.flatMap((party) => {
     const { read } = party.access;
     return read && race.type !== 'write-write' && race.type !== 'read-write'
       ? [{ ...party, access: read }, party]
@@ -125,7 +135,7 @@ export function stepsOf(race: Race): Party[] {
 
 const whenRun = (access: Access) => access.inferred?.ran ?? access;
 
-function exampleOf(race: Race, key: string): Example {
+export function exampleOf(race: Race, key: string, explanation = ruleOf(race.type).explain(race)): Example {
   const steps = stepsOf(race).sort((a, b) => whenRun(a.access).from - whenRun(b.access).from);
   const origin = whenRun(steps[0]!.access).from;
   const isLost = (access: Access) => race.type === 'lost-update' && access === race.first;
@@ -135,8 +145,8 @@ function exampleOf(race: Race, key: string): Example {
     confidence: race.confidence,
     time: isoTime(Math.max(race.first.to, race.second.to)),
     trace_ids: [...new Set(steps.map(({ visit }) => visit.request.traceId))],
-    explanation: explain(race),
-    suggestion: suggest(race),
+    explanation,
+    suggestion: ruleOf(race.type).fix(race),
     accesses: steps.map((step) => viewOf(step, origin, isLost(step.access))),
   };
 }

@@ -1,5 +1,9 @@
-import type { Point } from '../../causality/model.js';
+import type { Point, Request } from '../../causality/model.js';
+import { detached } from '../../detach.js';
 import { asText, type Attributes, firstText, type Value } from '../../otlp/values.js';
+import type { UniqueKey } from '../../sql/unique-keys.js';
+import type { Instrumentation, Interval } from '../evidence/statement.js';
+import type { Change } from './change.js';
 
 export const ACCESS_KINDS = ['Read', 'Write', 'AtomicRead', 'AtomicWrite', 'AtomicRMW'] as const;
 export type AccessKind = (typeof ACCESS_KINDS)[number];
@@ -16,6 +20,10 @@ export interface Hold {
   readonly from: number;
   readonly to: number;
   readonly location: string | undefined;
+  /** The spans do not say which row or key is locked. */
+  readonly isUnnamed?: boolean | undefined;
+  /** A write took it on its way. Nobody asked for it. */
+  readonly isImplicit?: boolean | undefined;
 }
 
 export interface Access {
@@ -27,7 +35,7 @@ export interface Access {
   /** What was written, or what a read saw. */
   readonly newValue: Value | undefined;
   readonly location: string | undefined;
-  /** What stands for the place in the code when findings are grouped. */
+  /** Its location, or else its statement's shape or its span's name. Former ids of findings are made from it. */
   readonly site: string;
   readonly spanId: string;
   /** It took effect somewhere between these. */
@@ -38,34 +46,42 @@ export interface Access {
   holdsKnown: boolean;
   /** For a write, the read that its value comes from. */
   read?: Access | undefined;
+  /** A later read of the same row, which the write may or may not have used. */
+  readonly reread?: Access | undefined;
   readonly inferred?: Inferred | undefined;
   /** Set where this stands for the taking of a lock, in a `lock-order` race. */
-  readonly lock?: { shared: boolean; statement: string | undefined; pattern: string; deadlocked: boolean } | undefined;
+  readonly lock?: Locking | undefined;
+}
+
+export interface Locking {
+  readonly shared: boolean;
+  readonly statement: string | undefined;
+  readonly shape?: string | undefined;
+  readonly pattern: string;
+  readonly deadlocked: boolean;
 }
 
 /** What a database span says about an access. */
 export interface Inferred {
   readonly statement: string;
+  /** The statement without its values. */
+  readonly shape: string;
   readonly engine: string;
   readonly server: string | undefined;
   readonly pattern: string;
   /** The span says which row. */
   readonly known: boolean;
+  /** How to make the instrumentation show values, where this span hides some. */
+  readonly advice?: string | undefined;
+  /** See `Rules.sameRows`. */
+  readonly areCopies?: boolean | undefined;
   /** When the statement ran. A write in a transaction takes effect later, at the commit. */
-  readonly ran: { readonly from: number; readonly to: number };
-  /** The columns that it changes. */
-  readonly changes: readonly string[];
-  /** Those of them that it sets to a value worked out from its `read`. */
-  readonly overwrites: readonly string[];
-  /** For an INSERT, the columns by which its `read` looked for the row. */
-  readonly inserts?: readonly string[] | undefined;
-  /** Its `read` found the row by other columns than the write does, and this is the name that it used. */
-  readonly foundBy?: string | undefined;
+  readonly ran: Interval;
+  readonly inTransaction?: boolean | undefined;
   /** A read that asked for a lock. */
   readonly locked?: boolean | undefined;
-  readonly inTransaction?: boolean | undefined;
-  /** Why no race of this access can be more than possible. */
-  readonly doubt?: string | undefined;
+  /** Set on a write. */
+  readonly change?: Change | undefined;
 }
 
 /** An access at its point in a trace. */
@@ -82,22 +98,32 @@ export interface PlacedHold {
   readonly wholeSpan: boolean;
   /** No release was seen, so it is taken to last until its request ends. */
   readonly assumed?: boolean;
-  /** Set where a statement took it. */
-  readonly query?: {
-    statement: string;
-    site: string;
-    pattern: string;
-    known: boolean;
-    waits: boolean;
-    deadlocked: boolean;
-  };
+  /** Set where a statement took it. `waits`: it blocks until it has the lock, and so can deadlock. */
+  readonly query?: Locking & { readonly waits: boolean };
+}
+
+/** Why statements could not be judged. */
+export interface Gap {
+  readonly cause: 'hidden-values' | 'no-request' | 'no-system';
+  readonly instrumentation: Instrumentation;
 }
 
 /** All that a trace says about shared state. */
-export interface Observed {
-  readonly accesses: Placed[];
-  readonly holds: PlacedHold[];
-  readonly statements: { understood: number; skipped: number };
+export class Observed {
+  readonly accesses: Placed[] = [];
+  readonly holds: PlacedHold[] = [];
+  /** Row locks that were asked for under another on the same table, or that ended in a deadlock. */
+  readonly waits: Placed[] = [];
+  readonly statements = { understood: 0, skipped: 0, withValues: 0 };
+  /** One for each such statement. */
+  readonly gaps: Gap[] = [];
+  /** The reads on which a request refused, by their shapes. */
+  readonly refusals: { request: Request; shape: string }[] = [];
+  /** Requests in which the database refused a write, to keep its transaction isolated. */
+  readonly isolated = new Set<Request>();
+  readonly uniqueKeys: UniqueKey[] = [];
+  /** The requests that ran statements. */
+  readonly requests: Request[] = [];
 }
 
 export function parseAccessKind(text: string | undefined): AccessKind | undefined {
@@ -112,10 +138,19 @@ export function conflict(a: Access, b: Access): boolean {
   return (isWrite(a) || isWrite(b)) && !(isAtomic(a) && isAtomic(b));
 }
 
-/** Whether a lock keeps the holders of `a` and of `b` apart. A hold that both inherit does not. */
-export function excludes(a: readonly Hold[], b: readonly Hold[]): boolean {
+/** The pairs of holds that keep the holders of `a` and of `b` apart. A hold that both inherit does not. */
+export function exclusions(a: readonly Hold[], b: readonly Hold[]): [Hold, Hold][] {
   const isOwn = (hold: Hold, others: readonly Hold[]) => !others.some((h) => h.acquisition === hold.acquisition);
-  return a.some((x) => b.some((y) => x.lock === y.lock && !(x.shared && y.shared) && isOwn(x, b) && isOwn(y, a)));
+  return a.flatMap((x) =>
+    b
+      .filter((y) => x.lock === y.lock && !(x.shared && y.shared) && isOwn(x, b) && isOwn(y, a))
+      .map((y): [Hold, Hold] => [x, y]),
+  );
+}
+
+/** The holds that last from a read to a write. */
+export function heldSince(read: Access | undefined, { holds }: Access): Hold[] {
+  return holds.filter((hold) => read?.holds.some((earlier) => earlier.acquisition === hold.acquisition));
 }
 
 /** Accesses with one signature race with the same things. */
@@ -132,5 +167,6 @@ export function sameValue(a: Value | undefined, b: Value | undefined): boolean |
 export function locationIn(attributes: Attributes): string | undefined {
   const file = firstText(attributes, 'code.file.path', 'code.filepath');
   const line = firstText(attributes, 'code.line.number', 'code.lineno');
-  return firstText(attributes, 'raceway.location') ?? (file && line ? `${file}:${line}` : file);
+  const location = firstText(attributes, 'raceway.location') ?? (file && line ? `${file}:${line}` : file);
+  return location && detached(location, 1024);
 }

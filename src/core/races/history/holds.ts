@@ -20,13 +20,17 @@ export function sweepHolds(graph: Graph, all: readonly PlacedHold[]): (point: Po
   const waiting = all.toSorted((a, b) => a.acquire.order - b.acquire.order);
   let open: PlacedHold[] = [];
   let closed: PlacedHold[] = [];
-  let next = 0;
+  let [next, firstRelease] = [0, Infinity];
   return (point) => {
-    while (next < waiting.length && waiting[next]!.acquire.order <= point.order) open.push(waiting[next++]!);
+    for (; next < waiting.length && waiting[next]!.acquire.order <= point.order; next++) {
+      open.push(waiting[next]!);
+      firstRelease = Math.min(firstRelease, waiting[next]!.release.order);
+    }
     const isOver = ({ release }: PlacedHold) => release.order < point.order;
-    if (open.some(isOver)) {
+    if (firstRelease < point.order) {
       closed = [...closed, ...open.filter(isOver)].slice(-NEIGHBOURS);
       open = open.filter((held) => !isOver(held));
+      firstRelease = open.reduce((least, { release }) => Math.min(least, release.order), Infinity);
     }
     const cut = open.length > MAX_HOLDS;
     const listed = cut ? [...open.slice(0, MAX_HOLDS / 2), ...open.slice(-MAX_HOLDS / 2)] : open;

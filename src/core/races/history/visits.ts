@@ -1,5 +1,6 @@
 import type { Graph } from '../../causality/graph.js';
 import type { Request } from '../../causality/model.js';
+import { detached } from '../../detach.js';
 import { Mark } from '../../otlp/marks.js';
 import { firstText } from '../../otlp/values.js';
 import { type Access, isWrite, type Placed, signature } from './access.js';
@@ -22,7 +23,7 @@ export function summarise(trace: Trace, accesses: readonly Placed[]): Map<string
   for (const placed of accesses) {
     // Overlapping reads and writes are what databases are for: of their accesses, only a write can be lost.
     const { inferred } = placed.access;
-    if (inferred && inferred.changes.length === 0 && !(inferred.inserts && placed.access.read)) continue;
+    if (inferred && !inferred.change) continue;
     const byRequest = groups.get(placed.access.key) ?? new Map<Request, Placed[]>();
     const list = byRequest.get(placed.point.node.request) ?? [];
     groups.set(placed.access.key, byRequest.set(placed.point.node.request, list));
@@ -90,7 +91,7 @@ export function requestFacts(trace: Trace): (request: Request) => RequestFacts {
       service,
       instance,
       host,
-      route: (method && route ? `${method} ${route}` : span.name).slice(0, 256),
+      route: detached(method && route ? `${method} ${route}` : span.name, 256),
       slack: request.entry.slack / 1e6,
       links: (links ??= linkedTraces(trace)).get(request) ?? [],
     };

@@ -3,7 +3,7 @@ import type { Visit } from '../race.js';
 import { Timeline } from './timeline.js';
 
 /** The recent visits to one variable. Readers are kept apart, so that a crowd of them cannot hide a writer. */
-export class History {
+export class RecentVisits {
   private readonly writers = new Timeline();
   private readers: Timeline | undefined;
 

@@ -1,10 +1,9 @@
 import { judgeByTime } from './by-time.js';
-import { History } from './recent-visits.js';
-import { isNesting, LockOrders } from '../lock-order.js';
+import { RecentVisits } from './recent-visits.js';
+import { isNesting } from '../history/nested-locks.js';
+import { LockOrders } from '../rules/lock-order.js';
+import { sizeOfVisit } from './visit-size.js';
 import type { Race, Rules, Visit } from '../race.js';
-
-/** What one access costs while it waits here, with its share of its visit and history. An estimate. */
-const ACCESS_BYTES = 900;
 
 interface Entry {
   readonly visits: readonly Visit[];
@@ -17,14 +16,16 @@ export class Window {
   bytes = 0;
   /** Traces that were forgotten because memory was short, before their time. */
   evicted = 0;
-  private readonly histories = new Map<string, History>();
-  private readonly lockOrders = new LockOrders();
+  private readonly histories = new Map<string, RecentVisits>();
+  private readonly lockOrders: LockOrders;
   private readonly traces = new Map<string, Entry>();
 
   constructor(
     private readonly rules: Rules,
     private readonly maxBytes: number,
-  ) {}
+  ) {
+    this.lockOrders = new LockOrders(maxBytes / 4, sizeOfVisit);
+  }
 
   has(traceId: string): boolean {
     return this.traces.has(traceId);
@@ -39,14 +40,14 @@ export class Window {
     const races: Race[] = [];
     let bytes = 0;
     for (const visit of visits) {
-      bytes += visit.accesses.length * ACCESS_BYTES;
+      bytes += sizeOfVisit(visit);
       if (isNesting(visit)) {
         const race = this.lockOrders.add(visit, (other) => other.request.traceId !== visit.request.traceId);
         if (race) races.push(race);
         continue;
       }
       let history = this.histories.get(visit.key);
-      if (!history) this.histories.set(visit.key, (history = new History()));
+      if (!history) this.histories.set(visit.key, (history = new RecentVisits()));
       for (const other of history.add(visit, (candidate) => unrelated(visit, candidate))) {
         const race = judgeByTime(other, visit, this.rules);
         if (race) races.push(race);

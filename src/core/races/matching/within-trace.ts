@@ -1,10 +1,11 @@
 import type { Graph } from '../../causality/graph.js';
 import type { Point } from '../../causality/model.js';
-import { type Access, isWrite, signature } from '../history/access.js';
+import { type Access, heldSince, isWrite, signature } from '../history/access.js';
 import { judgeByTime, type Licence } from './by-time.js';
-import { History } from './recent-visits.js';
-import { heldSinceRead, replacedUnseenValue, threatens, unordered, wroteFromSameValue } from '../proof.js';
-import { type Race, type Rules, stronger, type Verdict, type Visit } from '../race.js';
+import { RecentVisits } from './recent-visits.js';
+import { judge } from '../rules/index.js';
+import type { Timing } from '../rules/rule.js';
+import { type Confidence, type Race, type Rules, stronger, type Verdict, type Visit } from '../race.js';
 import type { PlacedVisit } from '../history/visits.js';
 
 // An access is compared with the last few of each signature, so a hot variable does not cost the square of its accesses.
@@ -34,29 +35,30 @@ export function judgeWithin(
   };
 
   // What a database did is judged by time alone, since its own locks order what the trace does not.
-  const isInferred = all[0]!.access.inferred !== undefined;
+  const isInferred = all.some(({ access }) => access.inferred);
   const recent = new Map<string, Access[]>();
-  for (const { access } of isInferred ? [] : all) {
+  for (const { access } of all.filter((placed) => !placed.access.inferred)) {
     for (const earlier of recent.values()) for (const other of earlier) note(order.judge(other, access));
     // An access stands in for those of its signature that precede it: what races with them races with it.
-    const key = `${signature(access)} ${access.read ? heldSinceRead(access).length : ''}`;
+    const key = `${signature(access)} ${access.read ? heldSince(access.read, access).length : ''}`;
     const kept = (recent.get(key) ?? []).filter((other) => !order.precedes(other, access));
     recent.delete(key);
     recent.set(key, [...kept.slice(1 - PER_SIGNATURE), access]);
     if (recent.size > MAX_SIGNATURES) recent.delete(recent.keys().next().value!);
   }
 
-  const history = new History();
+  const recentVisits = new RecentVisits();
   for (const { visit } of visits) {
     if (isInferred) note(judgeByTime(visit, visit, rules, order.licence));
-    for (const other of history.add(visit, (candidate: Visit) => candidate !== visit)) {
+    for (const other of recentVisits.add(visit, (candidate: Visit) => candidate !== visit)) {
       note(judgeByTime(other, visit, rules, order.licence));
     }
   }
   return [...races.values()];
 }
 
-class Order {
+/** What a trace's happens-before order shows. */
+class Order implements Timing {
   constructor(
     private readonly graph: Graph,
     private readonly points: ReadonlyMap<Access, Point>,
@@ -71,36 +73,30 @@ class Order {
     const relation = this.relation(a, b);
     if (a.inferred) {
       const [readA, readB] = [a.read ?? a, b.read ?? b];
-      return relation === 'ordered' && (readA === readB || this.relation(readA, readB) === 'ordered')
-        ? 'none'
-        : 'lost-update';
+      const areInTurn = relation === 'ordered' && (readA === readB || this.relation(readA, readB) === 'ordered');
+      return areInTurn || a.spanId === b.spanId ? 'none' : 'stale reads';
     }
-    return relation === 'separate' ? 'all' : relation === 'unknown' ? 'lost-update' : 'none';
+    return relation === 'separate' ? 'all' : relation === 'unknown' ? 'stale reads' : 'none';
   };
 
+  /** Where either could be the lost one, the clock that both share says which was. */
   judge(earlier: Access, later: Access): Verdict | undefined {
-    const lostUpdate = stronger(this.lostUpdate(earlier, later), this.lostUpdate(later, earlier));
-    if (lostUpdate) return lostUpdate;
-    const verdict = unordered(earlier, later, 'likely');
-    return verdict && this.relation(earlier, later) === 'concurrent' ? verdict : undefined;
+    const isOneProcess = this.points.get(earlier)!.node.facts.process === this.points.get(later)!.node.facts.process;
+    return isOneProcess && earlier.to > later.to ? judge(later, earlier, this) : judge(earlier, later, this);
   }
 
-  private lostUpdate(lost: Access, write: Access): Verdict | undefined {
-    const { read } = write;
-    if (!read || this.precedes(lost, read) || this.precedes(write, lost) || !threatens(lost, write, read))
-      return undefined;
+  between(read: Access, other: Access, write: Access): Confidence | undefined {
+    if (this.precedes(other, read) || this.precedes(write, other)) return undefined;
     // A write that the trace orders between the two is the program's own doing, not a race.
-    if (this.relation(lost, write) !== 'concurrent' && this.relation(lost, read) !== 'concurrent') return undefined;
-    const proven = wroteFromSameValue(lost, write) || replacedUnseenValue(write);
-    // Where either could be the lost one, the clock that both share says which was.
-    const swap = lost.read && lost.to > write.to && this.sameProcess(lost, write);
-    const [first, second] = swap ? [write, lost] : [lost, write];
-    return { type: 'lost-update', confidence: proven ? 'confirmed' : 'likely', first, second };
+    return this.unordered(other, write) ?? this.unordered(other, read);
   }
 
-  private sameProcess(a: Access, b: Access): boolean {
-    return this.points.get(a)!.node.facts.process === this.points.get(b)!.node.facts.process;
+  unordered(a: Access, b: Access): Confidence | undefined {
+    return this.relation(a, b) === 'concurrent' ? 'likely' : undefined;
   }
+
+  mayBeBetween = () => false;
+  isBefore = () => false;
 
   private relation(a: Access, b: Access) {
     if (this.precedes(a, b) || this.precedes(b, a)) return 'ordered';

@@ -1,0 +1,50 @@
+import type { Scope } from '../../../otlp/resource.js';
+import { goGorm } from './go-gorm.js';
+import { goOtelpgx } from './go-otelpgx.js';
+import { goOtelsql } from './go-otelsql.js';
+import { goRedisotel } from './go-redisotel.js';
+import { javaHibernate } from './java-hibernate.js';
+import { javaJdbc } from './java-jdbc.js';
+import { javaRedis } from './java-redis.js';
+import { nodeKnex } from './node-knex.js';
+import { nodeMysql2 } from './node-mysql2.js';
+import { nodePg } from './node-pg.js';
+import { nodeRedis } from './node-redis.js';
+import { pythonAsyncpg } from './python-asyncpg.js';
+import { pythonDbapi } from './python-dbapi.js';
+import { pythonPsycopg } from './python-psycopg.js';
+import { pythonRedis } from './python-redis.js';
+import { pythonSqlalchemy } from './python-sqlalchemy.js';
+import { type Reader, STANDARD } from './reader.js';
+
+/** The first whose scope matches is used. */
+export const READERS: readonly Reader[] = [
+  goGorm,
+  goOtelpgx,
+  goOtelsql,
+  goRedisotel,
+  javaHibernate,
+  javaJdbc,
+  javaRedis,
+  nodeKnex,
+  nodeMysql2,
+  nodePg,
+  nodeRedis,
+  pythonAsyncpg,
+  pythonDbapi,
+  pythonPsycopg,
+  pythonRedis,
+  pythonSqlalchemy,
+  STANDARD,
+];
+
+const known = new WeakMap<Scope, Reader>();
+
+export function readerOf(scope: Scope): Reader {
+  let reader = known.get(scope);
+  if (!reader) {
+    const { name } = scope;
+    known.set(scope, (reader = READERS.find((candidate) => candidate.scope.test(name))!));
+  }
+  return reader;
+}

@@ -1,0 +1,63 @@
+import type { Span } from '../../../otlp/span.js';
+import { type Attributes, firstText } from '../../../otlp/values.js';
+import { type Parameters, parametersIn, textOf } from '../../../sql/parameters.js';
+import type { Instrumentation, TransactionSpans } from '../statement.js';
+
+/** What one instrumentation's spans mean. Each reader starts from `STANDARD`, and names only what differs. */
+export interface Reader extends Instrumentation {
+  /** Matches the name of its instrumentation scope. */
+  readonly scope: RegExp;
+  /** Without it, the language decides. */
+  readonly transactions?: TransactionSpans;
+  /** Its spans repeat those of the driver, if the driver is instrumented too. */
+  readonly isOrm?: boolean;
+  /** Whether a span is no execution, as a prepare is not. */
+  ignores?(span: Span, attributes: Attributes): boolean;
+  /** What a span without a statement stands for. */
+  meaningOf?(span: Span): 'commit' | 'take connection' | undefined;
+  text(span: Span, attributes: Attributes): string | undefined;
+  parameters(attributes: Attributes): Parameters;
+  rows(attributes: Attributes): string | undefined;
+  errorCode(attributes: Attributes): string | undefined;
+  database(attributes: Attributes): string | undefined;
+  isPipeline(attributes: Attributes): boolean;
+}
+
+const PREFIX = 'db.query.parameter.';
+
+/** The values in `db.query.parameter.<key>`, by their keys. */
+export function keyedParameters(attributes: Attributes): Map<string, string | undefined> {
+  const byName = new Map<string, string | undefined>();
+  for (const [key, value] of attributes) {
+    if (key.startsWith(PREFIX)) byName.set(key.slice(PREFIX.length).replace(/^[$:@?]/, ''), textOf(value));
+  }
+  return byName;
+}
+
+function parameters(attributes: Attributes): Parameters {
+  const whole = attributes.get('db.postgresql.values') ?? attributes.get('db.statement.parameters');
+  if (whole !== undefined) return parametersIn(whole);
+  const byName = keyedParameters(attributes);
+  // The convention counts from 0, but some instrumentations name each value after its `$1`.
+  const first = byName.has('0') ? 0 : 1;
+  const byPosition: (string | undefined)[] = [];
+  while (byName.has(String(first + byPosition.length))) byPosition.push(byName.get(String(first + byPosition.length)));
+  return { byPosition, byName };
+}
+
+/** Both generations of OpenTelemetry's conventions, and the attributes that several instrumentations share. */
+export const STANDARD: Reader = {
+  name: 'other',
+  scope: /^/,
+  showValues: 'Have the instrumentation record db.query.parameter.<key>.',
+  nameSystem: 'Have the instrumentation set db.system.name.',
+  // Some name the ends of a transaction without a statement: `COMMIT`, `sql.conn.begin_tx`.
+  text: (span, attributes) =>
+    firstText(attributes, 'db.query.text', 'db.statement') ??
+    /(?:^|\.)(begin|commit|rollback)(?:_tx)?(?:$| )/i.exec(span.name)?.[1],
+  parameters,
+  rows: (attributes) => firstText(attributes, 'db.response.returned_rows', 'db.rows_affected'),
+  errorCode: (attributes) => firstText(attributes, 'db.response.status_code', 'error.type'),
+  database: (attributes) => firstText(attributes, 'db.namespace', 'db.name', 'db.redis.database_index'),
+  isPipeline: (attributes) => attributes.has('db.operation.batch.size') || attributes.has('db.redis.pipeline_length'),
+};

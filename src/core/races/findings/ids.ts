@@ -1,0 +1,47 @@
+// What makes two occurrences one finding.
+import { hash } from 'node:crypto';
+import type { Access } from '../history/access.js';
+import { maskIds, variablePattern } from '../pattern.js';
+import type { Race, RaceType, RequestFacts } from '../race.js';
+
+export const digest = (text: string, length: number): string => hash('sha256', text).slice(0, length);
+
+export function subjectOf({ first, second }: Pick<Race, 'first' | 'second'>): { variable: string; pattern: string } {
+  if (!first.lock)
+    return { variable: first.variable, pattern: first.inferred?.pattern ?? variablePattern(first.variable) };
+  if (first === second) return { variable: first.variable, pattern: first.lock.pattern };
+  const both = (name: (access: Access) => string) => [name(first), name(second)].sort().join(' and ');
+  return { variable: both(({ variable }) => variable), pattern: both(({ lock }) => lock!.pattern) };
+}
+
+/** Where a bug is: a service, and a line of its code or else a route. */
+export const placeOf = ({ location }: Access, { service, route }: RequestFacts): string =>
+  `${service} ${location ?? maskIds(route)}`;
+
+/** The text from which a finding's id is made. A write that only fell victim to a stale one is no part of the bug. */
+export function groupOf(race: Race, pattern: string): string {
+  const own = placeOf(race.second, race.secondVisit.request);
+  const isVictim = race.type === 'lost-update' && !race.first.read;
+  const other = isVictim ? own : placeOf(race.first, race.firstVisit.request);
+  return JSON.stringify([race.type, pattern, ...[own, other].sort(), 'by place']);
+}
+
+/** What these races were called before they had types of their own. */
+const FORMER_TYPES: Partial<Record<RaceType, RaceType>> = {
+  'check-then-act': 'lost-update',
+  'write-skew': 'check-then-insert',
+};
+
+/**
+ * The texts of the ids that version 0.1 gave, which knew no service or route. A statement has a second one, from before
+ * its instrumentation recorded locations.
+ */
+export function formerGroupsOf({ type, first, second }: Race, pattern: string): string[] {
+  const shapeOf = (access: Access) => access.inferred?.shape ?? access.lock?.shape ?? access.site;
+  const sites = [[first.site, second.site], [first, second].map(shapeOf)];
+  return [...new Set(sites.map((pair) => JSON.stringify([FORMER_TYPES[type] ?? type, pattern, ...pair.sort()])))];
+}
+
+/** The same for every finding and prediction about one place's writes to one table or key. */
+export const topicOf = (access: Access, request: RequestFacts, pattern: string): string =>
+  digest(`${placeOf(access, request)} ${access.lock ? 'locks' : pattern.replace(/\[.*/s, '')}`, 12);

@@ -1,0 +1,96 @@
+import type { UniqueKey } from '../../sql/unique-keys.js';
+import { type RaceType, severityOf } from '../race.js';
+import type { Signal } from '../rules/rule.js';
+import { type Acceptance, reasonToSilence } from './accepted.js';
+import { type Facts, isUnique } from './facts.js';
+import { addNames, type Finding, type FindingRecord } from './finding.js';
+import { type Example, isoTime } from './occurrence.js';
+
+export const RISKS = ['high', 'low'] as const;
+const HIGH_RISK = 3;
+
+/** A race that one request has shown to be possible, as it travels through queues and into the store. */
+export interface PredictionRecord {
+  /** The id that its finding would have. */
+  readonly id: string;
+  readonly type: RaceType;
+  readonly pattern: string;
+  /** See `topicOf`. */
+  readonly topic: string;
+  readonly service: string;
+  readonly routes: string[];
+  readonly firstSeen: number;
+  readonly lastSeen: number;
+  /** A signal with a fact counts only once that is known. */
+  readonly signals: readonly (Signal & { readonly fact?: string })[];
+  readonly unlessUnique?: UniqueKey | undefined;
+  /** Its accesses are the schedule that would do the harm. */
+  readonly example: Example<'predicted'>;
+  readonly prove?: string | undefined;
+}
+
+/** A prediction as the API and `analyze` show it. */
+export interface Prediction extends Finding<'predicted'> {
+  readonly risk: (typeof RISKS)[number];
+  readonly reasons: string[];
+  /** For an HTTP route, the command to start from. */
+  readonly prove: string | null;
+}
+
+const pointsOf = (signals: readonly Signal[]) => signals.reduce((sum, { points }) => sum + points, 0);
+const signalsOf = ({ signals }: PredictionRecord, facts?: Facts) =>
+  signals.filter(({ fact }) => !fact || facts?.has(fact));
+
+/** Of two requests with one prediction, the riskier tells it, or else the later, whose trace is the last to be evicted. */
+export function mergePredictions(known: PredictionRecord | undefined, fresh: PredictionRecord): PredictionRecord {
+  if (!known) return fresh;
+  const routes = [...known.routes];
+  addNames(routes, fresh.routes);
+  return {
+    ...(pointsOf(signalsOf(known)) > pointsOf(signalsOf(fresh)) ? known : fresh),
+    routes,
+    firstSeen: Math.min(known.firstSeen, fresh.firstSeen),
+    lastSeen: Math.max(known.lastSeen, fresh.lastSeen),
+  };
+}
+
+/** The riskiest first. One that has been seen to happen is that finding, and one that the schema prevents is nothing. */
+export function listPredictions(
+  records: readonly PredictionRecord[],
+  findings: readonly FindingRecord[],
+  accepted: readonly Acceptance[],
+  facts: Facts,
+): Prediction[] {
+  const isSure = ({ examples, upgrade }: FindingRecord) =>
+    examples.some(({ confidence }) => confidence !== 'possible') || (upgrade !== undefined && facts.has(upgrade.fact));
+  const happened = new Set(
+    findings.flatMap((finding) => (isSure(finding) ? [finding.id, ...(finding.topics ?? [])] : [])),
+  );
+  return records
+    .filter(
+      ({ id, topic, unlessUnique }) =>
+        !happened.has(id) && !happened.has(topic) && !(unlessUnique && isUnique(facts, unlessUnique)),
+    )
+    .map((record) => ({ record, signals: signalsOf(record, facts) }))
+    .sort((a, b) => pointsOf(b.signals) - pointsOf(a.signals) || a.record.id.localeCompare(b.record.id))
+    .map(({ record, signals }) => predictionOf(record, signals, accepted));
+}
+
+function predictionOf(
+  record: PredictionRecord,
+  signals: readonly Signal[],
+  accepted: readonly Acceptance[],
+): Prediction {
+  const { id, type, pattern, routes, example } = record;
+  const { variable, trace_ids, explanation, suggestion, accesses } = example;
+  return {
+    ...{ id, former_ids: [], type, severity: severityOf(type), confidence: 'predicted' },
+    risk: pointsOf(signals) >= HIGH_RISK ? 'high' : 'low',
+    reasons: signals.flatMap(({ text }) => text || []),
+    ...{ variable, pattern, count: 1, first_seen: isoTime(record.firstSeen), last_seen: isoTime(record.lastSeen) },
+    ...{ services: [record.service], routes: routes.toSorted(), trace_ids, explanation, suggestion, accesses },
+    examples: [example],
+    prove: record.prove ?? null,
+    silenced: reasonToSilence(accepted, { id, variable, pattern, routePairs: routes.map((route) => [route]) }),
+  };
+}

@@ -1,0 +1,37 @@
+import { append } from '../../multimap.js';
+import { Mark } from '../../otlp/marks.js';
+import type { Statement } from '../evidence/statement.js';
+import { statementsIn } from '../evidence/statements.js';
+import type { Trace } from '../evidence/trace.js';
+import type { Rules } from '../race.js';
+import type { Observed } from './access.js';
+import { Recorder } from './recorder.js';
+import { recordRedis } from './redis.js';
+import { recordSql } from './sql.js';
+
+/** Replies that refuse for what was read. The others are about who asks, or about a row that is not there. */
+const REFUSAL = /^4(?!0[13457])\d\d$/;
+
+/** Works out what each request read, locked and wrote, from ordinary database spans. docs/databases.md has the rules. */
+export function recordDatabases(trace: Trace, rules: Rules, into: Observed): void {
+  const { statements, withoutSystem } = statementsIn(trace);
+  for (const instrumentation of withoutSystem) into.gaps.push({ cause: 'no-system', instrumentation });
+  for (const [request, own] of statements) {
+    const recorder = new Recorder(trace, request, rules, into);
+    const byDatabase = new Map<string, Statement[]>();
+    for (const statement of own) append(byDatabase, `${statement.engine} ${statement.database}`, statement);
+    const touched = [...byDatabase.values()].map((some) =>
+      (some[0]!.engine === 'redis' ? recordRedis : recordSql)(recorder, some),
+    );
+    recorder.effects.finish();
+
+    if (!(trace.spanOf(request.entry).marks & Mark.Database)) into.requests.push(request);
+    else if (touched.includes(true)) into.gaps.push({ cause: 'no-request', instrumentation: own[0]!.instrumentation });
+    const shape = recorder.lastCheck?.shape;
+    if (shape && isRefusal(recorder.status())) into.refusals.push({ request, shape });
+  }
+}
+
+function isRefusal({ http, grpc }: { http: string; grpc: string }): boolean {
+  return REFUSAL.test(http) || /^(6|8|9|ALREADY_EXISTS|RESOURCE_EXHAUSTED|FAILED_PRECONDITION)$/.test(grpc);
+}

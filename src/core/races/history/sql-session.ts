@@ -1,0 +1,186 @@
+import type { Plan } from '../../sql/plan.js';
+import type { Target } from '../../sql/targets.js';
+import type { Access } from './access.js';
+import type { Readings } from './readings.js';
+import type { OpenLock, Recorder } from './recorder.js';
+import { narrowed, type RowKey, rowsOf, type Subject, subjectOf, tableOf } from './rows.js';
+import { changeRows, insertRows, type Writing } from './sql-writes.js';
+import { isOnRows, type RowStep, type Step } from './step.js';
+import type { Transactions } from './transactions.js';
+
+const ADVISORY_LOCK = /^(?:pg_(try_)?advisory_(xact_)?lock(_shared)?|get_lock)$/;
+const ADVISORY_UNLOCK = /^(pg_advisory_unlock(_shared)?|release_lock)$/;
+const NO_KEY: RowKey = new Map();
+
+/** Works out, step by step, what one request did on one connection. */
+export class Session {
+  /** The lock that the current step asks for. */
+  private asked: OpenLock | undefined;
+
+  constructor(
+    private readonly recorder: Recorder,
+    private readonly readings: Readings,
+    readonly transactions: Transactions,
+  ) {}
+
+  run(step: Step): void {
+    const { statement, command, shape } = step;
+    this.asked = undefined;
+    if (isOnRows(step)) this.onRows(step);
+    else if (command.kind === 'schema')
+      this.recorder.observed.uniqueKeys.push(...(statement.failure ? [] : command.keys));
+    else if (command.kind === 'lock table') {
+      const name = `${statement.database}.${command.name}`;
+      const lock = {
+        statement,
+        shape,
+        subject: { name, pattern: name, known: true },
+        shared: command.shared,
+        waits: true,
+      };
+      this.transactions.enter(statement);
+      this.transactions.lock((this.asked = lock), statement.engine === 'mysql');
+    } else if (command.kind !== 'rows') this.transactions.control(statement, command);
+    if (statement.failure) this.fail(step);
+  }
+
+  private onRows(step: RowStep): void {
+    const { recorder, readings } = this;
+    const { statement, command } = step;
+    const [{ plan }, transaction] = [command, this.transactions.enter(statement)];
+    if (plan.kind === 'select') return this.select(step, plan);
+    recorder.noteCheck(statement);
+    const writing = { step, table: tableOf(statement, plan.target), recorder, readings, transaction };
+    if (plan.kind === 'insert') this.insert(writing, plan);
+    else this.change(writing, plan);
+  }
+
+  private select(step: RowStep, plan: Extract<Plan, { kind: 'select' }>): void {
+    const { statement, command, valueOf } = step;
+    for (const call of plan.calls) this.advisory(step, call.name, call.slots);
+    if (plan.targets.length > 0) this.recorder.noteCheck(statement, step.shape);
+    for (const target of plan.targets) {
+      const { lock } = command;
+      const isLocked = lock !== undefined && (lock.of.length === 0 || lock.of.includes(target.alias));
+      const named = rowsOf(target.equalities, valueOf);
+      const table = tableOf(statement, target);
+      if (!isLocked) this.transactions.current?.tablesRead.add(table);
+      for (const row of named.length > 0 ? named : [NO_KEY]) {
+        const subject = { ...subjectOf(table, narrowed(row)), ...(row === NO_KEY && { known: false }) };
+        // With SKIP LOCKED, two requests that ask for the same rows get different ones.
+        const locked = { ...subject, known: subject.known && (lock?.waits === true || row.has('id')) };
+        if (isLocked)
+          this.lockRow({ statement, shape: step.shape, subject: locked, shared: lock.shared, waits: lock.waits });
+        if (!statement.failure) this.read(step, target, row, named, subject, isLocked);
+      }
+    }
+  }
+
+  private advisory({ statement, shape, valueOf }: RowStep, name: string, slots: readonly number[]): void {
+    const [isLock, tries, forTransaction, shared] = ADVISORY_LOCK.exec(name) ?? [];
+    if (!isLock && !ADVISORY_UNLOCK.test(name)) return;
+    // MySQL's second argument is a timeout.
+    const values = (name.startsWith('pg_') ? slots : slots.slice(0, 1)).map(valueOf);
+    const key = values.includes(undefined) ? undefined : values.join(':');
+    const subject = subjectOf(`${statement.database}.advisory`, new Map([['key', key]]));
+    if (!isLock) return this.transactions.unlock(statement, subject.name);
+    this.asked = { statement, shape, subject, shared: Boolean(shared), waits: !tries };
+    this.transactions.lock(this.asked, !forTransaction);
+  }
+
+  /** `mayBeAnother` is false for a write that is as likely to be to a row that the request has locked already. */
+  private lockRow(lock: OpenLock, mayBeAnother = true): void {
+    const locks = this.transactions.current?.locks ?? [];
+    const { pattern, name, known } = lock.subject;
+    this.asked = lock;
+    if (known && locks.some((held) => held.subject.name === name && (lock.shared || !held.shared))) return;
+    // Hidden rows are taken for different ones only if the same kind of statement locks both.
+    const isLike = (held: OpenLock) =>
+      held.subject.pattern === pattern &&
+      held.statement !== lock.statement &&
+      (known || held.isImplicit === lock.isImplicit);
+    const outer = locks.findLast(isLike);
+    const isFirstPair = outer && locks.filter(isLike).length === 1;
+    if (isFirstPair && (known || mayBeAnother) && lock.waits && !lock.statement.failure)
+      this.recorder.wait(lock, outer);
+    this.transactions.lock(lock);
+  }
+
+  private read(step: RowStep, target: Target, row: RowKey, rows: RowKey[], subject: Subject, isLocked: boolean): void {
+    const { statement, shape, valueOf, isSingleRow, command } = step;
+    const transaction = this.transactions.current;
+    let access: Access | undefined;
+    const keep = () => {
+      const drafted = this.recorder.access(statement, 'Read', subject, shape, { locked: isLocked });
+      // A read that waits for a lock takes effect as it returns.
+      return (access = this.recorder.keep(statement, isLocked ? { ...drafted, from: drafted.to } : drafted));
+    };
+    // A read of rows that have no name is an access only if a write rests on it.
+    if (row !== NO_KEY) keep();
+    this.readings.add({
+      ...{ statement, table: tableOf(statement, target), target, row, rows, valueOf, transaction, isSingleRow },
+      access: () => access ?? keep(),
+      greatest: isSingleRow ? command.descending : undefined,
+      spent: new Set(),
+    });
+  }
+
+  private change(writing: Writing, plan: Extract<Plan, { kind: 'update' | 'delete' }>): void {
+    const { step } = writing;
+    const { statement, shape } = step;
+    for (const { subject, accesses } of changeRows(writing, plan)) {
+      const { guards, onceOnly, cells } = accesses[0]!.inferred!.change!;
+      const lock = { statement, shape, subject, shared: false, waits: true, isImplicit: true };
+      this.lockRow(
+        lock,
+        cells.some(({ step }) => step),
+      );
+      // MySQL does not count a row that already had the new values. A guard that failed may have been ignored.
+      const missed = statement.rows === 0 && !onceOnly && (guards.length > 0 || statement.engine !== 'mysql');
+      if (!statement.failure && !missed) this.transactions.write({ statement, accesses });
+    }
+  }
+
+  private insert(writing: Writing, plan: Extract<Plan, { kind: 'insert' }>): void {
+    const { statement } = writing.step;
+    const checked = this.readings.of(writing.table);
+    const accesses = insertRows(writing, plan);
+    const left = new Set(this.readings.of(writing.table));
+    // What a check locked was the rows that were there, which keeps no new one out.
+    for (const reading of checked) if (!left.has(reading)) this.transactions.forget(reading.statement);
+    if (statement.failure?.kind === 'duplicate') this.learnKey(plan.target, statement.failure.message, accesses);
+    if (statement.failure || statement.rows === 0) return;
+    this.transactions.write({
+      statement,
+      accesses,
+      inserts: writing.step.command.upsert ? undefined : plan.target.table,
+    });
+  }
+
+  /** PostgreSQL and SQLite name the columns of the index. Otherwise it is taken to be on what the request checked. */
+  private learnKey({ table }: Target, message: string, accesses: readonly Access[]): void {
+    const named = /Key \((.+?)\)=\(|constraint failed: ([\w., ]+)/.exec(message);
+    const { key, column } = accesses[0]?.inferred?.change?.basis ?? {};
+    const columns = named ? (named[1] ?? named[2]!).match(/\w+(?=[",)]|\s*$)/g) : key?.concat(column ?? []);
+    if (columns?.length) this.recorder.observed.uniqueKeys.push({ table, columns });
+  }
+
+  private fail({ statement, shape, command }: Step): void {
+    const { current } = this.transactions;
+    const { kind } = statement.failure!;
+    const table =
+      command.kind === 'rows' && 'target' in command.plan ? tableOf(statement, command.plan.target) : undefined;
+    const outer = current?.locks.findLast((held) => held.statement !== statement);
+    // Under SERIALIZABLE, MySQL's reads take shared locks, and a deadlock is how it refuses a write after a stale read.
+    const wasSerializable =
+      current?.isolation === 'serializable' || (!outer && table && current?.tablesRead.has(table));
+    if (kind === 'serialization' || (kind === 'deadlock' && statement.engine === 'mysql' && wasSerializable)) {
+      this.recorder.observed.isolated.add(this.recorder.request);
+    } else if (kind === 'deadlock') {
+      const name = table ?? (statement.database || statement.engine);
+      const subject = { name, pattern: name, known: false };
+      this.recorder.wait(this.asked ?? { statement, shape, subject, shared: false, waits: true }, outer);
+    }
+    this.transactions.noteFailure(statement);
+  }
+}

@@ -1,0 +1,82 @@
+import type { SpanNode } from '../../causality/model.js';
+import type { Statement, TransactionSpans } from '../evidence/statement.js';
+import { Readings } from './readings.js';
+import type { Recorder } from './recorder.js';
+import { Session } from './sql-session.js';
+import { inRunningOrder, isOnRows, type Step, stepsOf } from './step.js';
+import { Transactions } from './transactions.js';
+
+/** A connection of its own, outside the transaction that the request has open. */
+const POOL = Symbol('pool');
+
+/** Records the accesses and locks of one request's SQL on one database. Says whether any of it was about rows. */
+export function recordSql(recorder: Recorder, statements: readonly Statement[]): boolean {
+  const steps = statements.flatMap((statement) => stepsOf(statement, recorder));
+  const [readings, shows, connectionOf] = [new Readings(recorder.trace.graph), spansShown(steps), connections(steps)];
+  const sessions = new Map<unknown, Session>();
+  const sessionOn = (connection: unknown) => {
+    if (!sessions.has(connection))
+      sessions.set(connection, new Session(recorder, readings, new Transactions(recorder, shows)));
+    return sessions.get(connection)!;
+  };
+  const hasBegun = (step: Step) => sessionOn(connectionOf(step)).transactions.hasBegun;
+  for (const step of inRunningOrder(steps, (tied) => rankOf(tied, hasBegun(tied)))) {
+    const { tookConnection, connection } = step.statement;
+    const leftTransaction = tookConnection && connection === undefined && isOnRows(step) && hasBegun(step);
+    sessionOn(leftTransaction ? POOL : connectionOf(step)).run(step);
+  }
+  for (const { transactions } of sessions.values()) transactions.finish();
+  return steps.some(isOnRows);
+}
+
+const is =
+  (...kinds: string[]) =>
+  (step: Step) =>
+    kinds.includes(step.command.kind);
+
+/** What the spans themselves show counts for more than what is known of their instrumentation. */
+function spansShown(steps: readonly Step[]): TransactionSpans {
+  const { transactions } = steps[0]!.statement;
+  if (transactions === 'begin and end') return transactions;
+  const hasEnds = steps.some(is('commit', 'rollback'));
+  if (steps.some(is('begin'))) return hasEnds ? 'begin and end' : 'none';
+  return hasEnds ? 'end' : transactions;
+}
+
+function rankOf({ command }: Step, hasBegun: boolean): number {
+  if (command.kind === 'begin') return hasBegun ? 8 : 0;
+  if (command.kind === 'commit' || command.kind === 'rollback') return 7;
+  if (command.kind === 'rollback to') return 6;
+  if (command.kind !== 'rows') return 1;
+  if (command.plan.kind !== 'select') return 4;
+  if (command.plan.calls.some(({ name }) => /unlock|release_lock/.test(name))) return 5;
+  return command.lock || command.plan.targets.length === 0 ? 2 : 3;
+}
+
+function hasOverlappingTransactions(steps: readonly Step[]): boolean {
+  let open = false;
+  for (const step of inRunningOrder(steps, (tied) => rankOf(tied, open))) {
+    if (is('begin')(step) && open) return true;
+    if (is('begin', 'commit', 'rollback')(step)) open = is('begin')(step);
+  }
+  return false;
+}
+
+/**
+ * Returns a function that tells a request's connections apart. Few spans name theirs. Where several transactions are
+ * open at once, each statement goes to the nearest span that began one.
+ */
+function connections(steps: readonly Step[]): (step: Step) => unknown {
+  const begins = steps.filter(is('begin'));
+  if (begins.length < 2 || !hasOverlappingTransactions(steps)) return ({ statement }) => statement.connection;
+  const owners = new Map<SpanNode | undefined, SpanNode | undefined>(
+    begins.map(({ statement: { node } }) => [node.parent, node.parent]),
+  );
+  const ownerOf = (node: SpanNode | undefined) => {
+    const path: SpanNode[] = [];
+    for (; node && !owners.has(node); node = node.parent) path.push(node);
+    for (const passed of path) owners.set(passed, owners.get(node));
+    return owners.get(node);
+  };
+  return ({ statement }) => statement.connection ?? ownerOf(statement.node.parent);
+}
