@@ -113,11 +113,11 @@ it('suggests the command that was meant', async () => {
   });
 });
 
-it('demo proves a real lost update, clears its fix, and serves its link', async () => {
+it('demo predicts and proves a real lost update, clears its fix, and serves its link', async () => {
   const demo = startCommand(['demo']);
   await eventually(() => expect(demo.stdout).toContain('Ctrl-C'));
   expect(demo.stdout).toMatch(
-    /Prove.*CRITICAL lost-update on accounts.alice.balance.*in turn leave balance = 920. At once they left 9[3-9]0.*bank.ts:\d+ +<- lost.*Fix:.*Not reproduced: POST \/withdraw-fixed/s,
+    /PREDICTED lost-update.*Prove.*CRITICAL lost-update on accounts.alice.balance.*in turn leave balance = 920. At once they left 9[3-9]0.*bank.ts:\d+ +<- lost.*Fix:.*Not reproduced: POST \/withdraw-fixed/s,
   );
   expect((await fetch(/http:\/\/localhost:\d+\/\S*races\/\w+/.exec(demo.stdout)[0])).status).toBe(200);
   expect((await demo.stop('SIGINT')).code).toBe(0);

@@ -74,20 +74,35 @@ async function proveHiding(secrets: Secrets, words: string[], command: string[],
     );
   });
 
+  const file = command.slice(1).find((word) => /\.\w+$/.test(word)) ?? har ?? command[0] ?? url.host;
+  return report(verdicts, notes, file, gate, secrets);
+}
+
+async function report(
+  verdicts: readonly Verdict[],
+  notes: readonly string[],
+  file: string,
+  gate: Gate,
+  secrets: Secrets,
+) {
   const proofs = gate.scrubbed(secrets.hideIn(verdicts.map(({ proof }) => proof)));
-  const byId = new Map(verdicts.flatMap((verdict) => verdict.findings.map((finding) => [finding.id, finding])));
+  const distinct = <Item extends { id: string }>(items: Item[]) => [
+    ...new Map(items.map((item) => [item.id, item])).values(),
+  ];
   const totals = await analyzeSpans(
-    verdicts.map((verdict) => verdict.spans),
+    verdicts.map(({ spans }) => spans),
     gate.detection,
   );
-  const result = {
+  // What the spans leave open matters only where they judged, and hidden values only between different requests.
+  const restsOnValues = proofs.some(({ judged_by: judge, requests }) => judge === 'spans' && requests.length > 1);
+  const result = secrets.hideIn({
     ...totals,
-    predictions: [],
-    findings: secrets.hideIn([...byId.values()]),
-    warnings: secrets.hideIn([...totals.warnings, ...notes]),
-  };
+    findings: distinct(verdicts.flatMap(({ findings }) => findings)),
+    predictions: distinct(verdicts.flatMap(({ predictions = [] }) => predictions)),
+    notices: restsOnValues ? totals.notices : [],
+    warnings: [...totals.warnings, ...notes],
+  });
   const summary = proofs.map((proof, at) => (at > 0 ? '\n' : '') + proofParagraph(proof, screen().width));
-  const file = command.slice(1).find((word) => /\.\w+$/.test(word)) ?? har ?? command[0] ?? url.host;
   return gate.report(result, file, { summary, data: { proofs } });
 }
 

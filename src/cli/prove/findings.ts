@@ -2,6 +2,7 @@ import { hash } from 'node:crypto';
 import { type Acceptance, reasonToSilence } from '../../core/races/findings/accepted.js';
 import type { Finding } from '../../core/races/findings/finding.js';
 import type { AccessView } from '../../core/races/findings/occurrence.js';
+import type { Prediction } from '../../core/races/findings/prediction.js';
 import { type RaceType, severityOf } from '../../core/races/race.js';
 import type { Difference } from './judge.js';
 import { type Proof, statesText } from './proof.js';
@@ -11,29 +12,34 @@ import type { Sent } from './trial.js';
 
 export type ProvenFinding = Finding & { readonly proof?: Proof };
 
-/** The first of the candidates that is about what differs, or else the first of all. */
+export const isSure = ({ confidence }: Finding | Prediction): boolean =>
+  confidence === 'confirmed' || confidence === 'likely';
+
+/** The first of the candidates that is about what differs, or else the first that is sure or of high risk. */
 export function explanationFor(
   differences: readonly Difference[],
-  candidates: readonly Finding[],
-): Finding | undefined {
-  const wordsOf = ({ variable, accesses }: Finding) =>
+  candidates: readonly (Finding | Prediction)[],
+): Finding | Prediction | undefined {
+  const wordsOf = ({ variable, accesses }: Finding | Prediction) =>
     new Set([variable, ...accesses.map(({ statement }) => statement)].join(' ').toLowerCase().split(/\W+/));
-  const names = (name: (difference: Difference) => string | undefined) => (finding: Finding) =>
+  const names = (name: (difference: Difference) => string | undefined) => (finding: Finding | Prediction) =>
     differences.some((difference) => wordsOf(finding).has(name(difference)?.toLowerCase() ?? ' '));
-  const isOnTable = ({ variable }: Finding) =>
+  const isOnTable = ({ variable }: Finding | Prediction) =>
     differences.some(({ table }) => table !== '' && variable.toLowerCase().split(/\W+/).includes(table.toLowerCase()));
   const fitting = candidates.filter(({ type }) => type !== 'lock-order');
   return (
     fitting.find(isOnTable) ??
     fitting.find(names(({ table }) => table || undefined)) ??
     fitting.find(names(({ column }) => column?.split('.').at(-1))) ??
-    fitting[0]
+    fitting.find((one) => (one.confidence === 'predicted' ? one.risk === 'high' : isSure(one)))
   );
 }
 
-export function confirmed(finding: Finding, proof: Proof): ProvenFinding {
+export function confirmed(finding: Finding | Prediction, proof: Proof): ProvenFinding {
   const explanation = `${statesText(proof.states!)} ${finding.explanation}`;
-  return { ...finding, confidence: 'confirmed', explanation, proof };
+  const noLongerPredicted = { risk: undefined, reasons: undefined, prove: undefined };
+  const examples = finding.confidence === 'predicted' ? [] : finding.examples;
+  return { ...finding, ...noLongerPredicted, confidence: 'confirmed', explanation, examples, proof };
 }
 
 const CHECK_PASSED_TWICE =
@@ -46,17 +52,17 @@ const BY_KIND: Record<Difference['kind'], { type: RaceType; cause: string; fix: 
     fix: 'Hold one lock from the read to the write, or make the update a single atomic operation.',
   },
   extra: {
-    type: 'check-then-insert',
+    type: 'check-then-act',
     cause: 'Most likely several requests passed a check before any of them acted.',
     fix: CHECK_PASSED_TWICE,
   },
   accepted: {
-    type: 'check-then-insert',
+    type: 'check-then-act',
     cause: 'More requests were accepted than any order allows.',
     fix: CHECK_PASSED_TWICE,
   },
   repeated: {
-    type: 'check-then-insert',
+    type: 'write-skew',
     cause: 'Most likely several requests worked out a new row from the same rows.',
     fix: 'Lock a row that all these requests share before the read, or use a SERIALIZABLE transaction and retry it.',
   },

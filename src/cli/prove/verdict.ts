@@ -1,10 +1,10 @@
 import type { Span } from '../../core/otlp/span.js';
 import type { Detection } from '../../core/races/findings/accepted.js';
-import type { Finding } from '../../core/races/findings/finding.js';
+import type { Prediction } from '../../core/races/findings/prediction.js';
 import { UserError } from '../../util/errors.js';
 import { type AnalysisResult, analyzeSpans } from '../report/analyze-spans.js';
 import { Experiment, type Setup } from './experiment.js';
-import { confirmed, explanationFor, type ProvenFinding, unexplained } from './findings.js';
+import { confirmed, explanationFor, isSure, type ProvenFinding, unexplained } from './findings.js';
 import type { Observer } from './observer.js';
 import { type Proof, proofBySpans, proofByState } from './proof.js';
 import { checkAccepted, ordersOf, sendAtOnce, type Sent, type Trial } from './trial.js';
@@ -12,11 +12,11 @@ import { checkAccepted, ordersOf, sendAtOnce, type Sent, type Trial } from './tr
 export interface Verdict {
   readonly proof: Proof;
   readonly findings: ProvenFinding[];
+  /** Only where the data was not compared, which would have settled them. */
+  readonly predictions?: Prediction[];
   /** The spans that it rests on. */
   readonly spans: Span[];
 }
-
-const isSure = ({ confidence }: Finding) => confidence === 'confirmed' || confidence === 'likely';
 
 /** Bursts, and takes what the spans say. */
 export async function judgeBySpans(trial: Trial, setup: Setup, detection: Detection): Promise<Verdict> {
@@ -36,7 +36,8 @@ export async function judgeBySpans(trial: Trial, setup: Setup, detection: Detect
     result.withState === 0
       ? 'No span shows a read or a write, so a race could not have been seen. Add --reset, with --database or --observe.'
       : 'Only the spans were judged. With --reset, and --database or --observe, the data is compared.';
-  return { proof: proofBySpans(trial, bursts, result.findings.some(isSure), [note]), findings: result.findings, spans };
+  const { findings, predictions } = result;
+  return { proof: proofBySpans(trial, bursts, findings.some(isSure), [note]), findings, predictions, spans };
 }
 
 /** Compares the data after bursts with that after serial runs. The spans only explain a difference. */
@@ -56,7 +57,7 @@ export async function judgeByState(
   );
   if (differences) {
     const finding =
-      explanationFor(differences.flat(), result.findings) ??
+      explanationFor(differences.flat(), [...result.findings, ...result.predictions]) ??
       unexplained(trial.requests, differences.flat(), bursts.at(-1)!, detection.accepted);
     return { proof, findings: [confirmed(finding, proof), ...deadlocks], spans };
   }
