@@ -127,7 +127,7 @@ function inDatabase(lost: Write, write: Decided, timing: Timing): Verdict | unde
   const seen =
     reason.strength === 'proof'
       ? (interleaved(lost, write, write.read, timing) ?? beforeHiddenCommit(lost, write, timing))
-      : read && unguarded(lost, write, read, timing);
+      : read && (write.inferred.areCopies ? interleaved : unguarded)(lost, write, read, timing);
   if (!seen) return undefined;
   const mayHaveMissed = others.guards.length > 0 && others.rows === undefined;
   const doubt = reason.doubt ?? (mayHaveMissed ? 'One write is conditional, and may have changed nothing.' : undefined);
