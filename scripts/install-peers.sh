@@ -3,7 +3,7 @@
 set -euo pipefail
 
 packages=(prometheus postgresql mariadb-server redis-server chromium)
-command -v java >/dev/null || packages+=(default-jre-headless)
+command -v javac >/dev/null || packages+=(default-jdk-headless)
 command -v mvn >/dev/null || packages+=(maven)
 
 missing=()
