@@ -1,23 +1,26 @@
-import { cpSync, existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, it } from 'vitest';
+import { httpBackend } from '../support/backends.js';
 import { mustRun, ROOT } from '../support/command.js';
+import { filesBeneath, install, tarballs } from '../support/packed.js';
 
 const folder = mkdtempSync(join(tmpdir(), 'raceway-package-'));
-const [source, consumer] = [join(folder, 'source'), join(folder, 'consumer')];
+const [consumer, small] = [join(folder, 'consumer'), join(folder, 'small')];
 
 beforeAll(async () => {
-  // Packing builds, so it happens in a copy, where it cannot disturb another test's dist/.
-  const skipped = new Set(['.git', '.cache', 'dist', 'raceway-bridge-data'].map((name) => join(ROOT, name)));
-  cpSync(ROOT, source, { recursive: true, verbatimSymlinks: true, filter: (path) => !skipped.has(path) });
-  mkdirSync(consumer);
-  const tarball = (await mustRun('npm', ['pack', '--silent', '--pack-destination', folder], { cwd: source }))
-    .trim()
-    .split('\n')
-    .at(-1);
-  writeFileSync(join(consumer, 'package.json'), '{"private":true}');
-  await mustRun('npm', ['install', '--ignore-scripts', '--prefer-offline', join(folder, tarball)], { cwd: consumer });
+  const { main, sdk } = await tarballs();
+  for (const [cwd, tarball] of [
+    [consumer, main],
+    [small, sdk],
+  ]) {
+    mkdirSync(cwd);
+    writeFileSync(join(cwd, 'package.json'), '{"private":true}');
+    const said = (await install(cwd, tarball)).trim().split('\n').at(-1);
+    const bytes = filesBeneath(join(cwd, 'node_modules')).reduce((sum, file) => sum + statSync(file).size, 0);
+    console.log(`${tarball.split('/').at(-1)}: ${said}, ${(bytes / 2 ** 20).toFixed(0)} MiB`);
+  }
 });
 
 afterAll(() => rmSync(folder, { recursive: true, force: true }));
@@ -46,7 +49,18 @@ it.each([
   ['app.cjs', "const sdk = require('raceway-bridge/sdk'); sdk.setup();", ['--no-experimental-require-module']],
 ])('the packed SDK shows the lost update of %s, at its own lines', async (file, head, flags) => {
   writeFileSync(join(consumer, file), head + APPLICATION);
-  const args = ['run', '--format', 'json', '--fail-on', 'never', '--', process.execPath, ...flags, file];
+  const args = [
+    'run',
+    '--no-instrument',
+    '--format',
+    'json',
+    '--fail-on',
+    'never',
+    '--',
+    process.execPath,
+    ...flags,
+    file,
+  ];
   const [race] = JSON.parse(
     await mustRun(join(consumer, 'node_modules/.bin/raceway-bridge'), args, { cwd: consumer }),
   ).races;
@@ -54,6 +68,29 @@ it.each([
     'lost-update',
     ...[5, 5, 7, 7].map((line) => `${file}:${line}`),
   ]);
+});
+
+it('the small package traces an application, and has no native module and nothing of the server', async () => {
+  const backend = await httpBackend();
+  writeFileSync(join(small, 'app.mjs'), `import * as sdk from 'raceway-bridge-sdk';${APPLICATION}`);
+  const env = { OTEL_EXPORTER_OTLP_ENDPOINT: backend.url };
+  await mustRun(process.execPath, ['--import', 'raceway-bridge-sdk/register', 'app.mjs'], { cwd: small, env });
+  expect(backend.spans.map(({ name }) => name)).toEqual(['withdraw', 'withdraw']);
+
+  const files = filesBeneath(join(small, 'node_modules'));
+  expect(
+    files.filter((file) => /\.node$|node_modules\/(express|pg|zod|pino|@grpc|@platformatic)\//.test(file)),
+  ).toEqual([]);
+  // These are loaded only on demand.
+  for (const file of ['agent.js', 'lines.js'])
+    await mustRun(process.execPath, [`node_modules/raceway-bridge-sdk/sdk/snapshots/${file}`], { cwd: small });
+});
+
+it("the small package's accesses are seen by the command of another install", async () => {
+  writeFileSync(join(small, 'app.cjs'), `const sdk = require('raceway-bridge-sdk'); sdk.setup();${APPLICATION}`);
+  const args = ['run', '--format', 'json', '--fail-on', 'never', '--', process.execPath, 'app.cjs'];
+  const report = await mustRun(join(consumer, 'node_modules/.bin/raceway-bridge'), args, { cwd: small });
+  expect(JSON.parse(report)).toMatchObject({ races: [{ type: 'lost-update' }], spans: 2 });
 });
 
 it.each(['mts', 'cts'])('the packed SDK has types for a .%s file', async (ending) => {
