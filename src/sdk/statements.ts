@@ -23,17 +23,23 @@ interface Call {
 const CALL = createContextKey('raceway-bridge database call');
 
 /** The statement whose span started last. An instrumentation starts it just before it calls the driver. */
-let latest: Span | undefined;
+let latest: { span: Span; parent: Context } | undefined;
 
 function applicationPlace(): Attributes | undefined {
-  const frame = guarded(() =>
-    framesAbove(applicationPlace, MAX_FRAMES).find((site) => isApplication(site.getFileName())),
-  );
-  if (!frame) return undefined;
-  const { projectFile, line } = placeOf(frame.getFileName()!, frame.getLineNumber() ?? 1, frame.getColumnNumber() ?? 1);
-  const name = frame.getFunctionName();
-  return { 'code.file.path': projectFile, 'code.line.number': line, ...(name && { 'code.function.name': name }) };
+  return guarded(() => {
+    const frame = framesAbove(applicationPlace, MAX_FRAMES).find((site) => isApplication(site.getFileName()));
+    if (!frame) return undefined;
+    const place = placeOf(frame.getFileName()!, frame.getLineNumber() ?? 1, frame.getColumnNumber() ?? 1);
+    const name = frame.getFunctionName();
+    return {
+      'code.file.path': place.projectFile,
+      'code.line.number': place.line,
+      ...(name && { 'code.function.name': name }),
+    };
+  });
 }
+
+const systemOf = ({ attributes }: Span) => attributes['db.system.name'] ?? attributes['db.system'];
 
 function openCallIn(active: Context): Call | undefined {
   const call = active.getValue(CALL) as Call | undefined;
@@ -44,8 +50,8 @@ function openCallIn(active: Context): Call | undefined {
 /** To be called as any span starts. */
 export function noteStatement(span: Span, parent: Context): void {
   const { attributes, name } = span;
-  if (span === latest || !(attributes['db.system.name'] ?? attributes['db.system']) || name.endsWith('connect')) return;
-  latest = span;
+  if (span === latest?.span || !systemOf(span) || name.endsWith('connect')) return;
+  latest = { span, parent };
   if (!takesLines || attributes['code.file.path']) return;
   const call = openCallIn(parent);
   call?.spans.push(span);
@@ -53,10 +59,12 @@ export function noteStatement(span: Span, parent: Context): void {
 }
 
 /** For a driver's method beneath an instrumentation: the span that was started for this very call, if any. */
-export function takeStatement(): Span | undefined {
-  const span = latest;
+export function takeStatement(system: string): Span | undefined {
+  const { span, parent } = latest ?? {};
+  // A call that is not sampled starts no span, and the latest is then some other call's.
+  if (!span?.isRecording() || systemOf(span) !== system || parent !== context.active()) return undefined;
   latest = undefined;
-  return span?.isRecording() ? span : undefined;
+  return span;
 }
 
 /** Runs a method whose statements start later, on another stack, such as a pool's `query`. */

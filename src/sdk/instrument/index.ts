@@ -117,7 +117,7 @@ export function instrument(settings: InstrumentationSettings): { disable(): void
   );
   instrumentOnLoad(
     ['mysql2'],
-    () => new (load('mysql2').MySQL2Instrumentation)({ ...UNHOOKED, maskStatement: true }),
+    () => new (load('mysql2').MySQL2Instrumentation)({ ...UNHOOKED, maskStatement: !showsValues() }),
     (file) => patchMysql2(file, showsValues),
   );
   instrumentOnLoad(['ioredis'], () => new (load('ioredis').IORedisInstrumentation)(redisConfig()));

@@ -69,11 +69,6 @@ function watchLoaders(): void {
     return run.apply(self, args);
   });
   // Older Jest and vitest's vm pools run a script whose value is the function, or an object that holds it.
-  wrap(vm, 'runInContext', (run, self, args) => {
-    const [code, , options] = args as Parameters<typeof vm.runInContext>;
-    noteScript(code, options);
-    return run.apply(self, args);
-  });
   const paths = new WeakMap<object, string | undefined>();
   vm.Script = new Proxy(vm.Script, {
     construct(target, args: ConstructorParameters<typeof vm.Script>, subclass) {

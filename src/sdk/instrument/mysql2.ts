@@ -49,7 +49,7 @@ function reporting(span: Span, callback: Method): Method {
 function patchConnection(exports: unknown, showsValues: () => boolean): void {
   for (const method of METHODS) {
     wrap(ownerOf(exports, method), method, (original, connection: Connection, args) => {
-      const span = takeStatement();
+      const span = takeStatement('mysql');
       if (!span) return original.apply(connection, args);
       noteConnection(span, connection);
       if (showsValues()) guarded(() => noteValues(span, connection, args));

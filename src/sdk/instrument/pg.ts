@@ -41,7 +41,7 @@ export function patchPg({ name, exports }: LoadedFile, showsValues: () => boolea
   }
   if (name !== 'pg/lib/client.js') return;
   wrap(prototypeOf(exports), 'query', (query, client: object, args) => {
-    const span = takeStatement();
+    const span = takeStatement('postgresql');
     if (!span) return inThisRealm(query.apply(client, args));
     noteConnection(span, client);
     if (showsValues()) guarded(() => noteValues(span, args));

@@ -10,6 +10,7 @@ export function watchPrisma(global: object): void {
       isEnabled: () => false,
       getTraceParent: () => '00-10-10-00',
       getActiveContext: () => undefined,
+      createEngineSpan: () => undefined,
       dispatchEngineSpans(_spans: unknown, logs?: unknown, emit?: (log: unknown) => void) {
         if (Array.isArray(logs)) for (const log of logs) emit?.(log);
       },
