@@ -8,6 +8,7 @@ import { httpBackend } from '../support/backends.js';
 import { launch, mustRun, ROOT } from '../support/command.js';
 import { startMariaDb, startPostgres, startRedis } from '../support/databases.js';
 import { tarballs } from '../support/packed.js';
+import { python } from '../support/tools.js';
 
 const project = mkdtempSync(join(tmpdir(), 'raceway-first-run-'));
 const servers = {};
@@ -127,4 +128,22 @@ it("an application's own NodeSDK keeps its name, instrumentations and exporter, 
     { name: 'GET', service: 'own-name', own: true },
   ]);
   expect(JSON.parse(readFileSync(join(project, 'report.json'), 'utf8'))).toMatchObject({ spans: 3, traces: 1 });
+});
+
+it('opentelemetry-instrument shows the values of a Python statement, unless --no-instrument is given', async () => {
+  const interpreter = await python();
+  const script = `
+import os, psycopg
+from opentelemetry import trace
+from opentelemetry.sdk.trace import SpanProcessor, TracerProvider
+class Printer(SpanProcessor):
+    def on_end(self, span): print(span.attributes.get("db.statement.parameters"))
+trace.set_tracer_provider(TracerProvider())
+trace.get_tracer_provider().add_span_processor(Printer())
+psycopg.connect(os.environ["POSTGRES_URL"]).cursor().execute("SELECT credit FROM accounts WHERE id = %s", [7])`;
+  const command = ['--', join(interpreter, '../opentelemetry-instrument'), interpreter, '-c', script];
+  expect([(await gate(command)).stdout, (await gate(['--no-instrument', ...command])).stdout]).toEqual([
+    '[7]\n',
+    'None\n',
+  ]);
 });
