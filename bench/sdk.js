@@ -1,17 +1,18 @@
-// What the SDK adds to a span and to an access, in microseconds: the median of seven runs, without an exporter.
+// What the SDK adds to a span and to an access, in microseconds of CPU: the median of seven runs, without an exporter.
 import { context, trace } from '@opentelemetry/api';
 import { AsyncLocalStorageContextManager } from '@opentelemetry/context-async-hooks';
 import { BasicTracerProvider } from '@opentelemetry/sdk-trace-base';
 import { RacewaySpanProcessor, trackRead, withRequest } from 'raceway-bridge/sdk';
 import { quantile } from './lib/subject.js';
 
-const [REQUESTS, STEPS] = [10_000, 10];
+const [REQUESTS, STEPS] = [2000, 10];
 
 function microseconds(work, count = REQUESTS * STEPS) {
   const runs = Array.from({ length: 7 }, () => {
-    const began = performance.now();
+    const before = process.cpuUsage();
     for (let request = 0; request < REQUESTS; request++) work();
-    return (1000 * (performance.now() - began)) / count;
+    const { user, system } = process.cpuUsage(before);
+    return (user + system) / count;
   });
   return quantile(runs, 0.5);
 }
