@@ -25,7 +25,7 @@ describe('run', () => {
     });
     expect(await run([], sending(otlp(span('a', 0, 1))))).toMatchObject({
       code: 0,
-      stdout: expect.stringContaining('No races in 1 span'),
+      stdout: expect.stringContaining('Nothing was found in 1 span of 1 trace, but there was nothing to compare'),
     });
     expect(await run([], sending(otlp(...lostUpdate()), 7))).toMatchObject({
       code: 7,

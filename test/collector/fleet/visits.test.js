@@ -1,4 +1,5 @@
 // What analysers publish about each trace, and what the one that matches a variable makes of it.
+import { readFileSync } from 'node:fs';
 import { expect, it } from 'vitest';
 import { VisitWindow } from '../../../src/collector/fleet/visit-window.js';
 import { encode } from '../../../src/collector/fleet/messages.js';
@@ -87,7 +88,7 @@ it('takes a visit back when a late span has undone it', () => {
 });
 
 it('says that it is crowded before it forgets anything', () => {
-  const [{ window, races, hear }, [first, second]] = [listen(20_000), lostUpdate().map(summaryOf)];
+  const [{ window, races, hear }, [first, second]] = [listen(16_000), lostUpdate().map(summaryOf)];
   hear(published(first));
   expect(window.isCrowded).toBe(false);
   for (let other = 0; other < 5; other++) hear(published(summaryOf(lostUpdate(`other-${other}`)[0])));
@@ -96,9 +97,24 @@ it('says that it is crowded before it forgets anything', () => {
   expect(races).toEqual(['lost-update']);
 });
 
+it('matches the visits that an analyser of 8f2d11e published', () => {
+  const { races, warnings, hear } = listen();
+  const file = new URL('../../compatibility/releases/8f2d11e/visits.jsonl', import.meta.url);
+  for (const line of readFileSync(file, 'utf8').trim().split('\n')) hear(Buffer.from(line));
+  expect(warnings).toEqual([]);
+  expect(races.sort()).toEqual([
+    'check-then-insert',
+    'lock-order',
+    'lost-update',
+    'lost-update',
+    'lost-update',
+    'write-write',
+  ]);
+});
+
 it('skips what no analyser wrote, and stops at what a newer one wrote', () => {
   const { warnings, hear } = listen();
   hear(Buffer.from('{"type":"visits"}'));
   expect(warnings).toEqual(['Skipped offset 0 in partition 0 of visits: it is not a message of an analyser']);
-  expect(() => hear(Buffer.from('{"version":2}'))).toThrow(/format 2.*Upgrade it/);
+  expect(() => hear(Buffer.from('{"version":3}'))).toThrow(/format 3.*Upgrade it/);
 });

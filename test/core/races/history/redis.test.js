@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { both, LOST } from './statements.js';
+import { both, inTurn, LOST, resultOf } from '../statements.js';
 
 describe('Redis', () => {
   it.each([
@@ -9,11 +9,11 @@ describe('Redis', () => {
     [['hgetall [1 other arguments]', 'hset item:7 qty [1 other arguments]'], ['lost-update/possible']],
     [['GET ?', 'SET ? ?'], ['lost-update/possible']],
     [['hget item:7 name', 'hset item:7 qty [1 other arguments]'], []],
-    [['get stock:7', 'incrby stock:7 2'], []],
+    [['incrby stock:7 2'], []],
+    [['get stock:7', 'setex stock:7 [2 other arguments]'], ['lost-update/possible']],
     [['get stock:7', 'set stock:7 [2 other arguments]'], []],
     [['watch [1 other arguments]', 'get stock:7', 'multi', 'set stock:7 [1 other arguments]', 'exec'], []],
     [['WATCH other', 'GET stock:7', 'MULTI', 'SET stock:7 5', 'EXEC'], LOST],
-    [['set lock:7 [4 other arguments]', 'get stock:7', 'set stock:7 [1 other arguments]', 'del lock:7'], []],
     [['get cache:7', 'set cache:7 [3 other arguments]'], []],
     [
       [
@@ -25,5 +25,10 @@ describe('Redis', () => {
     ],
   ])('%j gives %j', async (commands, verdict) => {
     expect(await both('redis', commands)).toEqual(verdict);
+  });
+
+  it.each(['set lock:7 [4 other arguments]', 'SET lock:7 a b EX 5 NX'])('%s is a lock', async (lock) => {
+    const commands = [lock, 'get stock:7', 'set stock:7 [1 other arguments]', 'del lock:7'];
+    expect(await resultOf(inTurn('redis', commands, 0))).toMatchObject({ findings: [], predictions: [] });
   });
 });

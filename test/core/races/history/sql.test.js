@@ -1,10 +1,10 @@
 import { describe, expect, it } from 'vitest';
-import { analyse } from '../../../src/core/races/analyse.js';
-import { DEFAULT_RULES } from '../../../src/core/races/race.js';
-import { toEvents } from '../../../src/core/raceway-events/from-spans.js';
-import { findingsOf, racesIn, traceOf, verdictOn } from '../../support/analysis.js';
-import { coarse, otlp, request } from '../../support/notation.js';
-import { both, LOST, query, READ, running, twice, WRITE } from './statements.js';
+import { analyse } from '../../../../src/core/races/analyse.js';
+import { DEFAULT_RULES } from '../../../../src/core/races/race.js';
+import { toEvents } from '../../../../src/core/raceway-events/from-spans.js';
+import { findingsOf, racesIn, traceOf, verdictOn } from '../../../support/analysis.js';
+import { coarse, otlp, read, request, write } from '../../../support/notation.js';
+import { answering, both, inTurn, LOST, marked, query, READ, resultOf, running, twice, WRITE } from '../statements.js';
 
 describe('what ORMs write names one row', () => {
   it.each([
@@ -85,19 +85,8 @@ describe('no race', () => {
   it.each([
     [
       'an update computed in the database',
-      [READ, 'UPDATE stock SET qty = GREATEST(qty - 1, 0), updated_at = now() WHERE id = 7'],
+      ['UPDATE stock SET qty = GREATEST(qty - 1, 0), updated_at = now() WHERE id = 7'],
     ],
-    ['a row read FOR UPDATE', ['BEGIN', `${READ} FOR NO KEY UPDATE OF stock NOWAIT`, WRITE, 'COMMIT']],
-    [
-      'a row that the transaction has already written',
-      ['BEGIN', 'UPDATE stock SET hits = hits + 1 WHERE id = 7', READ, WRITE, 'COMMIT'],
-    ],
-    ['a parent row read FOR UPDATE', ['BEGIN', 'SELECT 1 FROM shops WHERE id = 1 FOR UPDATE', READ, WRITE, 'COMMIT']],
-    [
-      'an advisory lock',
-      ["SELECT pg_advisory_lock(hashtext('a'))", READ, WRITE, "SELECT pg_advisory_unlock(hashtext('a'))"],
-    ],
-    ['a table lock', ['BEGIN', 'LOCK TABLE stock IN EXCLUSIVE MODE', READ, WRITE, 'COMMIT']],
     ['a version column', [READ, 'UPDATE stock SET qty = 5, lock_version = 3 WHERE id = 7 AND lock_version = 2']],
     ['a check of the old value', [READ, `${WRITE} AND qty >= 6`]],
     [
@@ -115,6 +104,29 @@ describe('no race', () => {
     ['a delete', [READ, 'DELETE FROM stock WHERE id = 7']],
   ])('in %s', async (_, statements) => {
     expect(await both('postgresql', statements)).toEqual([]);
+  });
+
+  it.each([
+    ['a row read FOR UPDATE', ['BEGIN', `${READ} FOR NO KEY UPDATE OF stock`, WRITE, 'COMMIT'], 1],
+    [
+      'a row that the transaction has written',
+      ['BEGIN', 'UPDATE stock SET hits = hits + 1 WHERE id = 7', READ, WRITE, 'COMMIT'],
+      1,
+    ],
+    [
+      'a parent row read FOR UPDATE',
+      ['BEGIN', 'SELECT 1 FROM shops WHERE id = 1 FOR UPDATE', READ, WRITE, 'COMMIT'],
+      1,
+    ],
+    [
+      'an advisory lock',
+      ["SELECT pg_advisory_lock(hashtext('a'))", READ, WRITE, "SELECT pg_advisory_unlock(hashtext('a'))"],
+      0,
+    ],
+    ['a table lock', ['BEGIN', 'LOCK TABLE stock IN EXCLUSIVE MODE', READ, WRITE, 'COMMIT'], 1],
+  ])('and no prediction under %s, unless both held it at once', async (_, statements, waitsAt) => {
+    expect(await resultOf(inTurn('postgresql', statements, waitsAt))).toMatchObject({ findings: [], predictions: [] });
+    expect(await both('postgresql', statements)).toEqual(LOST);
   });
 
   it('on different rows, columns or servers', async () => {
@@ -148,6 +160,97 @@ it.each([
   expect(await both(engine, [...opening, READ, WRITE, 'COMMIT'])).toEqual(verdict);
 });
 
+describe('what spans do not show stays unknown', () => {
+  it.each([200, 400, 500])('a reply of %i is no rollback', async (status) => {
+    expect(await verdictOn(...twice('postgresql', [READ, WRITE]).map((root) => answering(status, root)))).toEqual(LOST);
+  });
+
+  it('nor is a reply of 200 the commit of a transaction that shows no end', async () => {
+    const open = ['BEGIN', 'COMMIT', 'BEGIN', READ, WRITE];
+    expect(await racesIn(...twice('postgresql', open).map((root) => answering(200, root)))).toMatchObject([
+      { confidence: 'possible', explanation: expect.stringContaining('No span shows the commit') },
+    ]);
+  });
+
+  it('a read before a commit that left no span may be stale', async () => {
+    const first = running('postgresql', 0, [READ, WRITE, 'SELECT 1', 'SELECT 1', 'SELECT 1']);
+    const waiting = (until) => request(14, 99, query('postgresql', READ, 15), query('postgresql', WRITE, 20, until));
+    expect([await verdictOn(first, waiting(50)), await verdictOn(first, waiting(22))]).toEqual([LOST, []]);
+  });
+});
+
+it('SET autocommit=0 begins a transaction', async () => {
+  const ending = (end) => both('mysql', ['SET autocommit=0', READ, WRITE, end]);
+  expect([await ending('ROLLBACK'), await ending('COMMIT'), await ending('SET autocommit=1')]).toEqual([
+    [],
+    LOST,
+    LOST,
+  ]);
+});
+
+it('a row that is read through a join is read', async () => {
+  const joined = (cart) => [
+    `SELECT s.id, s.qty FROM stock s JOIN lines l ON l.stock_id = s.id WHERE l.cart_id = ${cart}`,
+    WRITE,
+  ];
+  expect(await both('postgresql', joined(1), joined(2))).toEqual(LOST);
+});
+
+it('a later read of the row does not make an earlier one fresh', async () => {
+  const saving = (reread, qty) => [
+    READ,
+    'SELECT 1',
+    'SELECT 1',
+    'SELECT 1',
+    ...reread,
+    WRITE.replace('5', qty),
+    'COMMIT',
+  ];
+  const first = running('postgresql', 0, [READ, WRITE]);
+  const verdictWith = (reread, qty) => verdictOn(first, running('postgresql', 4, saving(reread, qty)));
+  const locked = ['BEGIN', `${READ} FOR UPDATE`];
+  expect([await verdictWith([READ], 5), await verdictWith([READ], 6), await verdictWith(locked, 5)]).toEqual([
+    LOST,
+    LOST,
+    LOST,
+  ]);
+  // Code that reads again under a lock means to use that read, unless the values say otherwise.
+  expect(await verdictWith(locked, 6)).toEqual([]);
+});
+
+it('a write that changed no row is none, but in MySQL, which does not count a row that had the value', async () => {
+  const missed = [READ, marked(WRITE, { 'db.rows_affected': 0 })];
+  expect([await both('postgresql', missed), await both('mysql', missed)]).toEqual([[], LOST]);
+});
+
+it('a statement on another connection is outside the transaction', async () => {
+  const on = (connection, text) => marked(text, { 'raceway.db.connection': connection });
+  const through = (connection) => [
+    on('1', 'BEGIN'),
+    on(connection, `${READ} FOR UPDATE`),
+    on(connection, WRITE),
+    on('1', 'COMMIT'),
+  ];
+  const predictionsOf = async (connection) =>
+    (await resultOf([running('postgresql', 0, through(connection))])).predictions;
+  expect([await predictionsOf('1'), await predictionsOf('2')]).toMatchObject([[], [{ type: 'lost-update' }]]);
+});
+
+it('a declared variable may be named like a row', async () => {
+  const name = 'postgresql:shop.stock[id=7]';
+  const declared = request(2, 200, read(3, name), write(50, name));
+  expect(await verdictOn(declared, ...twice('postgresql', [READ, WRITE]))).toEqual(LOST);
+});
+
+it('a transaction of many rows does not make every access hold them all', () => {
+  const updates = Array.from({ length: 500 }, (_, id) => `UPDATE stock SET qty = qty + 1 WHERE id = ${id}`);
+  const { observed } = analyse(
+    traceOf(otlp(running('postgresql', 0, ['BEGIN', ...updates, 'COMMIT']).as({ end: 9000 }))),
+    DEFAULT_RULES,
+  );
+  expect([observed.accesses.length, observed.holds.length]).toEqual([500, 32]);
+});
+
 it('a write takes effect at its commit', async () => {
   const slow = running('postgresql', 0, ['BEGIN', READ, WRITE, 'SELECT 1', 'SELECT 1', 'COMMIT']);
   expect(await verdictOn(slow, running('postgresql', 30, [READ, 'SELECT 1', 'SELECT 1', WRITE]))).toEqual(LOST);
@@ -163,7 +266,7 @@ it("a relative update is lost under another request's stale write", async () => 
 });
 
 it('is only possible where the spans overlap, or hide their values', async () => {
-  const late = request(0, 99, query('mysql', READ, 10, 13), query('mysql', WRITE, 20));
+  const late = request(0, 99, query('mysql', READ, 11.5, 13), query('mysql', WRITE, 20));
   expect(await verdictOn(running('mysql', 0, [READ, WRITE]), late)).toEqual(['lost-update/possible']);
   for (const mask of ['?', "'?'", '$1']) {
     expect(
@@ -195,17 +298,19 @@ it('finds two updates that one request runs at once', async () => {
 it('puts statements of one millisecond in the order that makes sense, whichever came first', async () => {
   const tied = (at) =>
     ['COMMIT', WRITE].map((text, index) => query('postgresql', text, at + 30, at + 30.2 + index / 10));
-  const locked = (at) =>
-    coarse(
-      request(
-        at,
-        99,
-        query('postgresql', `${READ} FOR UPDATE`, at + 1, at + 1.2),
-        query('postgresql', 'BEGIN', at + 1, at + 1.4),
-        tied(at),
-      ),
-    );
-  expect(await verdictOn(locked(0), locked(4))).toEqual([]);
+  const opening = (at) => [
+    query('postgresql', `${READ} FOR UPDATE`, at + 1, at + 1.2),
+    query('postgresql', 'BEGIN', at + 1, at + 1.4),
+  ];
+  const locked = coarse(request(0, 99, opening(0), tied(0)));
+  locked.resource = { 'telemetry.sdk.language': 'nodejs' };
+  const { observed } = analyse(traceOf(otlp(locked)), DEFAULT_RULES);
+  expect(
+    observed.accesses.map(({ access }) => [access.kind, access.holds.length, access.inferred.inTransaction]),
+  ).toEqual([
+    ['Read', 1, undefined],
+    ['Write', 1, true],
+  ]);
 });
 
 it("counts an ORM's span around the driver's once", async () => {
@@ -220,91 +325,18 @@ it("counts an ORM's span around the driver's once", async () => {
   expect(await racesIn(update(0), update(4))).toMatchObject([{ count: 1 }]);
 });
 
-describe('check-then-insert', () => {
-  const INSERT = "INSERT INTO users (name, email) VALUES ('A', 'a@b.c')";
-
-  it.each([
-    ['postgresql', "SELECT 1 AS one FROM users WHERE LOWER(email) = LOWER('A@b.c') LIMIT 1", `${INSERT} RETURNING id`],
-    [
-      'postgresql',
-      "SELECT count(*) FROM (SELECT * FROM users WHERE email = 'a@b.c') AS anon",
-      `${INSERT}, ('B', DEFAULT)`,
-    ],
-    ['postgresql', "SELECT * FROM users WHERE email = 'a@b.c' FOR UPDATE", INSERT],
-    [
-      'mysql',
-      "SELECT EXISTS(SELECT * FROM users WHERE email = 'a@b.c')",
-      "INSERT users SET name = CONCAT('A', 'B'), email = 'a@b.c'",
-    ],
-  ])('is found on %s in %s', async (engine, check, insert) => {
-    expect(await racesIn(...twice(engine, ['BEGIN', check, insert, 'COMMIT']))).toMatchObject([
-      {
-        type: 'check-then-insert',
-        confidence: 'likely',
-        suggestion: expect.stringContaining('unique index on (email)'),
-      },
-    ]);
-  });
-
-  it.each([
-    INSERT.replace('INSERT', 'INSERT IGNORE'),
-    INSERT.replace('INSERT', 'REPLACE'),
-    `${INSERT} ON DUPLICATE KEY UPDATE name = VALUES(name)`,
-    INSERT.replace('a@', 'x@'),
-  ])('is not in %s', async (insert) =>
-    expect(await both('mysql', ["SELECT id FROM users WHERE email = 'a@b.c'", insert])).toEqual([]),
-  );
-
-  it('is only possible after what may be a listing, and nothing after a sum', async () => {
-    const after = (columns) =>
-      both('mysql', [
-        `SELECT ${columns} FROM orders WHERE user_id = 3`,
-        'INSERT INTO orders (user_id, total) VALUES (3, 9)',
-      ]);
-    expect([await after('*'), await after('sum(total)')]).toEqual([['check-then-insert/possible'], []]);
-  });
-});
-
-describe('rows locked in opposite orders', () => {
-  const touch = (id) => `UPDATE stock SET qty = qty + 1 WHERE id = ${id}`;
-  const inOrder = (at, statements) => running('postgresql', at, ['BEGIN', ...statements, 'COMMIT']);
-
-  it('are reported though the transactions never met, and confirmed by a deadlock', async () => {
-    expect(await racesIn(inOrder(0, [touch(1), touch(2)]), inOrder(5000, [touch(2), touch(1)]))).toMatchObject([
-      { type: 'lock-order', confidence: 'likely', variable: 'shop.stock[id=1] and shop.stock[id=2]' },
-    ]);
-    expect(
-      await verdictOn(
-        inOrder(0, [touch(1), touch(2)]),
-        inOrder(4, [touch(2), [touch(1), undefined, { failed: 'deadlock detected' }]]),
-      ),
-    ).toEqual(['lock-order/confirmed']);
-  });
-
-  it('are no risk outside a transaction, under a common lock, or once both are locked in one statement', async () => {
-    expect(await both('postgresql', [touch(1), touch(2)], [touch(2), touch(1)])).toEqual([]);
-    for (const first of [
-      'SELECT pg_advisory_xact_lock(1)',
-      'SELECT * FROM stock WHERE id IN (1, 2) ORDER BY id FOR UPDATE',
-    ]) {
-      expect(
-        await verdictOn(inOrder(0, [first, touch(1), touch(2)]), inOrder(500, [first, touch(2), touch(1)])),
-      ).toEqual([]);
-    }
-  });
-});
-
 it('counts what it does not understand, and guesses nothing', () => {
   const texts = [
     'CALL restock(7)',
     "SELECT 'open",
     `${READ} AND a = '${'x'.repeat(70_000)}'`,
     `SELECT ${'('.repeat(9000)}`,
-    'WITH a AS (SELECT 1) UPDATE stock SET qty = 1',
+    'WITH a AS (DELETE FROM stock RETURNING id) SELECT * FROM a',
+    'SELECT * FROM items WHERE id = 1) OR id IN (',
     'SHOW ALL',
   ];
   const { observed } = analyse(traceOf(otlp(running('postgresql', 0, texts))), DEFAULT_RULES);
-  expect(observed).toMatchObject({ accesses: [], statements: { understood: 1, skipped: 5 } });
+  expect(observed).toMatchObject({ accesses: [], statements: { understood: 1, skipped: 6 } });
 });
 
 it('shows the interleaved statements and the fixes that fit', async () => {

@@ -1,0 +1,103 @@
+import { describe, expect, it } from 'vitest';
+import { racesIn, verdictOn } from '../../../support/analysis.js';
+import { answering, both, marked, onRoute, predicted, READ, running, twice } from '../statements.js';
+
+const [LIKELY, POSSIBLE] = [['check-then-act/likely'], ['check-then-act/possible']];
+const TAKE = 'UPDATE stock SET qty = qty - 1 WHERE id = 7';
+const ORDER = 'SELECT status, total FROM orders WHERE id = 1';
+const PAYMENT = 'INSERT INTO payments (order_id) VALUES (1)';
+const PAID = "UPDATE orders SET status = 'paid' WHERE id = 1";
+
+describe('a counter', () => {
+  it('is only possible, since spans do not show the check', async () => {
+    expect(await racesIn(...twice('postgresql', [READ, TAKE]))).toMatchObject([
+      { type: 'check-then-act', confidence: 'possible', suggestion: expect.stringContaining('AND qty >= the amount') },
+    ]);
+    expect(await both('redis', ['GET seats:1', 'DECR seats:1'])).toEqual(POSSIBLE);
+  });
+
+  it.each([-1000, 1000])(
+    'is likely once the route refuses on that read, %i ms later and for another row',
+    async (at) => {
+      const refused = (status) => answering(status, running('postgresql', at, [READ.replace('7', '8')]));
+      const verdictBeside = (other) => verdictOn(...twice('postgresql', [READ, TAKE]), other);
+      expect(await verdictBeside(refused(409))).toEqual(LIKELY);
+      for (const other of [refused(404), refused(200), onRoute('/other', refused(409))])
+        expect(await verdictBeside(other)).toEqual(POSSIBLE);
+    },
+  );
+
+  it('is likely where each request took from it for a new row, but not where it counts children', async () => {
+    expect(await both('postgresql', [READ, PAYMENT, TAKE])).toEqual(LIKELY);
+    expect(await both('postgresql', [READ, PAYMENT, TAKE.replace('-', '+')])).toEqual(POSSIBLE);
+  });
+
+  it('is safe with the check in the UPDATE', async () => {
+    expect(await both('postgresql', [READ, `${TAKE} AND qty > 0`, PAYMENT])).toEqual([]);
+    expect(await predicted('postgresql', [READ, `${TAKE} AND qty > 0`, PAYMENT])).toEqual([]);
+  });
+
+  it("is predicted where it is taken from, in Java's spelling too", async () => {
+    const from = (sum) => predicted('postgresql', [READ, TAKE.replace('qty - 1', sum)]);
+    expect([await from('qty - $1'), await from('qty?'), await from('qty + $1')]).toEqual([
+      ['check-then-act/high'],
+      ['check-then-act/high'],
+      ['check-then-act/low'],
+    ]);
+  });
+});
+
+describe('a change of state', () => {
+  it('is likely where the action is seen twice, and nothing without one', async () => {
+    expect(await racesIn(...twice('postgresql', [ORDER, PAYMENT, PAID]))).toMatchObject([
+      {
+        type: 'check-then-act',
+        confidence: 'likely',
+        explanation: expect.stringContaining('twice: INSERT INTO payments'),
+      },
+    ]);
+    expect(await both('postgresql', [ORDER, PAYMENT, PAID.replace("'paid'", "'paid', total = 40")])).toEqual(LIKELY);
+    expect(await both('postgresql', [ORDER, PAID])).toEqual([]);
+    expect(await both('postgresql', [ORDER, PAID, 'INSERT INTO audit_log (order_id) VALUES (1)'])).toEqual([]);
+  });
+
+  it('is likely where both used up one row', async () => {
+    expect(await both('postgresql', [ORDER, 'DELETE FROM orders WHERE id = 1', PAYMENT])).toEqual(LIKELY);
+  });
+
+  it('under a guard is safe if the loser stops or retries, and not if it goes on', async () => {
+    const guarded = `${PAID} AND status = 'new'`;
+    expect(await both('postgresql', [ORDER, guarded, PAYMENT], [ORDER, guarded])).toEqual([]);
+    const versioned = (version) =>
+      `UPDATE orders SET total = 5, version = ${version + 1} WHERE id = 1 AND version = ${version}`;
+    expect(
+      await both('postgresql', [ORDER, versioned(1), PAYMENT], [ORDER, versioned(1), ORDER, versioned(2), PAYMENT]),
+    ).toEqual([]);
+    expect(
+      await racesIn(
+        ...twice('postgresql', [ORDER, guarded, PAYMENT], [ORDER, marked(guarded, { 'db.rows_affected': 0 }), PAYMENT]),
+      ),
+    ).toMatchObject([{ confidence: 'likely', suggestion: expect.stringContaining('how many rows') }]);
+  });
+});
+
+it('two workers take one job, unless they skip what is locked', async () => {
+  const taking = (lock, id) => [
+    'BEGIN',
+    `SELECT id FROM jobs WHERE state = 'ready' ORDER BY id LIMIT 1 ${lock}`,
+    `UPDATE jobs SET state = 'taken' WHERE id = ${id}`,
+    'COMMIT',
+  ];
+  expect(await racesIn(...twice('postgresql', taking('', 3)))).toMatchObject([
+    { type: 'check-then-act', confidence: 'likely', suggestion: expect.stringContaining('SKIP LOCKED') },
+  ]);
+  expect(await both('postgresql', taking('', 3), taking('', 4))).toEqual([]);
+  expect(await both('postgresql', taking('FOR UPDATE SKIP LOCKED', '$1'))).toEqual([]);
+});
+
+it('EXISTS and then SET is likely where each set a value of its own', async () => {
+  const claiming = (value) => ['EXISTS claim:1', `SET claim:1 ${value}`];
+  expect(await both('redis', claiming('ada'), claiming('bob'))).toEqual(LIKELY);
+  expect(await both('redis', claiming('seen'))).toEqual(POSSIBLE);
+  expect(await both('redis', claiming('ada NX'), claiming('bob NX'))).toEqual([]);
+});
