@@ -74,6 +74,7 @@ paths:
       tags: [races]
       operationId: getRace
       summary: One finding, with up to five examples
+      description: The id may also be one of its `former_ids`.
       parameters: [{ name: id, in: path, required: true, schema: { type: string } }]
       responses:
         '200':
@@ -86,6 +87,71 @@ paths:
                 properties:
                   success: { const: true }
                   data: { $ref: '#/components/schemas/Finding' }
+                  error: { type: 'null' }
+        default: { $ref: '#/components/responses/Failure' }
+  /api/predictions:
+    get:
+      tags: [races]
+      operationId: listPredictions
+      summary: Races that can happen and have not, the riskiest first
+      parameters:
+        - { name: service, in: query, schema: { type: string } }
+        - { name: severity, in: query, schema: { enum: [critical, warning] } }
+        - { name: type, in: query, schema: { $ref: '#/components/schemas/RaceType' } }
+        - name: risk
+          in: query
+          schema: { enum: [high, low] }
+          description: By default, both.
+        - name: q
+          in: query
+          schema: { type: string }
+          description: A case-insensitive substring of the variable, a route or the explanation.
+        - name: silenced
+          in: query
+          schema: { enum: [include, only] }
+          description: By default, predictions that the config accepts are left out.
+        - { $ref: '#/components/parameters/page' }
+        - { $ref: '#/components/parameters/page_size' }
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [success, data, error]
+                properties:
+                  success: { const: true }
+                  data:
+                    type: object
+                    required: [predictions, total, silenced, page, page_size, total_pages]
+                    properties:
+                      predictions: { type: array, items: { $ref: '#/components/schemas/Prediction' } }
+                      total: { type: integer }
+                      silenced: { type: integer, description: How many accepted predictions match. }
+                      page: { type: integer }
+                      page_size: { type: integer }
+                      total_pages: { type: integer }
+                  error: { type: 'null' }
+        default: { $ref: '#/components/responses/Failure' }
+  /api/predictions/{id}:
+    get:
+      tags: [races]
+      operationId: getPrediction
+      summary: One prediction
+      description: Answers 404 once the race has been seen to happen, or a unique index is known to prevent it.
+      parameters: [{ name: id, in: path, required: true, schema: { type: string } }]
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [success, data, error]
+                properties:
+                  success: { const: true }
+                  data: { $ref: '#/components/schemas/Prediction' }
                   error: { type: 'null' }
         default: { $ref: '#/components/responses/Failure' }
   /api/analyze/global:
@@ -943,6 +1009,7 @@ paths:
                         disk_budget_bytes,
                         released,
                         late_spans,
+                        notices,
                         pipelines,
                         receivers,
                         processors,
@@ -958,6 +1025,18 @@ paths:
                         additionalProperties: { type: integer }
                         description: Traces, by the reason for their release.
                       late_spans: { type: integer }
+                      notices:
+                        type: array
+                        description: Why some statements cannot support a verdict, once for each cause and instrumentation.
+                        items:
+                          type: object
+                          required: [cause, instrumentation, statements, description, fix]
+                          properties:
+                            cause: { enum: [hidden-values, no-request, no-system] }
+                            instrumentation: { type: string }
+                            statements: { type: integer }
+                            description: { type: string }
+                            fix: { type: string, description: The setting to change. }
                       pipelines:
                         type: array
                         items:
@@ -1716,7 +1795,8 @@ components:
       required: [success, data, error]
       properties: { success: { const: false }, data: { type: 'null' }, error: { type: string } }
     TraceId: { type: string, pattern: '^[0-9a-f]{32}$' }
-    RaceType: { enum: [lost-update, check-then-insert, write-write, read-write, lock-order] }
+    RaceType:
+      enum: [lost-update, check-then-act, check-then-insert, write-skew, write-write, read-write, lock-order]
     Confidence: { enum: [confirmed, likely, possible] }
     Health:
       type: object
@@ -1731,6 +1811,7 @@ components:
       required:
         [
           id,
+          former_ids,
           type,
           severity,
           confidence,
@@ -1750,6 +1831,10 @@ components:
         id:
           type: string
           description: A stable id. The same bug always gets the same id.
+        former_ids:
+          type: array
+          items: { type: string }
+          description: The ids that earlier releases gave it. They still work in `accepted`, in baselines and in this API.
         type: { $ref: '#/components/schemas/RaceType' }
         severity: { enum: [critical, warning] }
         confidence: { $ref: '#/components/schemas/Confidence' }
@@ -1769,14 +1854,73 @@ components:
           type: array
           items: { $ref: '#/components/schemas/Example' }
           description: Only from /api/races/{id}. Highest confidence first.
+    Prediction:
+      type: object
+      description: A race that one request has shown to be possible. It has all the fields of a finding.
+      required:
+        [
+          id,
+          former_ids,
+          type,
+          severity,
+          confidence,
+          variable,
+          pattern,
+          count,
+          first_seen,
+          last_seen,
+          services,
+          routes,
+          trace_ids,
+          explanation,
+          suggestion,
+          accesses,
+          risk,
+          reasons,
+          prove,
+        ]
+      properties:
+        id:
+          type: string
+          description: The id that the finding gets if two such requests race.
+        former_ids: { type: array, maxItems: 0 }
+        type: { $ref: '#/components/schemas/RaceType' }
+        severity: { enum: [critical, warning] }
+        confidence: { const: predicted }
+        risk: { enum: [high, low] }
+        reasons: { type: array, items: { type: string }, description: What raises or lowers the risk. }
+        prove:
+          type: [string, 'null']
+          description: For an HTTP route, the `prove` command to start from. It has no body, headers or query.
+        variable: { type: string }
+        pattern: { type: string, description: The variable with its ids masked. }
+        count: { const: 1 }
+        first_seen: { type: string, format: date-time }
+        last_seen: { type: string, format: date-time }
+        services: { type: array, items: { type: string } }
+        routes: { type: array, items: { type: string } }
+        trace_ids: { type: array, items: { $ref: '#/components/schemas/TraceId' } }
+        explanation: { type: string }
+        suggestion: { type: string }
+        accesses:
+          type: array
+          items: { $ref: '#/components/schemas/Access' }
+          description: The schedule that would do the harm. Side A was seen, and side B is a copy of it.
+        silenced: { type: string, description: The reason given in the config for accepting it. }
+        examples:
+          type: array
+          items: { $ref: '#/components/schemas/Example' }
+          description: Only from /api/predictions/{id}. There is one.
     Example:
       type: object
-      description: One pair of requests that raced.
+      description:
+        One pair of requests that raced. A deadlock of which only the aborted transaction is known has one or two
+        accesses, all on side A.
       required: [key, variable, confidence, time, trace_ids, explanation, suggestion, accesses]
       properties:
         key: { type: string }
         variable: { type: string }
-        confidence: { $ref: '#/components/schemas/Confidence' }
+        confidence: { enum: [confirmed, likely, possible, predicted] }
         time: { type: string, format: date-time }
         trace_ids: { type: array, items: { $ref: '#/components/schemas/TraceId' } }
         explanation: { type: string }
@@ -1833,6 +1977,7 @@ components:
         lost: { type: boolean, description: This is the write that was lost. }
     RaceDetail:
       type: object
+      description: For a deadlock with one known side, both events are of that side, and may be the same event.
       required:
         [
           race_id,

@@ -66,7 +66,10 @@ export const overviewQueries: Queries = {
         trace_ids: trace_ids.map(toUuid),
         access_count: accesses.length,
         access_types: [...new Set(accesses.map(({ access }) => access))].sort(),
-        thread_count: 2 * examples.length,
+        thread_count: examples.reduce(
+          (sum, example) => sum + new Set(example.accesses.map(({ side }) => side)).size,
+          0,
+        ),
       };
     });
     return { total_races: races.length, races };

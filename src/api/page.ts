@@ -4,7 +4,18 @@ import express, { type RequestHandler, Router } from 'express';
 const FOLDER = fileURLToPath(new URL('../../dist/web/', import.meta.url));
 
 /** The page's own addresses. It finds its view from the URL. */
-const VIEWS = ['/', '/races/:id', '/traces', '/traces/:id', '/services', '/pipeline', '/snapshots', '/snapshots/:id'];
+const VIEWS = [
+  '/',
+  '/races/:id',
+  '/predictions',
+  '/predictions/:id',
+  '/traces',
+  '/traces/:id',
+  '/services',
+  '/pipeline',
+  '/snapshots',
+  '/snapshots/:id',
+];
 
 const POLICY = [
   "default-src 'none'",

@@ -25,10 +25,10 @@ export const withoutExamples = <Item extends Finding<Certainty>>(finding: Item) 
   examples: undefined,
 });
 
-/** A finding as one of Raceway's `race_details`. */
+/** A finding as one of Raceway's `race_details`. Of a deadlock with one side, the events are its first and last lock. */
 export function raceDetail(finding: Finding, example = finding.examples[0]!) {
-  const last = (side: string) => example.accesses.findLast((access) => access.side === side)!;
-  const [a, b] = [last('A'), last('B')];
+  const last = (side: string) => example.accesses.findLast((access) => access.side === side);
+  const [a, b] = last('B') ? [last('A')!, last('B')!] : [example.accesses[0]!, last('A')!];
   return {
     race_id: finding.id,
     severity: finding.severity.toUpperCase(),

@@ -1,3 +1,5 @@
+import type { RaceType } from '../core/races/race.js';
+
 export const count = (value: number): string => value.toLocaleString('en-US');
 
 export const plural = (value: number, noun: string): string => `${count(value)} ${noun}${value === 1 ? '' : 's'}`;
@@ -36,9 +38,11 @@ export function hueOf(service: string): string {
   return `hue-${[...service].reduce((sum, letter) => (sum * 31 + letter.charCodeAt(0)) % 9973, 7) % 8}`;
 }
 
-export const RACE_NAMES: Record<string, string> = {
+export const RACE_NAMES: Record<RaceType, string> = {
   'lost-update': 'Lost update',
+  'check-then-act': 'Check, then act',
   'check-then-insert': 'Check, then insert',
+  'write-skew': 'Write skew',
   'write-write': 'Write-write race',
   'read-write': 'Read-write race',
   'lock-order': 'Lock order',

@@ -5,6 +5,8 @@ import { hasToken, LOCKED, setToken } from './api.js';
 import { Card, Failure, Heading } from './parts/basics.js';
 import { Breakpoints } from './views/breakpoints.js';
 import { Pipeline } from './views/pipeline.js';
+import { PredictionView } from './views/prediction.js';
+import { Predictions } from './views/predictions.js';
 import { Race } from './views/race.js';
 import { Races } from './views/races.js';
 import { Services } from './views/services.js';
@@ -14,6 +16,7 @@ import { Traces } from './views/traces.js';
 
 const SECTIONS = [
   ['/', 'Races'],
+  ['/predictions', 'Predictions'],
   ['/traces', 'Traces'],
   ['/services', 'Services'],
   ['/snapshots', 'Snapshots'],
@@ -97,6 +100,8 @@ function App() {
         ) : (
           <Switch>
             <Route path="/races/:id">{({ id }) => <Race key={id} id={id} />}</Route>
+            <Route path="/predictions/:id">{({ id }) => <PredictionView key={id} id={id} />}</Route>
+            <Route path="/predictions" component={Predictions} />
             <Route path="/traces/:id">{({ id }) => <Trace key={id} id={id} />}</Route>
             <Route path="/traces" component={Traces} />
             <Route path="/services" component={Services} />

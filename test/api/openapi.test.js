@@ -8,6 +8,7 @@ import { ANY_PORT } from '../support/bridge.js';
 import { sharedBridge } from '../support/shared-bridge.js';
 import { IDS, shop } from '../support/shop.js';
 import { withJson } from '../support/snapshots.js';
+import { sqlRaces } from '../support/sql-races.js';
 
 /** Clients must allow for new fields, but here one that the document lacks is an error. */
 const closed = (_, node) =>
@@ -29,7 +30,7 @@ const bridge = sharedBridge(
     receivers: { raceway: { endpoint: ANY_PORT } },
     api: { trace_links: [{ name: 'Jaeger', url: 'http://localhost:16686/trace/{trace_id}' }] },
   },
-  shop(),
+  { resourceSpans: [shop(), sqlRaces()].flatMap(({ resourceSpans }) => resourceSpans) },
 );
 
 /** What is wrong with a reply, by the document. */
@@ -46,7 +47,8 @@ async function faultsIn(reply, method, path) {
 }
 
 async function urlsOf(path) {
-  if (path.startsWith('/api/races/')) return (await bridge.races()).map(({ id }) => path.replace('{id}', id));
+  const [, list] = /^\/api\/(races|predictions)\//.exec(path) ?? [];
+  if (list) return (await bridge.api(`/api/${list}`))[list].map(({ id }) => path.replace('{id}', id));
   const { spans } = await bridge.api(`/api/traces/${IDS.order}/spans`);
   const url = path.replace('{name}', 'shop').replace('{variable}', 'order/status');
   if (url.includes('{span}'))
@@ -62,6 +64,7 @@ it.each(operations.filter((operation) => operation[0] === 'get' && !isOfSnapshot
   'describes the replies of %s %s',
   async (method, path) => {
     const urls = await urlsOf(path);
+    expect(urls).not.toEqual([]);
     const choices = (spec.paths[path].get.parameters ?? []).flatMap(({ name, schema }) =>
       (schema?.enum ?? []).map((value) => `${urls[0]}?${name}=${value}`),
     );

@@ -1,5 +1,6 @@
 import type { Flaw } from '../../api/instrumentation.js';
 import type { PipelineView } from '../../collector/extensions/api/pipeline-view.js';
+import type { Notice } from '../../core/races/findings/notices.js';
 import { useApi } from '../api.js';
 import { bytes, count } from '../format.js';
 import { Ago, Await, Badge, Card, type Column, Heading, Service, Table } from '../parts/basics.js';
@@ -11,6 +12,12 @@ const FLAW_NAMES: Record<Flaw['type'], string> = {
   'health-checks': 'Health-check noise',
   'high-cardinality': 'Many values',
   'silent-service': 'Gone silent',
+};
+
+const NOTICE_NAMES: Record<Notice['cause'], string> = {
+  'hidden-values': 'Hidden values',
+  'no-request': 'Outside a request',
+  'no-system': 'No database system',
 };
 
 const alarming = (value: number) =>
@@ -99,6 +106,22 @@ export function Pipeline() {
               <span>{count(data.late_spans)} late spans</span>
               <span>Counted since this bridge started</span>
             </Heading>
+            {data.notices.length > 0 && (
+              <Card title="Statements that could not be fully judged">
+                <ul class="notices">
+                  {data.notices.map(({ cause, description, fix }) => (
+                    <li class="body stack">
+                      <p>
+                        <Badge tone="warning">{NOTICE_NAMES[cause]}</Badge> {description}
+                      </p>
+                      <p>
+                        <b>Fix:</b> {fix}
+                      </p>
+                    </li>
+                  ))}
+                </ul>
+              </Card>
+            )}
             <Card>
               <Table label="Pipelines" rows={data.pipelines} columns={PIPELINES} />
             </Card>

@@ -2,40 +2,23 @@ import { Link } from 'wouter-preact';
 import type { PipelineView } from '../../collector/extensions/api/pipeline-view.js';
 import type { Finding } from '../../core/races/findings/finding.js';
 import { type Settings, useApi } from '../api.js';
-import { count, plural, RACE_NAMES } from '../format.js';
-import { Ago, Await, Badge, Card, type Column, Heading, Service, Table } from '../parts/basics.js';
-import { Choice, Field, Pager, ServiceChoice, Toggle, useParameters } from '../parts/filters.js';
-
-interface RaceList {
-  readonly races: Finding[];
-  readonly total: number;
-  readonly silenced: number;
-  readonly page: number;
-  readonly total_pages: number;
-}
-
-const LIVE_MS = 2000;
-
-export const SeverityBadge = ({ finding }: { finding: Finding }) => (
-  <Badge tone={finding.confidence === 'possible' || finding.silenced ? 'plain' : finding.severity}>
-    {finding.severity}
-  </Badge>
-);
+import { count, plural } from '../format.js';
+import { Ago, Await, Card, type Column, Heading, Service, Table } from '../parts/basics.js';
+import { Choice, Pager, useParameters } from '../parts/filters.js';
+import { FindingFilters, FindingLink, type ListPage, LIVE_MS, SeverityBadge } from '../parts/findings.js';
+import { NoticesLink } from '../parts/notices.js';
+import { usePredictionCount } from './predictions.js';
 
 const COLUMNS: Column<Finding>[] = [
   ['Severity', (race) => <SeverityBadge finding={race} />],
   [
     'Race',
     (race) => (
-      <Link href={`/races/${race.id}`} class="lead">
-        {RACE_NAMES[race.type]}{' '}
-        <code>{race.count > 1 && race.type !== 'lock-order' ? race.pattern : race.variable}</code>
-        <small>
-          {race.silenced
-            ? `Accepted: ${race.silenced}`
-            : [...race.routes, race.accesses.at(-1)?.location].filter(Boolean).join(' · ')}
-        </small>
-      </Link>
+      <FindingLink
+        href={`/races/${race.id}`}
+        finding={race}
+        subject={race.count > 1 && race.type !== 'lock-order' ? race.pattern : race.variable}
+      />
     ),
   ],
   ['Services', (race) => race.services.map((name) => <Service name={name} />)],
@@ -46,7 +29,7 @@ const COLUMNS: Column<Finding>[] = [
 
 export function Races() {
   const { search } = useParameters();
-  const list = useApi<RaceList>(`/api/races${search}`, LIVE_MS);
+  const list = useApi<ListPage & { races: Finding[] }>(`/api/races${search}`, LIVE_MS);
   const isBlank = !search && list.data?.total === 0 && list.data.silenced === 0;
   return (
     <>
@@ -55,18 +38,7 @@ export function Races() {
         {!list.error && <span class="live">Live</span>}
       </Heading>
       {!isBlank && (
-        <div class="filters">
-          <Field name="q" label="Variable, route or file" />
-          <Choice
-            name="severity"
-            label="Severity"
-            options={[
-              ['', 'Any severity'],
-              ['critical', 'Critical'],
-              ['warning', 'Warning'],
-            ]}
-          />
-          <Choice name="type" label="Type" options={[['', 'Any type'], ...Object.entries(RACE_NAMES)]} />
+        <FindingFilters silenced={list.data?.silenced}>
           <Choice
             name="confidence"
             label="Confidence"
@@ -77,11 +49,7 @@ export function Races() {
               ['possible', 'Possible'],
             ]}
           />
-          <ServiceChoice />
-          {Boolean(list.data?.silenced) && (
-            <Toggle name="silenced" value="only" label={`${list.data!.silenced} accepted`} />
-          )}
-        </div>
+        </FindingFilters>
       )}
       <Await on={list}>
         {(data) =>
@@ -106,7 +74,8 @@ export function Races() {
 }
 
 function FirstSteps() {
-  const receivers = useApi<PipelineView>('/api/pipeline', LIVE_MS).data?.receivers ?? [];
+  const { receivers = [], notices = [] } = useApi<PipelineView>('/api/pipeline', LIVE_MS).data ?? {};
+  const [high = 0, low = 0] = [usePredictionCount('high'), usePredictionCount('low')];
   const stored = useApi<{ spans_stored: number }>('/status', LIVE_MS).data?.spans_stored ?? 0;
   const endpoint =
     useApi<Settings>('/api/settings').data?.endpoints.http?.replace(/0\.0\.0\.0|\[::\]/, location.hostname) ??
@@ -130,6 +99,15 @@ function FirstSteps() {
           )}
           {refused > 0 && ` ${plural(refused, 'request')} had to be refused; the bridge's log says why.`}
         </p>
+        {high + low > 0 && (
+          <Link
+            href={high > 0 ? '/predictions' : '/predictions?risk=low'}
+            class={`notice ${high > 0 ? 'warning' : ''}`}
+          >
+            Races can still happen: see {plural(high || low, 'prediction')} of {high > 0 ? 'high' : 'low'} risk →
+          </Link>
+        )}
+        <NoticesLink notices={notices} />
         <h3>An application that already has OpenTelemetry</h3>
         <pre>OTEL_EXPORTER_OTLP_ENDPOINT={endpoint} OTEL_EXPORTER_OTLP_PROTOCOL=http/protobuf</pre>
         <h3>A Node application that has none</h3>

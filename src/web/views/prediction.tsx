@@ -1,0 +1,67 @@
+import { Redirect } from 'wouter-preact';
+import type { Finding } from '../../core/races/findings/finding.js';
+import type { Prediction } from '../../core/races/findings/prediction.js';
+import { useApi } from '../api.js';
+import { RACE_NAMES } from '../format.js';
+import { Ago, Await, Badge, Card, Heading } from '../parts/basics.js';
+import { Command } from '../parts/command.js';
+import { Summary } from '../parts/findings.js';
+import { Schedule } from '../parts/schedule.js';
+import { RiskBadge } from './predictions.js';
+
+export function PredictionView({ id }: { id: string }) {
+  const loaded = useApi<Prediction>(`/api/predictions/${encodeURIComponent(id)}`);
+  // A link to a prediction keeps working once it has happened.
+  const race = useApi<Finding>(loaded.error && `/api/races/${encodeURIComponent(id)}`).data;
+  if (race) return <Redirect href={`/races/${race.id}`} replace />;
+  return (
+    <Await on={loaded}>
+      {(prediction) => (
+        <>
+          <Heading
+            title={`${RACE_NAMES[prediction.type]} on ${prediction.pattern}`}
+            back={['/predictions', 'Predictions']}
+          >
+            <RiskBadge prediction={prediction} />
+            <span class="confidence" title="One request shows that it can happen">
+              predicted
+            </span>
+            <span>
+              Request seen <Ago time={prediction.last_seen} />
+            </span>
+            <span>
+              Id <code>{prediction.id}</code>
+            </span>
+            {prediction.silenced && <Badge>Accepted: {prediction.silenced}</Badge>}
+          </Heading>
+          <Summary title="What can happen" of={prediction} />
+          <div class="columns">
+            {prediction.reasons.length > 0 && (
+              <Card title={`Why the risk is ${prediction.risk}`}>
+                <ul class="body reasons">
+                  {prediction.reasons.map((reason) => (
+                    <li>{reason}</li>
+                  ))}
+                </ul>
+              </Card>
+            )}
+            {prediction.prove && (
+              <Card title="Prove it">
+                <div class="body stack">
+                  <p>
+                    This sends several copies of the request at once, and changes your application's data. Add the body
+                    and the headers that the request needs, with <code>-d</code> and <code>-H</code>.
+                  </p>
+                  <Command text={prediction.prove} />
+                </div>
+              </Card>
+            )}
+          </div>
+          <Card title="The schedule that would do the harm">
+            <Schedule example={prediction.examples[0]!} />
+          </Card>
+        </>
+      )}
+    </Await>
+  );
+}
