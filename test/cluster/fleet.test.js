@@ -35,6 +35,12 @@ const findingsIn = async (bridge) =>
     .map((race) => Object.fromEntries(FIELDS.map((field) => [field, race[field]])))
     .sort((a, b) => a.id.localeCompare(b.id));
 
+/** Without times and examples, which are those of whichever request an analyser saw first. */
+const predictionsIn = async (bridge) =>
+  (await bridge.api('/api/predictions?page_size=100')).predictions
+    .map(({ id, type, risk, pattern, services, routes }) => ({ id, type, risk, pattern, services, routes }))
+    .sort((a, b) => a.id.localeCompare(b.id));
+
 /** Every stored span with its clock. */
 async function spansIn(location) {
   const store = await openStore(location);
@@ -74,13 +80,14 @@ it('finds what one bridge finds and loses no span, while an analyser is killed a
 
   const sent = rounds.flat().map(({ scopeSpans }) => scopeSpans[0].spans[0]);
   await single.stored(sent.length);
-  const expected = await findingsIn(single);
+  const [expected, predicted] = [await findingsIn(single), await predictionsIn(single)];
   await eventually(
     async () => expect([analysers.length, await kafka.uncommitted(`${topic}-group`, topic)]).toEqual([3, 0]),
     120_000,
   );
   await sharedOut(analysers, topic, PARTITIONS);
   await eventually(async () => expect(await findingsIn(gateways[0])).toEqual(expected));
+  await eventually(async () => expect(await predictionsIn(gateways[0])).toEqual(predicted));
   for (const analyser of analysers) expect((await analyser.stop()).code).toBe(0);
 
   const [stored, forwarded] = [
@@ -96,9 +103,16 @@ it('finds what one bridge finds and loses no span, while an analyser is killed a
   });
   expect(await findingsIn(gateways[1])).toEqual(expected);
   expect(Object.fromEntries(expected.map(({ pattern, count }) => [pattern, count]))).toMatchObject({
-    'wallets.*.balance': 1000,
-    'carts.*': 2000,
+    'wallets.*.balance': 625,
+    'carts.*': 1250,
   });
+  expect(
+    expected
+      .filter(({ routes }) => /^POST \/(pay|enrol)$/.test(routes.join()))
+      .map(({ type, confidence, count }) => `${type}/${confidence} x${count}`)
+      .sort(),
+  ).toEqual(['check-then-act/likely x625', 'write-skew/likely x625']);
+  expect(predicted).toContainEqual(expect.objectContaining({ type: 'lost-update', routes: ['POST /redeem'] }));
   expect(stored).toEqual(await spansIn({ engine: 'sqlite', path: `${single.dataDir}/store.db`, fsync: false }));
   expect([stored.length, forwarded.size]).toEqual([sent.length, sent.length]);
 });

@@ -12,6 +12,7 @@ import {
   toOtlp,
   write,
 } from '../support/notation.js';
+import { enrolling, paying, posted, redeeming } from '../support/sql-races.js';
 
 const query = (time, text) =>
   span('query', time, time + 4)
@@ -23,6 +24,16 @@ const locked = (at, variable, value) => [
   write(at + 9, variable, value - 1, value),
   release(at + 10, variable),
 ];
+
+const running = (path, at, statements) =>
+  posted(
+    path,
+    request(
+      at,
+      at + 99,
+      statements.map((text, index) => query(at + 10 + 20 * index, text)),
+    ),
+  );
 
 /** Each makes two traces that touch only what is named after `n`, at the time `at`. Some race, and some do not. */
 const PAIRS = [
@@ -63,6 +74,10 @@ const PAIRS = [
         call('payments', at + 10, at + 90, span('charge', at + 20, at + 80)),
       ),
     ),
+  (n, at) => [0, 3].map((lag) => running('/pay', at + lag, paying(n))),
+  (n, at) => [0, 3].map((lag) => running('/enrol', at + lag, enrolling(n))),
+  // These never share a row, so their race is only predicted.
+  (n, at) => [0, 1].map((side) => running('/redeem', at, redeeming(2 * n + side))),
 ];
 
 /** Each span as a request of its own. */
