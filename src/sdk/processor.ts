@@ -12,15 +12,21 @@ import {
   tick,
   type TraceClock,
 } from './clocks.js';
-import { exactNow, hrTimeOf, isClockFaked } from './exact-time.js';
+import { exactNow, hrTimeOf, isClockFaked, lastExact } from './exact-time.js';
 import { guarded } from './guard.js';
 import { noteStatement } from './statements.js';
 
 /** Spans that are never ended must not hold memory for ever. */
 const MAX_OPEN_TRACES = 10_000;
 
-/** A span that was given a time of its own did not start or end when we were told. */
-const isNow = ([seconds, nanos]: HrTime, micros: number) => Math.abs(seconds * 1e6 + nanos / 1e3 - micros) < 20_000;
+/**
+ * A span that was given a time of its own did not start or end when we are told. A busy machine can also hold the thread
+ * up before we are told, so a time counts as now if nothing else has been recorded since, within a second.
+ */
+function isNow([seconds, nanos]: HrTime, previous: number, now: number): boolean {
+  const micros = seconds * 1e6 + nanos / 1e3;
+  return micros > Math.max(previous, now - 1e6) - 20_000 && micros < now + 20_000;
+}
 
 /**
  * Keeps a vector clock in the process and stamps it on every span as `raceway.clock`. It also records the exact order
@@ -31,6 +37,7 @@ export class RacewaySpanProcessor implements SpanProcessor {
   private readonly traces = new Map<string, TraceClock>();
   private readonly names = new WeakMap<object, ReturnType<typeof processNames>>();
   private readonly retimed = new WeakSet<object>();
+  private readonly ownTimed = new WeakSet<object>();
 
   /** How many traces it holds state for. */
   get openTraces(): number {
@@ -52,6 +59,7 @@ export class RacewaySpanProcessor implements SpanProcessor {
         (isOwn && !parent ? (parentContext.getValue(CARRIED) as ClockEntries | undefined) : undefined) ?? [];
       for (const [component, count] of incoming)
         if (component === componentOf(state)) state.count = Math.max(state.count, count);
+      const previous = lastExact();
       const clock: SpanClock = {
         trace: state,
         parent,
@@ -63,6 +71,7 @@ export class RacewaySpanProcessor implements SpanProcessor {
       };
       // By a test's frozen clock, requests that ran one after another would seem to overlap.
       if (isClockFaked()) this.retimed.add(Object.assign(span, { startTime: hrTimeOf(clock.startedAt) }));
+      if (!isNow(span.startTime, previous, clock.startedAt)) this.ownTimed.add(span);
       tick(clock);
       clocks.set(span, clock);
       // Written past setAttribute, whose limits would cut the JSON short or leave it out.
@@ -77,9 +86,11 @@ export class RacewaySpanProcessor implements SpanProcessor {
       const clock = clocks.get(span as Span);
       if (!clock || clock.ended) return;
       clock.ended = true;
-      const endedAt = exactNow();
+      const [previous, endedAt] = [lastExact(), exactNow()];
       if (isClockFaked() || this.retimed.has(span)) Object.assign(span, { endTime: hrTimeOf(endedAt) });
-      if (isNow(span.startTime, clock.startedAt) && isNow(span.endTime, endedAt)) {
+      // OpenTelemetry counts the end from its own start, and so from before any hold-up there.
+      const lag = Math.max(0, clock.startedAt - (span.startTime[0] * 1e6 + span.startTime[1] / 1e3));
+      if (!this.ownTimed.has(span) && isNow(span.endTime, previous - lag, endedAt)) {
         span.attributes['raceway.order.start'] = clock.startedAt;
         span.attributes['raceway.order.end'] = endedAt;
       }

@@ -49,6 +49,15 @@ describe('the processor', () => {
     for (const span of spans) span.end();
   });
 
+  it('keeps the exact order of a span whose thread was held up, but not of one with a time of its own', () => {
+    tracer.startSpan('before').end();
+    const startTime = Date.now();
+    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 40);
+    tracer.startSpan('held up', { startTime }).end();
+    tracer.startSpan('own time', { startTime }).end();
+    expect(finished().map(({ attributes }) => 'raceway.order.start' in attributes)).toEqual([true, true, false]);
+  });
+
   it('shows branches that overlap by less than a millisecond, and no race in quick steps', async () => {
     const step = sdk.trackFunction('step', async () => trackWrite('n', undefined, await Promise.resolve(1)));
     await withRequest('steps', async () => {
