@@ -111,7 +111,8 @@ export class Shop {
 
   async #post(path, body) {
     this.#unseenRequests++;
-    const headers = { 'content-type': 'application/json' };
+    // A server may close an idle connection just as it is used again.
+    const headers = { 'content-type': 'application/json', connection: 'close' };
     const reply = await fetch(this.url + path, { method: 'POST', headers, body: JSON.stringify(body) });
     await reply.arrayBuffer();
     return reply.status;
