@@ -156,7 +156,7 @@ function scheduleOf(write: Access, request: RequestFacts, { type }: Rule, { colu
   });
   const copyOf = (access: Access, of: Access): Access => ({
     ...later(access),
-    ...(write.lock && { key: of.key, variable: of.variable }),
+    ...(write.lock && { key: of.key, variable: of.variable, lock: of.lock }),
     holds: access.holds.map(later),
     inferred: access.inferred && { ...access.inferred, ran: later(access.inferred.ran) },
   });

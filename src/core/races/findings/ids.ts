@@ -15,8 +15,11 @@ export function subjectOf({ first, second }: Pick<Race, 'first' | 'second'>): { 
 }
 
 /** Where a bug is: a service, and a line of its code or else a route. */
-export const placeOf = ({ location }: Access, { service, route }: RequestFacts): string =>
-  `${service} ${location ?? maskIds(route)}`;
+export function placeOf({ location, read, inferred }: Access, { service, route }: RequestFacts): string {
+  // One line that sends both statements is a helper through which every route's statements pass.
+  const isHelper = inferred !== undefined && location === read?.location;
+  return `${service} ${location === undefined || isHelper ? maskIds(route) : location}`;
+}
 
 /** The text from which a finding's id is made. A write that only fell victim to a stale one is no part of the bug. */
 export function groupOf(race: Race, pattern: string): string {

@@ -75,16 +75,17 @@ export const checkThenAct: Rule = {
         ? `Use ${claim} in place of the check, and go on only if it succeeds.`
         : `Do the check and the change in one Lua script. Or ${WATCH_THE_KEY}`;
     }
-    if (changeOf(write).verb === 'delete') return `Run the DELETE first, ${refuse}. Or: ${lockTheRow(write)}`;
+    const orLock = `A lock works too. ${lockTheRow(write)}`;
+    if (changeOf(write).verb === 'delete') return `Run the DELETE first, ${refuse}. ${orLock}`;
     if (reason === 'counter') {
       const bound = cellIn(write, column!)?.step === 'up' ? `${column} < the limit` : `${column} >= the amount`;
-      return `Put the check into the UPDATE, as in WHERE ... AND ${bound}, ${refuse}. Or: ${lockTheRow(write)}`;
+      return `Put the check into the UPDATE, as in WHERE ... AND ${bound}, ${refuse}. ${orLock}`;
     }
     const guarded = `Run the UPDATE first, with the old ${column} in its WHERE, ${refuse}.`;
     const canSkip = reason === 'claim' && write.inferred.engine !== 'sqlite';
     return canSkip
       ? `${guarded} Or pick the row with SELECT ... FOR UPDATE SKIP LOCKED, in one transaction with the write.`
-      : `${guarded} Or: ${lockTheRow(write)}`;
+      : `${guarded} ${orLock}`;
   },
 };
 

@@ -258,7 +258,10 @@ function forecastInDatabase(write: Decided): Forecast | undefined {
     isSave
       ? { points: amounts.length > 0 ? 3 : 2, text: 'It saves the whole row as it read it.' }
       : { points: 3, text: 'It writes back a value that it has read.' },
-    { points: Number(basis.isNarrow === true && !isSave), text: 'The read returned nothing else.' },
+    {
+      points: Number(basis.isNarrow === true && !isSave),
+      text: 'The read returned only that value, so it was made for this write.',
+    },
     { points: Number(amounts.some(({ kind }) => kind === 'number')), text: 'The value is a number, as a counter is.' },
     { points: -Number(isBesideTime), text: 'It records a time, and the value may only describe that event.' },
   ];

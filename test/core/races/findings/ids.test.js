@@ -2,9 +2,9 @@ import { describe, expect, it } from 'vitest';
 import { lostUpdate } from '../../../support/notation.js';
 import { marked, onRoute, READ, resultOf, running, WRITE } from '../statements.js';
 
-function racing(at, { route, service = 'shop', line }) {
-  const where = line ? { 'code.file.path': 'stock.js', 'code.line.number': line } : {};
-  const statements = [marked(READ, where), marked(WRITE, where)];
+function racing(at, { route, service = 'shop', line, readAt = 9 }) {
+  const where = (number) => (line ? { 'code.file.path': 'stock.js', 'code.line.number': number } : {});
+  const statements = [marked(READ, where(readAt)), marked(WRITE, where(line))];
   return [at, at + 4].map((start) => onRoute(route, running('postgresql', start, statements)).on(service));
 }
 
@@ -36,6 +36,7 @@ describe('a finding is one bug', () => {
       ],
       1,
     ],
+    ['two routes that share a helper', ['/buy', '/return'].map((route) => ({ route, line: 1, readAt: 1 })), 2],
     ['one route twice', [{ route: '/buy' }, { route: '/buy' }], 1],
   ])('with the same statements in %s', async (_, places, count) => {
     expect(new Set((await findingsAt(places)).map(({ id }) => id)).size).toBe(count);

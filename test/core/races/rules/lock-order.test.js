@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest';
 import { racesIn, verdictOn } from '../../../support/analysis.js';
 import { acquire, call, release, request, span } from '../../../support/notation.js';
-import { both, marked, predicted, READ, running, WRITE } from '../statements.js';
+import { both, marked, predicted, READ, resultOf, running, WRITE } from '../statements.js';
 
 const nested = (at, ...locks) => {
   const acquires = locks.map((lock, index) => acquire(at + 1 + index, ...lock.split(' ')));
@@ -84,6 +84,12 @@ describe('rows locked in opposite orders', () => {
       ['lock-order/low'],
       [],
     ]);
+  });
+
+  it('have a predicted schedule in which each statement is that of its row', async () => {
+    const { predictions } = await resultOf([running('postgresql', 0, ['BEGIN', touch(2), touch(1), 'COMMIT'])]);
+    const rows = predictions[0].accesses.map(({ variable, statement }) => variable.at(-2) + statement.at(-1));
+    expect(rows).toEqual(['22', '11', '11', '22']);
   });
 
   it('are no risk outside a transaction, under a common lock, or once both are locked in one statement', async () => {
