@@ -53,9 +53,12 @@ function expectAgreement({ code, outcome, report }, form, expected) {
         : deadlocked
           ? 'lock-order'
           : undefined;
-  expect({ harm, found: report.races.map(({ type }) => type), code }).toEqual({
+  // These read a counter and then let the database change it. Spans do not show that they check nothing in between.
+  const doubted = /^(relative|decr)$/.test(form) ? ['possible check-then-act'] : [];
+  const found = report.races.map(({ type, confidence }) => (confidence === 'possible' ? `possible ${type}` : type));
+  expect({ harm, found, code }).toEqual({
     harm: expected,
-    found: harm ? [harm] : [],
+    found: harm ? [harm] : doubted,
     code: harm ? 1 : 0,
   });
   expect(report.spans).toBeGreaterThan(4);

@@ -21,13 +21,19 @@ const showsValues = !process.env.HIDE_VALUES;
 // By default the key of HGET is hidden, though that of HSET is not.
 const dbStatementSerializer = (name, args) =>
   showsValues && name === 'hget' ? [name, ...args].join(' ') : defaultDbStatementSerializer(name, args);
+const mysql = new MySQL2Instrumentation({ maskStatement: !showsValues });
 registerInstrumentations({
   instrumentations: [
     new HttpInstrumentation(),
     new PgInstrumentation({ enhancedDatabaseReporting: showsValues }),
-    new MySQL2Instrumentation({ maskStatement: !showsValues }),
+    mysql,
     new IORedisInstrumentation({ dbStatementSerializer }),
   ],
 });
+
+// The instrumentation takes mysql2's `format` before mysql2 has loaded, and needs it to show bound values.
+require('mysql2');
+mysql.disable();
+mysql.enable();
 
 module.exports = provider;
