@@ -20,8 +20,8 @@ export function basisOf(kind: Basis['kind'], reading: Reading, more?: Partial<Ba
   };
 }
 
-function conditionIn({ target, valueOf }: Reading): Condition {
-  const shown = (slot: number) => valueOf(slot)?.slice(0, 256);
+function conditionIn({ target, valueAt }: Reading): Condition {
+  const shown = (slot: number) => valueAt(slot)?.slice(0, 256);
   return withValues({ op: 'AND', args: target.conditions.slice(0, MAX_CONDITIONS) }, shown);
 }
 

@@ -4,7 +4,7 @@ import type { Target } from '../../sql/targets.js';
 import type { Statement } from '../evidence/statement.js';
 import type { Access } from './access.js';
 import { isOwner, refersTo } from './purpose.js';
-import { compareRows, isKnown, type RowKey, type ValueOf } from './rows.js';
+import { compareRows, isKnown, type RowKey, type ValueAt } from './rows.js';
 import type { Transaction } from './transactions.js';
 
 /** For each table. */
@@ -19,7 +19,7 @@ export interface Reading {
   readonly row: RowKey;
   /** All the rows that the statement named. */
   readonly rows: readonly RowKey[];
-  readonly valueOf: ValueOf;
+  readonly valueAt: ValueAt;
   readonly access: () => Access;
   readonly transaction: Transaction | undefined;
   readonly isSingleRow: boolean;

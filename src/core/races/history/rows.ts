@@ -9,7 +9,7 @@ import { isStamp, isVersion } from './cells.js';
 
 /** A row by the columns that name it. A value is absent where the span hides it. */
 export type RowKey = ReadonlyMap<string, string | undefined>;
-export type ValueOf = (slot: number | undefined) => string | undefined;
+export type ValueAt = (slot: number | undefined) => string | undefined;
 
 /** A row, a key or a lock of a database. */
 export interface Subject {
@@ -28,7 +28,7 @@ export function tableOf({ engine, database }: Statement, { schema, table }: Targ
 }
 
 /** The columns by which an UPDATE checks that the row is still as it was read. With any, it is a compare-and-set. */
-export function guardsOf(target: Target, assignments: readonly Assignment[], valueOf: ValueOf): string[] {
+export function guardsOf(target: Target, assignments: readonly Assignment[], valueAt: ValueAt): string[] {
   const isGuard = (column: string) => {
     const set = assignments.find((assignment) => assignment.column === column);
     if (!set)
@@ -36,17 +36,17 @@ export function guardsOf(target: Target, assignments: readonly Assignment[], val
     // Some ORMs write every column back: the key, and the NULL by which they know a row that is not deleted.
     if (target.nulls.includes(column)) return !set.isNull;
     const equality = target.equalities.find((other) => other.column === column);
-    const isSame = equality && valueOf(set.slot) !== undefined && valueOf(set.slot) === valueOf(equality.slots[0]);
+    const isSame = equality && valueAt(set.slot) !== undefined && valueAt(set.slot) === valueAt(equality.slots[0]);
     return !equality || !(column === 'id' || target.tested.length === 1 || (isSame && /id$/i.test(column)));
   };
   return [...new Set(target.tested.filter(isGuard))];
 }
 
 /** The rows that equalities name: one, or one for each member of a list. None where they name no particular row. */
-export function rowsOf(equalities: readonly Equality[], valueOf: ValueOf): RowKey[] {
+export function rowsOf(equalities: readonly Equality[], valueAt: ValueAt): RowKey[] {
   let rows: Map<string, string | undefined>[] = equalities.length > 0 ? [new Map<string, string | undefined>()] : [];
   for (const { column, slots, folded, spread } of equalities) {
-    const values = [...new Set(slots.map(valueOf).flatMap((value) => (spread ? membersOf(value) : [value])))];
+    const values = [...new Set(slots.map(valueAt).flatMap((value) => (spread ? membersOf(value) : [value])))];
     if (rows.length * values.length > MAX_LIST) return [];
     rows = rows.flatMap((row) =>
       values.map((value) => new Map(row).set(column, folded ? value?.toLowerCase() : value)),
@@ -69,8 +69,8 @@ export const isKnown = (row: RowKey): boolean => ![...row.values()].includes(und
 
 export function subjectOf(table: string, row: RowKey): Subject {
   const columns = [...row.keys()].sort();
-  const name = (valueOf: (column: string) => string) =>
-    `${table}[${columns.map((column) => `${column}=${valueOf(column)}`).join(',') || '*'}]`;
+  const name = (valueAt: (column: string) => string) =>
+    `${table}[${columns.map((column) => `${column}=${valueAt(column)}`).join(',') || '*'}]`;
   return {
     name: name((column) => shortened(row.get(column) ?? '?', 256)),
     pattern: name(() => '*'),

@@ -56,13 +56,13 @@ export class Session {
   }
 
   private select(step: RowStep, plan: Extract<Plan, { kind: 'select' }>): void {
-    const { statement, command, valueOf } = step;
+    const { statement, command, valueAt } = step;
     for (const call of plan.calls) this.advisory(step, call.name, call.slots);
     if (plan.targets.length > 0) this.recorder.noteCheck(statement, step.shape);
     for (const target of plan.targets) {
       const { lock } = command;
       const isLocked = lock !== undefined && (lock.of.length === 0 || lock.of.includes(target.alias));
-      const named = rowsOf(target.equalities, valueOf);
+      const named = rowsOf(target.equalities, valueAt);
       const table = tableOf(statement, target);
       if (!isLocked) this.transactions.current?.tablesRead.add(table);
       for (const row of named.length > 0 ? named : [NO_KEY]) {
@@ -76,11 +76,11 @@ export class Session {
     }
   }
 
-  private advisory({ statement, shape, valueOf }: RowStep, name: string, slots: readonly number[]): void {
+  private advisory({ statement, shape, valueAt }: RowStep, name: string, slots: readonly number[]): void {
     const [isLock, tries, forTransaction, shared] = ADVISORY_LOCK.exec(name) ?? [];
     if (!isLock && !ADVISORY_UNLOCK.test(name)) return;
     // MySQL's second argument is a timeout.
-    const values = (name.startsWith('pg_') ? slots : slots.slice(0, 1)).map(valueOf);
+    const values = (name.startsWith('pg_') ? slots : slots.slice(0, 1)).map(valueAt);
     const key = values.includes(undefined) ? undefined : values.join(':');
     const subject = subjectOf(`${statement.database}.advisory`, new Map([['key', key]]));
     if (!isLock) return this.transactions.unlock(statement, subject.name);
@@ -107,7 +107,7 @@ export class Session {
   }
 
   private read(step: RowStep, target: Target, row: RowKey, rows: RowKey[], subject: Subject, isLocked: boolean): void {
-    const { statement, shape, valueOf, isSingleRow, command } = step;
+    const { statement, shape, valueAt, isSingleRow, command } = step;
     const transaction = this.transactions.current;
     let access: Access | undefined;
     const keep = () => {
@@ -118,7 +118,7 @@ export class Session {
     // A read of rows that have no name is an access only if a write rests on it.
     if (row !== NO_KEY) keep();
     this.readings.add({
-      ...{ statement, table: tableOf(statement, target), target, row, rows, valueOf, transaction, isSingleRow },
+      ...{ statement, table: tableOf(statement, target), target, row, rows, valueAt, transaction, isSingleRow },
       access: () => access ?? keep(),
       greatest: isSingleRow ? command.descending : undefined,
       spent: new Set(),

@@ -29,9 +29,9 @@ export interface RowWrite {
 
 export function changeRows(writing: Writing, plan: Extract<Plan, { kind: 'update' | 'delete' }>): RowWrite[] {
   const { step, table, readings } = writing;
-  const guards = guardsOf(plan.target, plan.assignments, step.valueOf);
+  const guards = guardsOf(plan.target, plan.assignments, step.valueAt);
   const keys = plan.target.equalities.filter(({ column }) => !guards.includes(column));
-  return rowsOf(keys, step.valueOf).map((named) => {
+  return rowsOf(keys, step.valueAt).map((named) => {
     const assignments = plan.assignments.filter(({ column }) => !named.has(column));
     const columns = assignments.map(({ column }) => column).filter((column) => !isStamp(column));
     const used = readings.behind(table, named, plan.kind === 'update' ? columns : undefined);
@@ -157,27 +157,27 @@ function isIsolated({ transaction, step }: Writing, reading: Reading, level = 'r
 }
 
 function cellsOf(step: RowStep, assignments: readonly Assignment[], wasRead: (column: string) => boolean): Cell[] {
-  const { command, valueOf, statement } = step;
+  const { command, valueAt, statement } = step;
   const bindsValues = command.slots.some((slot) => slot.literal === undefined);
   return assignments.slice(0, MAX_CELLS).map(({ column, source, slot, isNull, step: sum }) => {
     // Some code pastes a number into the text and binds the rest, but 0 and 1 are mostly the programmer's own.
     const literal = bindsValues ? command.slots[slot ?? -1]?.literal : undefined;
     const isConstant = literal !== undefined && (!isNumber(literal) || /^[01]$/.test(literal));
     const draft = {
-      ...{ column, wasRead: wasRead(column), value: isNull ? 'NULL' : valueOf(slot) },
+      ...{ column, wasRead: wasRead(column), value: isNull ? 'NULL' : valueAt(slot) },
       source: isConstant ? ('constant' as const) : source,
-      step: sum && stepOf(sum.op, valueOf(sum.slot)),
+      step: sum && stepOf(sum.op, valueAt(sum.slot)),
     };
     return cellOf(draft, statement.ran.from);
   });
 }
 
 /** A guard such as `status = 'new'` or `used_at IS NULL`, on a column that the write changes. */
-function onceOnlyOf({ valueOf }: RowStep, plan: Extract<Plan, { assignments: unknown }>, guards: readonly string[]) {
+function onceOnlyOf({ valueAt }: RowStep, plan: Extract<Plan, { assignments: unknown }>, guards: readonly string[]) {
   const { equalities, nulls } = plan.target;
   const column = guards.find((guard) => plan.assignments.some((set) => set.column === guard));
   if (column === undefined) return undefined;
   if (nulls.includes(column)) return `${column} IS NULL`;
-  const values = equalities.find((equality) => equality.column === column)?.slots.map((slot) => valueOf(slot) ?? '?');
+  const values = equalities.find((equality) => equality.column === column)?.slots.map((slot) => valueAt(slot) ?? '?');
   return values && `${column} = ${values.join('|').slice(0, 256)}`;
 }

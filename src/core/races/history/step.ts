@@ -3,14 +3,14 @@ import { type Command, parseSql } from '../../sql/statements.js';
 import type { Engine } from '../../sql/tokens.js';
 import type { Statement } from '../evidence/statement.js';
 import type { Recorder } from './recorder.js';
-import type { ValueOf } from './rows.js';
+import type { ValueAt } from './rows.js';
 
 /** One SQL command with its values. A statement may hold several. */
 export interface Step {
   readonly statement: Statement;
   readonly command: Command;
   readonly shape: string;
-  readonly valueOf: ValueOf;
+  readonly valueAt: ValueAt;
   readonly isSingleRow: boolean;
 }
 
@@ -23,7 +23,7 @@ export function stepsOf(statement: Statement, recorder: Recorder): Step[] {
   if (!parsed) {
     recorder.count(statement, 'skipped');
     // Even a statement that is not understood can fail its transaction, or end in a deadlock.
-    return [{ statement, command: { kind: 'other' }, shape: '', valueOf: () => undefined, isSingleRow: false }];
+    return [{ statement, command: { kind: 'other' }, shape: '', valueAt: () => undefined, isSingleRow: false }];
   }
   const bind = binder(statement.parameters, parsed.turns);
   const slots = parsed.commands.flatMap((command) => (command.kind === 'rows' ? command.slots : []));
@@ -33,7 +33,7 @@ export function stepsOf(statement: Statement, recorder: Recorder): Step[] {
     const { slots, limit } = command.kind === 'rows' ? command : { slots: [], limit: undefined };
     // Django's get() asks for 21 rows, and other ORMs for 2, to see whether there is more than one.
     const isSingleRow = limit !== undefined && ['1', '2', '21', undefined].includes(bind(limit));
-    return { statement, command, shape: parsed.shape, isSingleRow, valueOf: (slot) => bind(slots[slot ?? -1]) };
+    return { statement, command, shape: parsed.shape, isSingleRow, valueAt: (slot) => bind(slots[slot ?? -1]) };
   });
 }
 
