@@ -27,6 +27,7 @@ export interface Cell {
   readonly members?: Readonly<Record<string, string>> | undefined;
   /** Which way arithmetic moves it. */
   readonly step?: 'up' | 'down' | 'either' | undefined;
+  readonly isStepOfOne?: boolean | undefined;
   /** The read behind the write returned it, or tested it. */
   readonly wasRead: boolean;
 }

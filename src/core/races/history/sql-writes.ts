@@ -167,6 +167,7 @@ function cellsOf(step: RowStep, assignments: readonly Assignment[], wasRead: (co
       ...{ column, wasRead: wasRead(column), value: isNull ? 'NULL' : valueAt(slot) },
       source: isConstant ? ('constant' as const) : source,
       step: sum && stepOf(sum.op, valueAt(sum.slot)),
+      isStepOfOne: sum && valueAt(sum.slot) === '1',
     };
     return cellOf(draft, statement.ran.from);
   });

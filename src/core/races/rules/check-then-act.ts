@@ -1,4 +1,4 @@
-import { isVersion } from '../history/cells.js';
+import { isVersion, snakeCase } from '../history/cells.js';
 import type { Cell } from '../history/change.js';
 import { purposeOf } from '../history/purpose.js';
 import type { Verdict } from '../race.js';
@@ -137,10 +137,24 @@ function counted(first: Decided, second: Decided, timing: Timing): Found | undef
   const seen = read && interleaved(first, second, read, timing);
   if (!seen) return undefined;
   const found = { reason: 'counter' as const, columns: columnsOf(cells) };
-  // Adding to a counter beside a new row is how ORMs keep a count of children, and has no limit.
-  const isActedOnTwice = cells.some(({ step }) => step === 'down') && commonEffects(first, second).length > 0;
+  const effects = commonEffects(first, second);
+  const isActedOnTwice = effects.length > 0 && cells.some((cell) => usesUp(cell, effects));
   const doubt = 'Spans do not show whether the code checks the value that it read.';
   return isActedOnTwice ? { ...found, confidence: seen } : { ...found, ...unlessRefused(seen, doubt) };
+}
+
+/** The endings in which a noun and its plural differ. */
+const PLURAL = /(ies|es|[sye])$/;
+
+/**
+ * Whether a counter stands for something that runs out: it is taken from, or one more unit is marked as used. Other
+ * additions have no limit: an amount beside its ledger row, or the count that an ORM keeps of the rows being inserted.
+ */
+function usesUp({ step, isStepOfOne, column }: Cell, effects: readonly string[]): boolean {
+  const stemsOf = (name: string) => (snakeCase(name).match(/[a-z]+/g) ?? []).map((word) => word.replace(PLURAL, ''));
+  const tallies = ['count', 'total', ...effects.flatMap(stemsOf)];
+  const isTally = stemsOf(column).some((stem) => tallies.includes(stem));
+  return step === 'down' || (step === 'up' && isStepOfOne === true && !isTally);
 }
 
 function ignoredGuard(first: Decided, second: Decided, timing: Timing): Found | undefined {

@@ -27,9 +27,16 @@ describe('a counter', () => {
     },
   );
 
-  it('is likely where each request took from it for a new row, but not where it counts children', async () => {
-    expect(await both('postgresql', [READ, PAYMENT, TAKE])).toEqual(LIKELY);
-    expect(await both('postgresql', [READ, PAYMENT, TAKE.replace('-', '+')])).toEqual(POSSIBLE);
+  it.each([
+    ['takes from it', 'seats_free', '- 2', LIKELY],
+    ['marks one more as used', 'seats_taken', '+ 1', LIKELY],
+    ['adds an amount', 'balance', '+ 25', POSSIBLE],
+    ['counts those rows', 'num_entries', '+ 1', POSSIBLE],
+    ['keeps a count', 'guest_count', '+ 1', POSSIBLE],
+  ])('where each request inserts a row and %s', async (_, column, step, verdict) => {
+    const change = `UPDATE trips SET ${column} = ${column} ${step} WHERE id = 7`;
+    const statements = ['SELECT * FROM trips WHERE id = 7', 'INSERT INTO trip_entry (trip_id) VALUES (7)', change];
+    expect(await both('postgresql', statements)).toEqual(verdict);
   });
 
   it('is safe with the check in the UPDATE', async () => {
