@@ -36,7 +36,7 @@ it('cuts the clocks of a wide job to their budget, with a warning, and leaves th
 it('gives up on a trace whose verdicts would not fit, and leaves its spans as they came', () => {
   const { failures, verdicts, spans } = analyse(otlp(...lostUpdate()), 1000);
   expect([failures, verdicts.occurrences, spans[1].added]).toEqual([
-    [{ id: spans[1].traceId, failure: 'memory', detail: expect.stringMatching(/^its verdicts take/) }],
+    spans.map(({ traceId: id }) => ({ id, failure: 'memory', detail: expect.stringMatching(/^its verdicts take/) })),
     [],
     undefined,
   ]);

@@ -59,7 +59,7 @@ it.each([
       ['UPDATE sessions SET n = $1 WHERE sid = $2', ['5', 'k3y0fthesessi0nk3y']],
     ),
   ],
-  ['a field of a Redis hash', 'hunter2', running('redis', ['HGET u:1 password'], ['HSET u:1 password hunter2'])],
+  ['a field of a Redis hash', '493817', running('redis', ['HGET u:1 otp'], ['HSET u:1 otp 493817'])],
 ])('takes %s out of every field, and keeps the ids', async (_, secret, traces) => {
   const result = await resultOf(otlp(...traces));
   const scrubbed = scrubReport(result, PATTERNS);
