@@ -24,6 +24,8 @@ describe.each(['Hibernate', 'GORM', 'Django', 'Express'])('%s', (stack) => {
       if ((await shop.round(form)) > 0) harmful++;
     }
     expect(harmful).toBe(HARMFUL_ROUNDS);
+    // If every copy passed the check, only a refusal shows that there is one.
+    await shop.latecomer(form);
 
     const report = await shop.analyze();
     expect([report.code, firmTypes(report)]).toEqual([1, [form.type]]);

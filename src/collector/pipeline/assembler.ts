@@ -6,6 +6,8 @@ export type ReleaseReason = (typeof RELEASE_REASONS)[number];
 
 /** What a span's view and its place in the buffer cost beside its bytes, once it is read back. An estimate. */
 const SPAN_OVERHEAD = 280;
+/** The same for a trace: its record here, and its list of spans. It is most of the cost where traces have one span. */
+const TRACE_OVERHEAD = 600;
 
 /** A request in the journal, where it stays until the last of its traces has left. */
 export interface JournalEntry {
@@ -27,6 +29,8 @@ export interface WaitingTrace {
   /** Of its spans as they came. */
   bytes: number;
 }
+
+const overheadOf = ({ spanCount }: WaitingTrace) => TRACE_OVERHEAD + spanCount * SPAN_OVERHEAD;
 
 export interface Release {
   readonly trace: WaitingTrace;
@@ -56,11 +60,11 @@ export class Assembler {
     for (const [id, members] of groupByTrace(spans)) {
       let trace = this.waiting.get(id);
       if (trace) trace.entries.push(entry);
-      else
-        this.waiting.set(
-          id,
-          (trace = { id, entries: [entry], firstAt: now, lastAt: now, spanCount: 0, size: 0, bytes: 0 }),
-        );
+      else {
+        trace = { id, entries: [entry], firstAt: now, lastAt: now, spanCount: 0, size: 0, bytes: 0 };
+        this.waiting.set(id, trace);
+        this.bytes += TRACE_OVERHEAD;
+      }
       trace.spanCount += members.length;
       for (const span of members) {
         trace.size += 1 + span.eventCount;
@@ -91,14 +95,14 @@ export class Assembler {
       if (due.length > 0 && trace.bytes >= limit) break;
       this.waiting.delete(trace.id);
       due.push({ trace, reason });
-      taken += trace.bytes + trace.spanCount * SPAN_OVERHEAD;
+      taken += trace.bytes + overheadOf(trace);
     }
     return due;
   }
 
   /** Says that a trace that was taken out is now safe elsewhere. */
   settle(trace: WaitingTrace): void {
-    this.bytes -= trace.spanCount * SPAN_OVERHEAD;
+    this.bytes -= overheadOf(trace);
     for (const entry of trace.entries) {
       if (--entry.traces > 0) continue;
       this.needed.delete(entry.position);

@@ -109,6 +109,11 @@ export class Shop {
     return Number(rows[0].harm);
   }
 
+  /** One more request, on the tables as the last round left them. */
+  latecomer({ path, bodies }) {
+    return this.#post(path, bodies[0]);
+  }
+
   async #post(path, body) {
     this.#unseenRequests++;
     // A server may close an idle connection just as it is used again.
