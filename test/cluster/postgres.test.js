@@ -186,10 +186,10 @@ it('lets a role without CREATE use a migrated store', async () => {
   await (
     await connect(location)
   ).query(`
-    CREATE ROLE plain LOGIN;
-    GRANT USAGE ON SCHEMA ${schema} TO plain;
-    GRANT SELECT, INSERT, UPDATE, DELETE ON ALL TABLES IN SCHEMA ${schema} TO plain`);
-  const postgres = { url: server.url.replace('test@', 'plain@'), schema: location.schema };
+    CREATE ROLE no_create LOGIN;
+    GRANT USAGE ON SCHEMA ${schema} TO no_create;
+    GRANT SELECT, INSERT, UPDATE, DELETE ON ALL TABLES IN SCHEMA ${schema} TO no_create`);
+  const postgres = { url: server.url.replace('test@', 'no_create@'), schema: location.schema };
   const bridge = await startBridge({ exporters: { store: { postgres } } });
   await bridge.send(otlp(...lostUpdate()));
   await bridge.stored(2);
