@@ -48,7 +48,7 @@ async function cpuMicroseconds(work) {
 }
 
 function detect(bytes) {
-  const [{ spans }, window] = [scanRequest(bytes), new Window(DEFAULT_RULES, Infinity)];
+  const [{ spans }, window] = [scanRequest(bytes), new Window(DEFAULT_RULES, 2 ** 32)];
   for (const [id, members] of groupByTrace(spans)) {
     const trace = new Trace(id, members);
     trace.stampClocks();

@@ -73,7 +73,7 @@ spec:
             httpGet: { port: 13133, path: / }
             timeoutSeconds: 5
           resources:
-            requests: { cpu: 50m, memory: 160Mi }
+            requests: { cpu: 100m, memory: 192Mi }
             limits: { memory: 512Mi }
           securityContext:
             runAsNonRoot: true
