@@ -2,6 +2,15 @@ import { defineConfig } from 'vitest/config';
 
 const SUITES = ['interop', 'chaos', 'browser', 'cluster'];
 
+/** They need only Node, but would take `npm test` past three minutes. */
+const SLOW = [
+  'test/cli/serve.test.js',
+  'test/collector/processors/sampling.test.js',
+  'test/collector/receivers/limits.test.js',
+  'test/collector/receivers/real-exporters.test.js',
+  'test/core/otlp/fuzz.test.js',
+];
+
 // Applications in tests must never ask a cloud's metadata address who they are.
 const env = { OTEL_NODE_RESOURCE_DETECTORS: 'env,host,os,process' };
 
@@ -13,11 +22,12 @@ export default defineConfig({
           name: 'unit',
           env,
           include: ['test/**/*.test.js'],
-          exclude: SUITES.map((name) => `test/${name}/**`),
+          exclude: [...SUITES.map((name) => `test/${name}/**`), ...SLOW],
           testTimeout: 60_000,
           hookTimeout: 60_000,
         },
       },
+      { test: { name: 'slow', env, include: SLOW, testTimeout: 60_000, hookTimeout: 60_000 } },
       {
         // The tests of the API once more, over the other store.
         test: {
