@@ -74,7 +74,15 @@ export async function saveFindings(
   );
   await sql.insert(
     'occurrences',
-    [...fresh.values()].map(({ key, id, type, confidence, traceIds }) => [key, id, type, confidence, ...traceIds, now]),
+    [...fresh.values()].map(({ key, id, type, confidence, traceIds, time }) => [
+      key,
+      id,
+      type,
+      confidence,
+      ...traceIds,
+      now,
+      time,
+    ]),
   );
   await sql.run(`DELETE FROM findings WHERE id ${inList}`, JSON.stringify([...changed]));
   await sql.insert(

@@ -91,6 +91,37 @@ export function migrations({ serial, integer, real, bytes, keyed }: ColumnTypes)
     -- Facts do not expire: a migration creates a unique index once, and it stays.
     CREATE TABLE facts (id TEXT PRIMARY KEY, stored_at ${integer} NOT NULL) ${keyed};
     `,
+    `
+    -- What people have decided about a finding or a prediction. It does not expire.
+    CREATE TABLE triage (kind TEXT NOT NULL, id TEXT NOT NULL, body TEXT NOT NULL, PRIMARY KEY (kind, id)) ${keyed};
+
+    -- When each version of a service first ran, by its spans' own time.
+    CREATE TABLE releases (id TEXT PRIMARY KEY, stored_at ${integer} NOT NULL, since ${real} NOT NULL) ${keyed};
+
+    ALTER TABLE occurrences ADD COLUMN happened_at ${real};
+
+    -- The requests and the users that a finding's totals have counted.
+    CREATE TABLE raced_requests (id TEXT PRIMARY KEY, stored_at ${integer} NOT NULL, body TEXT NOT NULL) ${keyed};
+    CREATE INDEX raced_requests_by_age ON raced_requests (stored_at);
+    CREATE TABLE raced_users (id TEXT PRIMARY KEY, finding TEXT NOT NULL, requests ${integer} NOT NULL) ${keyed};
+    CREATE INDEX raced_users_by_finding ON raced_users (finding);
+
+    -- No bridge may post to a webhook before next_at. That is its lease, its rate limit and its wait for a retry.
+    CREATE TABLE webhooks (
+      name TEXT PRIMARY KEY,
+      seen_at ${integer} NOT NULL,
+      next_at ${integer} NOT NULL,
+      failures ${integer} NOT NULL
+    ) ${keyed};
+    CREATE TABLE alerts (
+      webhook TEXT NOT NULL,
+      finding TEXT NOT NULL,
+      id TEXT NOT NULL,
+      event TEXT NOT NULL,
+      due_at ${integer} NOT NULL,
+      PRIMARY KEY (webhook, finding)
+    ) ${keyed};
+    `,
   ];
 }
 
