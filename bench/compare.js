@@ -25,7 +25,7 @@ const { values, positionals } = parseArgs({
 });
 const unknown = positionals.find((name) => !(name in CASES));
 if (unknown) throw new Error(`There is no case "${unknown}". The cases are: ${Object.keys(CASES).join(', ')}.`);
-const commands = { bridge: BRIDGE, collector: values.alone ? undefined : [await collectorBinary()] };
+const commands = { bridge: BRIDGE, collector: values.alone ? undefined : [await collectorBinary({ lean: true })] };
 
 const figures = ({ perCpuSecond, peakMib, p99Ms }) => [
   Math.round(perCpuSecond / 1000) * 1000,

@@ -12,7 +12,7 @@ import { listSpans } from '../support/oracle.js';
 import { startCollector } from '../support/run-collector.js';
 
 let [kafka, collector] = [];
-beforeAll(async () => void ([kafka, collector] = [await startKafka(), await collectorBinary({ kafka: true })]));
+beforeAll(async () => void ([kafka, collector] = [await startKafka(), await collectorBinary()]));
 afterAll(() => kafka?.stop());
 
 const holds = (topic, count) =>

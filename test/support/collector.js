@@ -1,37 +1,50 @@
 import { execFileSync } from 'node:child_process';
-import { cpSync, readFileSync } from 'node:fs';
+import { cpSync, readFileSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { cached, needGo, ROOT } from './cache.js';
 
-const CORE = [
-  'otelcol',
-  'service',
-  'receiver/otlpreceiver',
-  'exporter/otlpexporter',
-  'exporter/otlphttpexporter',
-  'processor/batchprocessor',
-];
-const CONTRIB = ['processor/tailsamplingprocessor', 'processor/redactionprocessor', 'extension/storage/filestorage'];
+const [CORE, CONTRIB] = ['go.opentelemetry.io/collector', 'github.com/open-telemetry/opentelemetry-collector-contrib'];
+const DETECTION = `${CONTRIB}/processor/resourcedetectionprocessor`;
 
-const KAFKA = ['exporter/kafkaexporter', 'receiver/kafkareceiver'];
+/** The module of each component that a Go file imports. */
+function modulesOf(source) {
+  const imports = source.matchAll(/"(\S+\/(?:receiver|processor|exporter|extension|connector|provider)\/\S+)"/g);
+  // The next release of the detectors needs Go 1.26.9.
+  const versionOf = (path) => (path === DETECTION ? 'v0.164.0' : path.includes('/provider/') ? 'v1.71.0' : 'v0.165.0');
+  return [...imports].map(([, path]) => `${path}@${versionOf(path)}`);
+}
 
-/** A real OpenTelemetry Collector, built from its Go modules. The benchmark's has no Kafka, which would add to its memory. */
-export async function collectorBinary({ kafka = false } = {}) {
-  const sources = ['bench/collector/main.go', ...(kafka ? ['test/cluster/peers/kafka.go'] : [])].map((path) =>
-    join(ROOT, path),
-  );
-  const modules = [
-    ...CORE.map((name) => `go.opentelemetry.io/collector/${name}@v0.165.0`),
-    ...[...CONTRIB, ...(kafka ? KAFKA : [])].map(
-      (name) => `github.com/open-telemetry/opentelemetry-collector-contrib/${name}@v0.165.0`,
-    ),
-  ];
-  const recipe = [...modules, ...sources.map((source) => readFileSync(source, 'utf8'))].join();
-  const folder = await cached(kafka ? 'collector-kafka' : 'collector', recipe, (cwd) => {
+/**
+ * Builds from a copy of `resourcedetection` that lists only `env` and `system`. The SDKs of the other detectors would
+ * double the code to compile, and no test may ask a cloud's metadata address.
+ */
+function withoutCloudDetectors(go, cwd, module) {
+  const copy = join(cwd, 'resourcedetection');
+  cpSync(JSON.parse(go('mod', 'download', '-json', module)).Dir, copy, { recursive: true });
+  execFileSync('chmod', ['-R', 'u+w', copy]);
+  for (const file of ['factory.go', 'config.go'].map((name) => join(copy, name))) {
+    const source = readFileSync(file, 'utf8');
+    const imports = /^\t(?:(\w+) )?".*\/internal\/(?!env"|system"|metadata")(?:.*\/)?(\w+)"\n/gm;
+    const names = [...source.matchAll(imports)].map(([, alias, name]) => alias ?? name).join('|');
+    const uses = new RegExp(`^\\t.*\\b(${names})\\.[A-Z].*\\n(\\t\\treturn d\\..*\\n)?`, 'gm');
+    const warnings = /^\tif oCfg\.DetectorConfig\..*\n.*\n\t}\n/gm;
+    writeFileSync(file, source.replace(imports, '').replace(uses, '').replace(warnings, ''));
+  }
+  go('mod', 'edit', `-require=${module}`, `-replace=${DETECTION}=./resourcedetection`);
+}
+
+/** A real OpenTelemetry Collector, built from its Go modules. The benchmark's is `lean`: more would add to its memory. */
+export async function collectorBinary({ lean = false } = {}) {
+  const files = ['bench/collector/main.go', ...(lean ? [] : ['test/support/collector.go'])];
+  const source = files.map((file) => readFileSync(join(ROOT, file), 'utf8')).join();
+  const modules = [`${CORE}/otelcol@v0.165.0`, `${CORE}/service@v0.165.0`, ...modulesOf(source)];
+  const folder = await cached(lean ? 'collector' : 'collector-full', [...modules, source].join(), (cwd) => {
     const go = (...args) => execFileSync(needGo(), args, { cwd, stdio: 'pipe', maxBuffer: 2 ** 26 });
-    for (const source of sources) cpSync(source, join(cwd, basename(source)));
+    for (const file of files) cpSync(join(ROOT, file), join(cwd, basename(file)));
+    const detection = modules.find((module) => module.startsWith(DETECTION));
     go('mod', 'init', 'peer');
-    go('get', ...modules);
+    go('get', ...modules.filter((module) => module !== detection));
+    if (detection) withoutCloudDetectors(go, cwd, detection);
     go('build', '-mod=mod', '-o', 'otelcol', '.');
   });
   return join(folder, 'otelcol');
