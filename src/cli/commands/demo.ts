@@ -1,10 +1,9 @@
 import { type ChildProcess, fork } from 'node:child_process';
 import { parseConfig } from '../../collector/service/config.js';
-import { environmentFor, withTemporaryBridge } from '../../collector/service/temporary-bridge.js';
+import { collecting, environmentFor, withTemporaryBridge } from '../../collector/service/temporary-bridge.js';
 import { keepBusy } from '../demo/customers.js';
 import { UserError } from '../../util/errors.js';
 import { tellStory } from '../demo-story.js';
-import { collecting } from '../prove/listener.js';
 import { SpanLog } from '../prove/span-log.js';
 import { screen } from '../output.js';
 import { listenForSignals } from './serve.js';

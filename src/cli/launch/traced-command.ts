@@ -1,11 +1,12 @@
 import { type ChildProcess, spawn, type StdioOptions } from 'node:child_process';
 import { constants } from 'node:os';
-import type { ExporterType } from '../../collector/component.js';
-import { section } from '../../collector/config/fields.js';
-import { sendingKeys } from '../../collector/exporters/sending.js';
 import { parseConfig } from '../../collector/service/config.js';
-import { environmentFor, withTemporaryBridge } from '../../collector/service/temporary-bridge.js';
-import type { Span } from '../../core/otlp/span.js';
+import {
+  collecting,
+  environmentFor,
+  type OnSpans,
+  withTemporaryBridge,
+} from '../../collector/service/temporary-bridge.js';
 import { codeOf, fileErrorText } from '../../util/errors.js';
 import { note } from '../output.js';
 import { instrumented } from './instrumentation.js';
@@ -23,7 +24,7 @@ export interface Launch extends TracingOptions {
   readonly stdio: StdioOptions;
   /** Makes the command the leader of a process group, so that `kill` also reaches what it starts. */
   readonly ownGroup?: boolean;
-  readonly onSpans: (spans: readonly Span[]) => void;
+  readonly onSpans: OnSpans;
 }
 
 export interface TracedCommand {
@@ -42,18 +43,7 @@ service: { pipelines: { traces: { receivers: [otlp], exporters: [debug] } } }
 
 /** Starts a command with its OpenTelemetry pointed at a bridge of its own, which collects spans until `work` is done. */
 export function withTracedCommand<T>(launch: Launch, work: (command: TracedCommand) => Promise<T>): Promise<T> {
-  const collect: ExporterType = {
-    schema: section(sendingKeys),
-    create: () => ({
-      send({ spans }) {
-        launch.onSpans(spans);
-        return Promise.resolve();
-      },
-    }),
-  };
-  const config = parseConfig(CONFIG, 'the config of run', {});
-  const { exporters } = config.pipelines[0]!;
-  exporters[0] = { ...exporters[0]!, name: 'collect', type: collect };
+  const config = collecting(parseConfig(CONFIG, 'the config of run', {}), launch.onSpans);
   return withTemporaryBridge(config, 'warn', async (bridge) => {
     const env = environmentFor(bridge, process.env, launch.protocol);
     const folder = launch.instrument === false ? undefined : new SpanFolder(launch.onSpans);

@@ -1,23 +1,6 @@
-import type { ExporterType } from '../../collector/component.js';
-import { section } from '../../collector/config/fields.js';
-import { sendingKeys } from '../../collector/exporters/sending.js';
-import { type Config, parseConfig } from '../../collector/service/config.js';
-import { withTemporaryBridge } from '../../collector/service/temporary-bridge.js';
-import type { Span } from '../../core/otlp/span.js';
+import { parseConfig } from '../../collector/service/config.js';
+import { collecting, type OnSpans, withTemporaryBridge } from '../../collector/service/temporary-bridge.js';
 import { UserError } from '../../util/errors.js';
-
-type OnSpans = (spans: readonly Span[]) => void;
-
-/** Makes the first exporter of the config's last pipeline hand its spans to `onSpans`. */
-export function collecting(config: Config, onSpans: OnSpans): Config {
-  const type: ExporterType = {
-    schema: section(sendingKeys),
-    create: () => ({ send: ({ spans }) => Promise.resolve(onSpans(spans)) }),
-  };
-  const { exporters } = config.pipelines.at(-1)!;
-  exporters[0] = { ...exporters[0]!, name: 'collect', type };
-  return config;
-}
 
 /** Receives the spans of an application that is running already, on the loopback port that it sends to. */
 export async function withListener<T>(

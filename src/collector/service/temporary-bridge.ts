@@ -1,10 +1,26 @@
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import type { Span } from '../../core/otlp/span.js';
+import type { ExporterType } from '../component.js';
+import { section } from '../config/fields.js';
+import { sendingKeys } from '../exporters/sending.js';
 import { createLog, type LogLevel } from '../telemetry/log.js';
 import { Metrics } from '../telemetry/metrics.js';
 import { Bridge } from './bridge.js';
 import type { Config } from './config.js';
+
+export type OnSpans = (spans: readonly Span[]) => void;
+
+/** Replaces the first exporter of the config's last pipeline with one that hands its spans to `onSpans`. */
+export function collecting(config: Config, onSpans: OnSpans): Config {
+  const type: ExporterType = {
+    schema: section(sendingKeys),
+    create: () => ({ send: ({ spans }) => Promise.resolve(onSpans(spans)) }),
+  };
+  config.pipelines.at(-1)!.exporters[0] = { name: 'collect', type, config: type.schema.parse({}) };
+  return config;
+}
 
 /** Runs `work` beside a quiet bridge whose data folder is deleted afterwards. */
 export async function withTemporaryBridge<T>(
