@@ -10,7 +10,7 @@ const LAYERS = {
     src: ['cli', 'collector', 'api', 'store', 'util', 'core'],
     'src/collector': [
       'service',
-      ['receivers', 'exporters', 'extensions'],
+      ['receivers', 'exporters', 'connectors', 'extensions'],
       'fleet',
       'processors',
       'component',

@@ -5,6 +5,7 @@ const SUITES = ['interop', 'chaos', 'browser', 'cluster'];
 /** They need only Node, but would take `npm test` past three minutes. */
 const SLOW = [
   'test/cli/serve.test.js',
+  'test/collector/connectors/running.test.js',
   'test/collector/processors/sampling.test.js',
   'test/collector/receivers/limits.test.js',
   'test/collector/receivers/real-exporters.test.js',

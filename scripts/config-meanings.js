@@ -94,6 +94,7 @@ export const MEANINGS = {
     path: 'the file',
     append: 'the file is always appended to',
   },
+  'connectors.forward': { '': 'Passes what leaves one pipeline on to others of the same signal. It has no keys.' },
   'extensions.api': {
     '': 'Serves [the page and the API](page.md).',
     store: 'which store exporter to show; the first if unset',

@@ -12,6 +12,7 @@ import type { Exporter, Rewriter, TraceProcessor } from './pipeline/contracts.js
 import type { DataFolder } from './pipeline/data-folder.js';
 import type { Sending } from './pipeline/delivery.js';
 import type { Intake } from './pipeline/intake.js';
+import type { Outlet } from './pipeline/outlet.js';
 import type { Pipeline } from './pipeline/pipeline.js';
 import type { SegmentLog } from './pipeline/segment-log.js';
 
@@ -28,6 +29,8 @@ export interface Context {
   readonly stores: Map<string, Store>;
   readonly pipelines: readonly Pipeline[];
   readonly detection: Detection;
+  /** What a component that keeps metric series may use for them. */
+  readonly seriesBytes: number;
   /** The routes beneath /sdk/snapshots. The API fills them in, and OTLP/HTTP receivers serve them too. */
   readonly sdkRoutes: Router;
   authenticator(auth: { authenticator: string } | undefined): Authenticator | undefined;
@@ -38,7 +41,7 @@ export interface Context {
   announce(what: EndpointKind, url: () => string): void;
 }
 
-export type EndpointKind = 'grpc' | 'http' | 'raceway' | 'api' | 'health' | 'metrics';
+export type EndpointKind = 'grpc' | 'http' | 'raceway' | 'api' | 'health' | 'metrics' | 'prometheus';
 
 /** A component that holds something of its own open. */
 export interface Service {
@@ -54,6 +57,8 @@ export interface Component<Config> {
   readonly schema: z.ZodType<Config>;
   /** Why it does not fit in a pipeline of this signal, if it does not. */
   cannotTake?(signal: Signal, config: Config): string | undefined;
+  /** It keeps metric series in memory, and shares their budget with the others that do. */
+  readonly keepsSeries?: boolean;
 }
 
 /** A component with its validated keys. */
@@ -95,6 +100,18 @@ export interface ProcessorType<Config = unknown> extends Component<Config> {
 
 export interface ExporterType<Config extends Sending = Sending> extends Component<Config> {
   create(config: Config, context: Context): Promise<Exporter> | Exporter;
+}
+
+/** An exporter of some pipelines, and through its outlet a receiver of others. */
+export interface Connector extends Exporter {
+  /** Hands over what it still holds. The pipelines before it have stopped, and those behind it have not. */
+  stop?(): Promise<void>;
+}
+
+export interface ConnectorType<Config = unknown> extends Component<Config> {
+  /** The signal that it makes of this one. Nothing if it does not take it. */
+  outputOf(signal: Signal): Signal | undefined;
+  create(config: Config, context: Context, outlet: Outlet): Promise<Connector> | Connector;
 }
 
 /** An extension without `create` is read by the bridge itself. */

@@ -18,6 +18,7 @@ const LABELS: Record<EndpointKind, string> = {
   api: 'Races',
   health: 'Health',
   metrics: 'Metrics',
+  prometheus: 'Prometheus',
 };
 
 /** Runs until SIGTERM or SIGINT. SIGHUP reloads the config. */

@@ -133,7 +133,7 @@ export class Pipeline {
 
   rewrite(batch: Batch): Batch {
     const bytes = this.options.rewriters.reduce((request, step) => step.rewrite(request) ?? request, batch.bytes);
-    return bytes === batch.bytes ? batch : new Batch(batch.signal, bytes, batch.items);
+    return bytes === batch.bytes ? batch : new Batch(batch.signal, bytes, batch.items, batch.verdicts);
   }
 
   /** Returns a function that says whether every exporter is done with all that is queued by now. */

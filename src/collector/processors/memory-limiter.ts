@@ -27,6 +27,8 @@ export const memoryLimiter: ProcessorType<MemoryLimits> = { schema: limits };
 export interface MemoryBudget {
   readonly waiting: number;
   readonly remembered: number;
+  /** For span metrics and the series that wait to be scraped. */
+  readonly series: number;
   /** For the work on one batch of traces, on the analysis thread. */
   readonly analysis: number;
   readonly inFlight: number;
@@ -46,5 +48,11 @@ export function memoryBudget(
   const spike = (keys && (keys.spike_limit_mib * MIB || share(keys.spike_limit_percentage))) || limit / 5;
   const steady = Math.min(Math.max(limit - spike, limit / 10), heapBytes / 2);
   const analysis = Math.max(steady * 0.5, MIN_ANALYSIS_BYTES);
-  return { waiting: steady * 0.3, remembered: steady * 0.1, analysis, inFlight: Math.floor(spike) };
+  return {
+    waiting: steady * 0.3,
+    remembered: steady * 0.1,
+    series: steady * 0.1,
+    analysis,
+    inFlight: Math.floor(spike),
+  };
 }

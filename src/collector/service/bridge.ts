@@ -1,3 +1,4 @@
+import { EventEmitter, once } from 'node:events';
 import fs from 'node:fs';
 import { totalmem } from 'node:os';
 import { join } from 'node:path';
@@ -9,19 +10,22 @@ import { bearerTokenAuth, bearerTokens } from '../extensions/bearer-token.js';
 import { fileStorage } from '../extensions/file-storage.js';
 import { InFlight } from '../net/body.js';
 import { Listeners } from '../net/listeners.js';
-import type { Context, EndpointKind, Service } from '../component.js';
+import type { Connector, Context, EndpointKind, Service } from '../component.js';
 import { DataFolder } from '../pipeline/data-folder.js';
-import { Delivery } from '../pipeline/delivery.js';
+import { Delivery, type Sending } from '../pipeline/delivery.js';
 import { Intake } from '../pipeline/intake.js';
+import { Outlet } from '../pipeline/outlet.js';
 import { Pipeline, pipelineFolder } from '../pipeline/pipeline.js';
 import { NO_BATCHING } from '../pipeline/queue.js';
 import { racewayProcessor, rememberOf } from '../processors/detection/index.js';
 import { batchProcessor } from '../processors/batch.js';
 import { type MemoryBudget, memoryBudget, memoryLimiter } from '../processors/memory-limiter.js';
 import type { Store } from '../../store/store.js';
+import { steadyNow } from '../../util/clock.js';
 import type { Log } from '../telemetry/log.js';
 import type { Metrics } from '../telemetry/metrics.js';
-import { type Config, detectionIn, keysOf, type PipelineConfig } from './config.js';
+import { type Config, detectionIn, keysOf } from './config.js';
+import { inFlowOrder, isConnector, type PipelineConfig } from './connectors.js';
 import { createProcessors, isStateful } from './processors.js';
 import { metricsAddresses } from './telemetry-schema.js';
 
@@ -29,6 +33,12 @@ export const DEFAULT_DATA_DIR = 'raceway-bridge-data';
 
 /** Well within the 10 s that Docker, and the 30 s that Kubernetes, wait before they kill. */
 const DRAIN_MS = 7000;
+
+/** A connector waits only for other pipelines of this process, so it tries again soon, and for as long as it takes. */
+const CONNECTING: Sending = {
+  retry_on_failure: { enabled: true, initialMs: 50, maxMs: 1000, multiplier: 2, jitter: 0, maxElapsedMs: 0 },
+  sending_queue: { num_consumers: 1 },
+};
 
 export interface BridgeOptions {
   readonly config: Config;
@@ -51,6 +61,9 @@ export class Bridge {
   private readonly sdkRoutes = Router();
   private readonly services: Service[] = [];
   private readonly deliveries = new Map<string, Delivery>();
+  private readonly connectors = new Map<string, Connector>();
+  private readonly starts = new EventEmitter();
+  private readonly started = once(this.starts, 'done');
   private readonly announced: [EndpointKind, () => string][] = [];
   private readonly unwatch: (() => void)[] = [];
   private phase: 'starting' | 'running' | 'stopping' = 'starting';
@@ -111,12 +124,12 @@ export class Bridge {
     for (const pipeline of config.pipelines) this.pipelines.push(await this.createPipeline(pipeline));
     this.warnOfStrandedData();
     for (const receiver of new Set(config.pipelines.flatMap(({ receivers }) => receivers))) {
+      if (isConnector(receiver)) continue;
       const context = this.contextOf('receivers', receiver.name);
-      const pipelines = this.pipelines.filter((_, index) => config.pipelines[index]!.receivers.includes(receiver));
       const intake = new Intake({
         ...context,
         receiver: receiver.name,
-        pipelines,
+        pipelines: this.pipelinesBehind(receiver.name),
         shortage: (bytes) => this.admit(bytes),
       });
       this.services.push(await receiver.type.create(receiver.config, context, intake));
@@ -140,21 +153,41 @@ export class Bridge {
     for (const service of this.services) await service.start?.();
     await this.listeners.start();
     for (const { outbox } of this.pipelines) outbox.confirm();
+    metrics.carryover.prune();
+    this.starts.emit('done');
+  }
+
+  private pipelinesBehind(receiver: string): Pipeline[] {
+    return this.pipelines.filter(({ options }) => options.components.receivers.includes(receiver));
+  }
+
+  private async createDelivery(entry: PipelineConfig['exporters'][number]): Promise<Delivery> {
+    const { name } = entry;
+    const { metrics } = this.options;
+    const context = this.contextOf(isConnector(entry) ? 'connectors' : 'exporters', name);
+    if (!isConnector(entry))
+      return new Delivery(name, await entry.type.create(entry.config, context), entry.config, context.log, metrics);
+    const outlet = new Outlet({
+      connector: name,
+      pipelines: this.started.then(() => this.pipelinesBehind(name)),
+      diskShortage: () => this.diskShortage(0),
+      metrics,
+    });
+    const connector = await entry.type.create(entry.config, context, outlet);
+    this.connectors.set(name, connector);
+    return new Delivery(name, connector, CONNECTING, context.log, metrics);
   }
 
   private async createPipeline({ name, signal, receivers, processors, exporters }: PipelineConfig): Promise<Pipeline> {
     const { config, log, metrics } = this.options;
     const { data } = this;
     for (const exporter of exporters) {
-      if (this.deliveries.has(exporter.name)) continue;
-      const context = this.contextOf('exporters', exporter.name);
-      const created = await exporter.type.create(exporter.config, context);
-      this.deliveries.set(exporter.name, new Delivery(exporter.name, created, exporter.config, context.log, metrics));
+      if (!this.deliveries.has(exporter.name)) this.deliveries.set(exporter.name, await this.createDelivery(exporter));
     }
     const sharers = config.pipelines.filter((other) => other.processors.some(isStateful)).length || 1;
     const [detection] = keysOf(processors, racewayProcessor);
     const [rememberMs, rememberedBytes] = [rememberOf(detection), this.memory.remembered / sharers];
-    const inFleet = receivers.some(({ type }) => type.isJournal);
+    const inFleet = receivers.some(({ type }) => 'isJournal' in type);
     const pathOf = (file: string) => join(pipelineFolder(data, name), DataFolder.segment(file));
     const create = () =>
       createProcessors(
@@ -198,10 +231,14 @@ export class Bridge {
   private contextOf(kind: string, name: string): Context {
     const { config, log, metrics } = this.options;
     const { data, listeners, inFlight, stores, pipelines, sdkRoutes } = this;
+    const keepers = new Set(
+      config.pipelines.flatMap(({ exporters }) => exporters).filter(({ type }) => type.keepsSeries),
+    );
     return {
       ...{ name, metrics, data, listeners, inFlight, stores, pipelines, sdkRoutes },
       log: log.child({ component: `${kind}.${name}` }),
       detection: detectionIn(config),
+      seriesBytes: this.memory.series / (keepers.size || 1),
       authenticator: (auth) => {
         const [keys] = keysOf(
           config.extensions.filter((entry) => entry.name === auth?.authenticator),
@@ -231,6 +268,10 @@ export class Bridge {
     if (this.phase !== 'running') return `the bridge is ${this.phase}`;
     if (this.pipelines.some((pipeline) => pipeline.isStuck)) return 'the queue cannot be written to disk';
     if (this.pipelines.some((pipeline) => pipeline.isBehind)) return 'too many traces are waiting for analysis';
+    return this.diskShortage(bytes);
+  }
+
+  private diskShortage(bytes: number): string | undefined {
     return this.data.shortage(
       bytes,
       this.pipelines.reduce((sum, pipeline) => sum + pipeline.waitingBytes, 0),
@@ -248,6 +289,21 @@ export class Bridge {
     }
   }
 
+  /** In the order of the flow, so that what a pipeline hands to a connector while it stops is still delivered. */
+  private async stopPipelines(drainMs: number): Promise<void> {
+    const end = steadyNow() + drainMs;
+    for (const group of inFlowOrder(this.options.config.pipelines)) {
+      for (const { name } of group.flatMap(({ receivers }) => receivers).filter(isConnector)) {
+        await this.connectors.get(name)?.stop?.();
+        this.connectors.delete(name);
+      }
+      const pipelines = this.pipelines.filter(({ options }) => group.some(({ name }) => name === options.name));
+      const leftMs = end - steadyNow();
+      if (leftMs > 0) await Promise.all(pipelines.map((pipeline) => pipeline.drain(leftMs)));
+      await Promise.all(pipelines.map((pipeline) => pipeline.stop()));
+    }
+  }
+
   private async close(drainMs: number): Promise<void> {
     const deliveries = [...this.deliveries.values()];
     const cancel = () => deliveries.forEach((delivery) => delivery.cancel());
@@ -256,8 +312,7 @@ export class Bridge {
     await Promise.all([this.listeners.stop(), ...this.services.map(async (service) => service.stop?.())]);
     this.phase = 'stopping';
     for (const delivery of deliveries) delivery.finishUp();
-    if (drainMs > 0) await Promise.all(this.pipelines.map((pipeline) => pipeline.drain(drainMs)));
-    await Promise.all(this.pipelines.map((pipeline) => pipeline.stop()));
+    await this.stopPipelines(drainMs);
     clearTimeout(deadline);
     await Promise.all(this.services.map(async (service) => service.close?.()));
     for (const { exporter } of deliveries) await exporter.close?.();

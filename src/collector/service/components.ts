@@ -1,5 +1,6 @@
 import { apiExtension } from '../extensions/api/index.js';
 import { ignored } from '../config/fields.js';
+import { forwardConnector } from '../connectors/forward.js';
 import { debugExporter } from '../exporters/debug.js';
 import { fileExporter } from '../exporters/file.js';
 import { kafkaExporter } from '../exporters/kafka/index.js';
@@ -10,7 +11,7 @@ import { storeExporter } from '../exporters/store.js';
 import { bearerTokenAuth } from '../extensions/bearer-token.js';
 import { fileStorage } from '../extensions/file-storage.js';
 import { healthCheck } from '../extensions/health-check.js';
-import type { ExporterType, ExtensionType, ProcessorType, ReceiverType } from '../component.js';
+import type { ConnectorType, ExporterType, ExtensionType, ProcessorType, ReceiverType } from '../component.js';
 import { attributesProcessor, resourceProcessor } from '../processors/attributes.js';
 import { dropRoutes } from '../processors/drop-routes.js';
 import { piiProcessor } from '../processors/pii/index.js';
@@ -26,6 +27,7 @@ export interface Types {
   receivers: ReceiverType;
   processors: ProcessorType;
   exporters: ExporterType;
+  connectors: ConnectorType;
   extensions: ExtensionType;
 }
 
@@ -55,6 +57,7 @@ export const COMPONENTS: { [Kind in keyof Types]: Record<string, Types[Kind]> } 
     debug: debugExporter,
     file: fileExporter,
   },
+  connectors: { forward: forwardConnector },
   extensions: {
     api: apiExtension,
     health_check: healthCheck,

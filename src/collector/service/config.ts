@@ -15,19 +15,12 @@ import type { Pattern } from '../../core/scrub/patterns.js';
 import { DEFAULT_DETECTION, type Detection } from '../../core/races/findings/accepted.js';
 import { decodeText } from '../../util/text.js';
 import { COMPONENTS, type Types } from './components.js';
+import { checkConnectors, type PipelineConfig } from './connectors.js';
 import { inRunningOrder, isStateful } from './processors.js';
 import { envExporters } from './env-exporters.js';
 import { type Telemetry, telemetrySchema } from './telemetry-schema.js';
 
 export const DEFAULT_CONFIG = fileURLToPath(new URL('../../../config/default.yaml', import.meta.url));
-
-export interface PipelineConfig {
-  readonly name: string;
-  readonly signal: Signal;
-  readonly receivers: Configured<Types['receivers']>[];
-  readonly processors: Configured<Types['processors']>[];
-  readonly exporters: Configured<Types['exporters']>[];
-}
 
 /** What `service` uses. */
 export interface Config {
@@ -62,7 +55,7 @@ const outline = section({
   processors: definitions.default({}),
   exporters: definitions.default({}),
   extensions: definitions.default({}),
-  connectors: definitions.refine((all) => Object.keys(all).length === 0, 'are not supported. Remove them').optional(),
+  connectors: definitions.default({}),
   service: section({
     extensions: names,
     pipelines: z.record(z.string(), section({ receivers: names, processors: names, exporters: names })),
@@ -124,6 +117,7 @@ export function parseConfig(source: string, file: string, environment: Environme
   if (Object.keys(root.service.pipelines).length === 0)
     report.error(['service', 'pipelines'], 'needs a pipeline, such as traces.');
   resolver.checkReferences();
+  checkConnectors(pipelines, report);
   report.throwIfErrors();
   return {
     pipelines,
@@ -191,7 +185,7 @@ class Resolver {
     const isSound = listed.length === lists.processors.length;
     const processors = isSound ? inRunningOrder(listed, [...path, 'processors'], this.report) : listed;
     const receivers = this.resolve('receivers', lists.receivers, [...path, 'receivers'], signal);
-    const journal = receivers.find(({ type }) => type.isJournal);
+    const journal = receivers.find(({ type }) => 'isJournal' in type);
     if (journal && receivers.length > 1 && processors.some(isStateful)) {
       const fix = 'Give the others a pipeline that exports to Kafka';
       this.report.error(
@@ -221,16 +215,20 @@ class Resolver {
   ): Configured<Types[Kind]>[] {
     return list.flatMap((name, index) => {
       const error = (problem: string) => this.report.error([...path, index], `names "${name}", which ${problem}`);
-      const found = this.valid.get(`${kind} ${name}`);
+      const isEnd = kind === 'receivers' || kind === 'exporters';
+      const home = isEnd && Object.hasOwn(this.root.connectors, name) ? 'connectors' : kind;
+      const found = this.valid.get(`${home} ${name}`);
       const misfit = signal && found?.type.cannotTake?.(signal, found.config);
-      if (!Object.hasOwn(this.root[kind], name)) {
-        const nearest = didYouMean(name, Object.keys(this.root[kind]), kind);
+      if (!Object.hasOwn(this.root[home], name)) {
+        const nearest = didYouMean(name, Object.keys({ ...this.root[kind], ...(isEnd && this.root.connectors) }), kind);
         error(
           `is not defined under ${kind}. ${nearest.endsWith('?') ? nearest : 'Define it there, or remove it here.'}`,
         );
       } else if (list.indexOf(name) < index) error('is listed twice. Remove one.');
+      else if (home !== kind && Object.hasOwn(this.root[kind], name))
+        error(`is defined under both ${kind} and connectors. Rename one, such as to ${typeOf(name)}/2.`);
       else if (misfit) error(`${misfit}.`);
-      this.used.add(`${kind} ${name}`);
+      this.used.add(`${home} ${name}`);
       return found ? [found as Configured<Types[Kind]>] : [];
     });
   }

@@ -1,5 +1,6 @@
 import { Counter, Gauge, Registry } from 'prom-client';
 import { type Signal, SIGNAL_NAMES, SIGNALS } from '../../core/otlp/signals.js';
+import { Carryover } from './carryover.js';
 
 type Labels = Record<string, string>;
 
@@ -32,6 +33,7 @@ export class Reading {
 /** The bridge's own metrics. Those that the Collector also has keep its names. They outlive a reload. */
 export class Metrics {
   readonly registry = new Registry();
+  readonly carryover = new Carryover();
 
   readonly accepted = this.perSignal('receiver_accepted', 'taken and acknowledged', ['receiver', 'transport']);
   readonly refused = this.perSignal('receiver_refused', 'refused to their sender', ['receiver', 'transport']);

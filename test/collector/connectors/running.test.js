@@ -1,0 +1,102 @@
+import { describe, expect, it, vi } from 'vitest';
+import { Retryable } from '../../../src/collector/pipeline/contracts.js';
+import { httpBackend } from '../../support/backends.js';
+import { configWith, eventually, QUICK_RETRY, startBridge } from '../../support/bridge.js';
+import { lostUpdate, otlp, request } from '../../support/notation.js';
+
+const withConnectors = (connectors, parts) => JSON.stringify({ ...JSON.parse(configWith(parts)), connectors });
+const to = ({ url }) => ({ endpoint: url, ...QUICK_RETRY });
+const pipelineOf = ({ bridge }, name) => bridge.pipelines.find(({ options }) => options.name === name);
+
+describe('forward', () => {
+  /** The first pipeline feeds one for each further list of processors and exporters. */
+  const chained = (parts, first, ...behind) =>
+    withConnectors(
+      { forward: {} },
+      {
+        ...parts,
+        pipelines: {
+          ...Object.fromEntries(behind.map((lists, at) => [`traces/${at}`, { receivers: ['forward'], ...lists }])),
+          traces: { receivers: ['otlp'], processors: first, exporters: ['forward'] },
+        },
+      },
+    );
+  const policies = [{ name: 'all', type: 'always_sample' }];
+
+  it.each([[[]], [['resource']], [['tail_sampling']]])('carries races to a store behind %j', async (second) => {
+    const processors = {
+      raceway: { wait: '30ms' },
+      resource: { attributes: [{ key: 'zone', value: 'a', action: 'upsert' }] },
+      tail_sampling: { decision_wait: '30ms', policies },
+    };
+    const bridge = await startBridge(
+      chained({ processors }, ['raceway'], { processors: second, exporters: ['store'] }),
+    );
+    await bridge.send(otlp(...lostUpdate()));
+    await bridge.stored(2);
+    expect(await bridge.races()).toMatchObject([{ type: 'lost-update' }]);
+  });
+
+  it('delivers at a stop the traces that wait on both sides of it', async () => {
+    const backend = await httpBackend();
+    const parts = {
+      processors: { raceway: { wait: '1m' }, tail_sampling: { decision_wait: '1m', policies } },
+      exporters: { otlp_http: to(backend) },
+    };
+    const bridge = await startBridge(
+      chained(parts, ['raceway'], { processors: ['tail_sampling'], exporters: ['otlp_http'] }),
+    );
+    await bridge.send(otlp(request(0, 10)));
+    await bridge.bridge.stop();
+    expect(backend.spans).toHaveLength(1);
+  });
+
+  it('gives each pipeline a span once, though one of them cannot be written at first', async () => {
+    const [a, b] = [await httpBackend(), await httpBackend()];
+    const exporters = { 'otlp_http/a': to(a), 'otlp_http/b': to(b) };
+    const bridge = await startBridge(
+      chained({ exporters }, [], { exporters: ['otlp_http/a'] }, { exporters: ['otlp_http/b'] }),
+    );
+    const accept = vi.spyOn(pipelineOf(bridge, 'traces/1'), 'accept').mockRejectedValueOnce(new Retryable('no room'));
+    await bridge.send(otlp(request(0, 10)));
+    await eventually(() => expect(b.spans).toHaveLength(1));
+    await bridge.bridge.stop();
+    expect([accept.mock.calls.length, a.spans.length, b.spans.length]).toEqual([2, 1, 1]);
+  });
+
+  it('keeps across a restart what the next pipeline has not taken', async () => {
+    const backend = await httpBackend();
+    const config = chained({ exporters: { otlp_http: to(backend) } }, [], { exporters: ['otlp_http'] });
+    const first = await startBridge(config);
+    vi.spyOn(pipelineOf(first, 'traces/0'), 'accept').mockRejectedValue(new Retryable('no room'));
+    await first.send(otlp(request(0, 10)));
+    await first.bridge.stop();
+    expect(backend.spans).toHaveLength(0);
+    const second = await startBridge(config, first.dataDir);
+    await second.bridge.stop();
+    expect(backend.spans).toHaveLength(1);
+  });
+
+  it('moves data on while the disk budget is used up, since only that frees it', async () => {
+    const backend = await httpBackend();
+    const parts = { exporters: { otlp_http: to(backend) }, extensions: { file_storage: { max_size_mib: 1 } } };
+    const bridge = await startBridge(chained(parts, [], { exporters: ['otlp_http'] }));
+    await bridge.send(otlp(request(0, 10).with({ text: 'x'.repeat(1.5 * 2 ** 20) })));
+    await eventually(() => expect(backend.spans).toHaveLength(1));
+  });
+
+  it('gives up only the spans that a processor behind it refuses', async () => {
+    const backend = await httpBackend();
+    const bridge = await startBridge(
+      chained({ exporters: { otlp_http: to(backend) } }, [], { exporters: ['otlp_http'] }),
+    );
+    pipelineOf(bridge, 'traces/0').options.rewriters.push({
+      rewrite(bytes) {
+        if (bytes.includes('refuse me')) throw new Error('a statement failed');
+      },
+    });
+    await bridge.send(otlp(request(0, 10), request(0, 10).with({ note: 'refuse me' }), request(0, 10)));
+    await eventually(() => expect(backend.spans).toHaveLength(2));
+    expect(await bridge.metric('otelcol_exporter_send_failed_spans', 'forward')).toBe(1);
+  });
+});
