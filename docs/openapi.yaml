@@ -243,6 +243,7 @@ paths:
         - { $ref: '#/components/parameters/max_duration_ms' }
         - { $ref: '#/components/parameters/error' }
         - { $ref: '#/components/parameters/race' }
+        - { $ref: '#/components/parameters/window' }
         - { $ref: '#/components/parameters/from' }
         - { $ref: '#/components/parameters/to' }
         - { $ref: '#/components/parameters/sort' }
@@ -653,7 +654,11 @@ paths:
       tags: [services]
       operationId: getServiceHealth
       summary: When each service last sent a span
-      parameters: [{ $ref: '#/components/parameters/window' }]
+      parameters:
+        - name: time_window_minutes
+          in: query
+          schema: { type: integer, minimum: 1, default: 60 }
+          description: Leaves out the services from which nothing has arrived for so long.
       responses:
         '200':
           description: OK
@@ -694,6 +699,7 @@ paths:
         - { $ref: '#/components/parameters/max_duration_ms' }
         - { $ref: '#/components/parameters/error' }
         - { $ref: '#/components/parameters/race' }
+        - { $ref: '#/components/parameters/window' }
         - { $ref: '#/components/parameters/from' }
         - { $ref: '#/components/parameters/to' }
         - { $ref: '#/components/parameters/sort' }
@@ -757,6 +763,8 @@ paths:
       parameters:
         - { name: service, in: query, schema: { type: string } }
         - { $ref: '#/components/parameters/window' }
+        - { $ref: '#/components/parameters/from' }
+        - { $ref: '#/components/parameters/to' }
       responses:
         '200':
           description: OK
@@ -802,7 +810,14 @@ paths:
                             anomalies: { type: integer }
                             anomaly_threshold_ms:
                               { type: [number, 'null'], description: Null if there are fewer than 20 spans. }
-                      seconds: { type: integer, description: The time that the counts cover. }
+                      seconds: { type: integer, description: The length of `covered`. Rates are counts divided by it. }
+                      covered:
+                        type: object
+                        description: From the first span that is counted to the last, of any service. Absent if none is.
+                        required: [from, to]
+                        properties:
+                          from: { type: string, format: date-time }
+                          to: { type: string, format: date-time }
                   error: { type: 'null' }
         default: { $ref: '#/components/responses/Failure' }
   /api/distributed/edges:
@@ -877,6 +892,8 @@ paths:
           schema: { type: integer, minimum: 1, default: 10 }
           description: How many of the slowest stored traces to return.
         - { $ref: '#/components/parameters/window' }
+        - { $ref: '#/components/parameters/from' }
+        - { $ref: '#/components/parameters/to' }
       responses:
         '200':
           description: OK
@@ -941,7 +958,10 @@ paths:
       tags: [bridge]
       operationId: listFlaws
       summary: Instrumentation problems, each with its fix
-      parameters: [{ $ref: '#/components/parameters/window' }]
+      parameters:
+        - { $ref: '#/components/parameters/window' }
+        - { $ref: '#/components/parameters/from' }
+        - { $ref: '#/components/parameters/to' }
       responses:
         '200':
           description: OK
@@ -1666,10 +1686,11 @@ components:
     window:
       name: time_window_minutes
       in: query
-      schema: { type: integer, minimum: 1, default: 60 }
+      schema: { type: integer, minimum: 1 }
       description:
-        How far back to look, by arrival time. Counts are kept in five-minute buckets, and in one-hour buckets after two
-        hours, so results may reach up to one bucket further back.
+        How far back from now to look, by the spans' own time. `from` overrides it. Counts are kept in five-minute
+        buckets, and in one-hour buckets after two hours, so they may reach up to one bucket beyond each end of a
+        range. With no range at all, counts are of the last hour, or of the last hour that has spans.
     name:
       name: name
       in: query

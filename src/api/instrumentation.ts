@@ -1,6 +1,7 @@
 import { plural } from '../util/terminal.js';
 import type { Queries } from './query.js';
 import { minutesSince, SILENT_MINUTES } from './services.js';
+import { windowOf } from './window.js';
 
 export interface Flaw {
   readonly type:
@@ -50,15 +51,15 @@ function flaw(type: Flaw['type'], service: string, subject: string, count: numbe
 
 export const instrumentationQueries: Queries = {
   async '/instrumentation'(query, { store }) {
-    const since = query.since();
+    const { fromMs, toMs } = await windowOf(query, store);
     const flaws = [
       ...(await store.services()).flatMap(({ name, last_seen }) =>
         minutesSince(last_seen) >= SILENT_MINUTES ? flaw('silent-service', name, '', minutesSince(last_seen)) : [],
       ),
-      ...(await store.rollups('cardinality', since)).map(({ key, counts }) =>
+      ...(await store.rollups('cardinality', fromMs, toMs)).map(({ key, counts }) =>
         flaw('high-cardinality', key[0]!, key[1]!, counts.max!),
       ),
-      ...(await store.rollups('flaw', since))
+      ...(await store.rollups('flaw', fromMs, toMs))
         .map(({ key, counts }) => flaw(key[0] as Flaw['type'], key[1]!, key[2]!, counts.count!))
         .sort((a, b) => b.count - a.count),
     ].filter(({ count }) => count > 0);

@@ -5,7 +5,7 @@ import { addCounts, type Counts, familyIn, type Rollup } from '../store/rollups.
 import type { StoreReader } from '../store/store.js';
 import { type Queries, rounded } from './query.js';
 import { analysisOf, openFindings, raceDetail } from './races.js';
-import { secondsCovered } from './services.js';
+import { windowOf } from './window.js';
 
 const SLOW_OPERATION_MS = 100;
 
@@ -96,12 +96,9 @@ export const overviewQueries: Queries = {
   },
 
   async '/performance/metrics'(query, { store }) {
-    const since = query.since();
-    const [operations, traces, seconds] = [
-      await store.rollups('operation', since),
-      overall(await store.rollups('trace', since)),
-      await secondsCovered(store, since),
-    ];
+    const { fromMs, toMs, seconds } = await windowOf(query, store);
+    const operations = await store.rollups('operation', fromMs, toMs);
+    const traces = overall(await store.rollups('trace', fromMs, toMs));
     const slowest = await store.traces(
       { offset: 0, limit: Math.min(query.whole('limit', 10), 1000) },
       { slowestFirst: true },

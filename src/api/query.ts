@@ -1,6 +1,5 @@
 import type { Detection } from '../core/races/findings/accepted.js';
 import { parseTraceId } from '../core/raceway-events/event.js';
-import { windowStart } from '../store/compact-rollups.js';
 import type { StoreReader } from '../store/store.js';
 
 /** The listener turns it into Raceway's envelope, with this status. */
@@ -98,8 +97,13 @@ export class Query {
 
   /** The start of the last `time_window_minutes`. */
   since(): number {
-    const now = Date.now();
-    return windowStart(Math.max(0, now - this.whole('time_window_minutes', 60) * 60_000), now);
+    return Math.max(0, Date.now() - this.whole('time_window_minutes', 60) * 60_000);
+  }
+
+  /** `from` and `to`. `time_window_minutes` is another way to give `from`. */
+  range(): { fromMs: number | undefined; toMs: number | undefined } {
+    const fromMs = this.time('from') ?? (this.text('time_window_minutes') ? this.since() : undefined);
+    return { fromMs, toMs: this.time('to') };
   }
 }
 

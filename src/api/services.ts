@@ -1,21 +1,14 @@
 import { Latency } from '../core/insight/latency.js';
 import { isoTime } from '../core/races/findings/occurrence.js';
-import { periodOf } from '../store/rollups.js';
-import type { StoreReader } from '../store/store.js';
 import { byOperation } from './anomalies.js';
 import { type Queries, rounded } from './query.js';
 import { listTraces } from './traces.js';
+import { windowOf } from './window.js';
 
 /** A service that has sent nothing for so long has gone silent. */
 export const SILENT_MINUTES = 5;
 
 export const minutesSince = (time: number): number => Math.floor((Date.now() - time) / 60_000);
-
-/** The seconds that counts since `since` stand for: from the start of their first period, or of the data. */
-export async function secondsCovered(store: StoreReader, since: number): Promise<number> {
-  const from = Math.max(periodOf(since), await store.firstStoredAt());
-  return Math.max(1, (Date.now() - from) / 1000);
-}
 
 export const serviceQueries: Queries = {
   async '/services'(_, { store }) {
@@ -58,9 +51,8 @@ export const serviceQueries: Queries = {
   },
 
   async '/operations'(query, { store }) {
-    const [since, wanted] = [query.since(), query.text('service')];
-    const seconds = await secondsCovered(store, since);
-    const operations = [...byOperation(await store.rollups('operation', since))].flatMap(([id, counts]) => {
+    const [{ fromMs, toMs, seconds, covered }, wanted] = [await windowOf(query, store), query.text('service')];
+    const operations = [...byOperation(await store.rollups('operation', fromMs, toMs))].flatMap(([id, counts]) => {
       const [[service, name], latency] = [JSON.parse(id) as string[], new Latency(counts)];
       if (latency.count <= 0 || (wanted && service !== wanted)) return [];
       const [p50_ms, p95_ms, p99_ms] = [0.5, 0.95, 0.99].map((share) => rounded(latency.percentile(share)));
@@ -80,6 +72,6 @@ export const serviceQueries: Queries = {
         ...anomalies,
       };
     });
-    return { operations: operations.sort((a, b) => b.count - a.count), seconds: Math.round(seconds) };
+    return { operations: operations.sort((a, b) => b.count - a.count), seconds: Math.round(seconds), covered };
   },
 };

@@ -5,7 +5,7 @@ import { isoTime } from '../core/races/findings/occurrence.js';
 import { Trace } from '../core/races/evidence/trace.js';
 import { toUuid } from '../core/raceway-events/event.js';
 import { serialise } from '../core/raceway-events/serialise.js';
-import { PERIOD_MS } from '../store/rollups.js';
+import { countedAt, PERIOD_MS } from '../store/periods.js';
 import type { StoredTrace, TraceFilter } from '../store/store.js';
 import { spanCount } from '../store/summary.js';
 import { anomaliesIn } from './anomalies.js';
@@ -51,8 +51,7 @@ function filterOf(query: Query): TraceFilter {
     maxDurationMs: query.number('max_duration_ms'),
     failed: query.flag('error'),
     hasRace: query.flag('race'),
-    fromMs: query.time('from'),
-    toMs: query.time('to'),
+    ...query.range(),
     slowestFirst: query.choice('sort', ['newest', 'slowest']) === 'slowest',
   };
 }
@@ -75,8 +74,9 @@ async function load({ params }: Query, { store }: Sources) {
     throw new ApiError(404, 'no stored trace has this id. It may not be due yet, or may have been evicted');
   const trace = cached ?? new Trace(id, spans);
   last = { trace, spans: spanCount(stored) };
+  const time = countedAt(stored.startMs, stored.storedAt);
   const anomalies = async () =>
-    anomaliesIn(trace, await store.rollups('operation', stored.storedAt - BASELINE_MS, stored.storedAt + PERIOD_MS));
+    anomaliesIn(trace, await store.rollups('operation', time - BASELINE_MS, time + PERIOD_MS));
   return { stored, trace, anomalies };
 }
 

@@ -1,5 +1,5 @@
 import type { Span } from '../core/otlp/span.js';
-import { type PeriodRollup, periodOf } from './rollups.js';
+import type { PeriodRollup } from './rollups.js';
 import { storable } from './summary.js';
 
 export const MANY_VALUES = 10_000;
@@ -50,8 +50,8 @@ export class Cardinality {
     if (++sketch.seen % MANY_VALUES === 0) this.unreported++;
   }
 
-  /** The attributes that are past the mark. */
-  rollups(now: number): PeriodRollup[] {
+  /** The attributes that are past the mark, as counts of `period`. */
+  rollups(now: number, period: number): PeriodRollup[] {
     if (this.unreported === 0 && now - this.reportedAt < REPORT_MS) return [];
     [this.reportedAt, this.unreported] = [now, 0];
     const sketches = [...this.sketches.values()].flatMap((ofService) => [...ofService.values()]);
@@ -60,7 +60,7 @@ export class Cardinality {
       const harmonic = registers.reduce((sum, rank) => sum + 2 ** -rank, 0);
       const estimate = Math.round(((0.7213 / (1 + 1.079 / REGISTERS)) * REGISTERS ** 2) / harmonic);
       return estimate > MANY_VALUES
-        ? { period: periodOf(now), kind: 'cardinality', key: [service, key].map(storable), counts: { max: estimate } }
+        ? { period, kind: 'cardinality', key: [service, key].map(storable), counts: { max: estimate } }
         : [];
     });
   }

@@ -1,5 +1,6 @@
 // Sums old periods by the hour, so that a view of three days reads a twelfth as many rows.
 import type { Sql } from './engine.js';
+import { extentOf, savePeriods } from './periods.js';
 import { addCounts, parseCounts, parseKey, type PeriodRollup, type RollupKind, saveRollups } from './rollups.js';
 
 const HOUR_MS = 3_600_000;
@@ -10,19 +11,20 @@ const hourOf = (time: number) => time - (time % HOUR_MS);
 /** Moves the start of a window back to its hour where that may be compacted, since the hour cannot be split again. */
 export const windowStart = (time: number, now: number): number => (time < now - COMPACT_AFTER_MS ? hourOf(time) : time);
 
-/** Compacts the first old hour from `from` on into its earliest period. Returns its end, or nothing if none is due. */
-export async function compactHour(sql: Sql, from: number, now: number): Promise<number | undefined> {
-  const [first] = await sql.all<{ period: number }>(
-    'SELECT period FROM rollups WHERE period >= ? ORDER BY period LIMIT 1',
-    from,
-  );
-  const end = first ? hourOf(first.period) + HOUR_MS : Infinity;
-  if (!first || end > now - COMPACT_AFTER_MS) return undefined;
-
+/** Compacts one old hour into its earliest period, and says whether one was due. */
+export async function compactHour(sql: Sql, now: number): Promise<boolean> {
   await sql.lockShared();
-  const [{ period }, later] = [first, 'FROM rollups WHERE period > ? AND period < ?'];
+  const [due] = await sql.all<{ period: number; stored_at: number }>(
+    `SELECT min(period) AS period, max(stored_at) AS stored_at FROM periods WHERE period < ?
+      GROUP BY period / ${HOUR_MS} HAVING count(*) > 1 LIMIT 1`,
+    hourOf(now - COMPACT_AFTER_MS),
+  );
+  if (!due) return false;
+
+  const { period } = due;
+  const [end, later] = [hourOf(period) + HOUR_MS, 'WHERE period > ? AND period < ?'];
   const rows = await sql.all<{ kind: RollupKind; key: string; counts: string }>(
-    `SELECT kind, key, counts ${later}`,
+    `SELECT kind, key, counts FROM rollups ${later}`,
     period,
     end,
   );
@@ -33,7 +35,8 @@ export async function compactHour(sql: Sql, from: number, now: number): Promise<
     if (!sums.has(kind + key)) sums.set(kind + key, { period, kind, key: parts, counts: {} });
     addCounts(sums.get(kind + key)!.counts, stored);
   }
-  await sql.run(`DELETE ${later}`, period, end);
+  await savePeriods(sql, [{ ...(await extentOf(sql, period, end - 1))!, period }], due.stored_at);
+  for (const table of ['rollups', 'periods']) await sql.run(`DELETE FROM ${table} ${later}`, period, end);
   await saveRollups(sql, [...sums.values()]);
-  return end;
+  return true;
 }

@@ -1,5 +1,5 @@
 import type { Sql } from './engine.js';
-import { PERIOD_MS } from './rollups.js';
+import { expirePeriods, PERIOD_MS } from './periods.js';
 import { HAS_NO_RACE, ServiceChanges, summaryOf, TRACE_COLUMNS, type TraceRow } from './rows.js';
 import type { Retention } from './store.js';
 
@@ -45,7 +45,7 @@ export async function evict(sql: Sql, { retentionMs, maxBytes }: Retention, now:
 
 async function forgetBefore(sql: Sql, time: number): Promise<void> {
   await sql.run('DELETE FROM occurrences WHERE stored_at < ?', time);
-  await sql.run('DELETE FROM rollups WHERE period <= ?', time - PERIOD_MS);
+  await expirePeriods(sql, time);
 }
 
 async function remove(sql: Sql, rows: readonly TraceRow[]): Promise<boolean> {

@@ -23,7 +23,6 @@ export async function openStore(location: StoreLocation, retention = FOR_EVER): 
 class SqlStore extends SqlReader implements Store {
   private readonly writer = new Writer();
   readonly snapshots: SnapshotStore;
-  private compactedUntil = 0;
   private snapshotsPrunedAt = 0;
 
   constructor(
@@ -49,9 +48,7 @@ class SqlStore extends SqlReader implements Store {
       this.snapshotsPrunedAt = now;
     }
     if (await this.engine.write((sql) => evict(sql, this.retention, now))) return true;
-    const compacted = await this.engine.write((sql) => compactHour(sql, this.compactedUntil, now));
-    this.compactedUntil = compacted ?? this.compactedUntil;
-    return compacted !== undefined || this.engine.reclaim();
+    return (await this.engine.write((sql) => compactHour(sql, now))) || this.engine.reclaim();
   }
 
   unreached(): string | undefined {

@@ -4,8 +4,9 @@ import type { Facts } from '../core/races/findings/facts.js';
 import type { PredictionRecord } from '../core/races/findings/prediction.js';
 import type { Engine, Page, Sql } from './engine.js';
 import { parseFinding } from './findings.js';
+import { type Extent, extentOf } from './periods.js';
 import { loadPredictions } from './predictions.js';
-import { loadRollups, periodOf, type Rollup, type RollupKind } from './rollups.js';
+import { loadRollups, type Rollup, type RollupKind } from './rollups.js';
 import { racing, spansIn, summaryOf, TRACE_COLUMNS, type TraceRow } from './rows.js';
 import { search } from './search.js';
 import type { ServiceTotals, StoredTrace, StoreReader, TraceFilter, TraceList } from './store.js';
@@ -35,11 +36,8 @@ export class SqlReader implements StoreReader {
     return (await this.all<{ count: number }>('SELECT count(*) AS count FROM traces'))[0]!.count;
   }
 
-  async firstStoredAt(): Promise<number> {
-    const [trace] = await this.all<{ time: number }>('SELECT stored_at AS time FROM traces ORDER BY id LIMIT 1');
-    const [rollup] = await this.all<{ time: number }>('SELECT period AS time FROM rollups ORDER BY period LIMIT 1');
-    // Counts outlive the traces that were evicted for size.
-    return trace && rollup && rollup.time < periodOf(trace.time) ? rollup.time : (trace?.time ?? 0);
+  extent(fromMs: number, toMs: number): Promise<Extent | undefined> {
+    return this.engine.read((sql) => extentOf(sql, fromMs, toMs));
   }
 
   async services(): Promise<ServiceTotals[]> {

@@ -1,12 +1,13 @@
 import { callsIn } from '../core/insight/calls.js';
 import { bucketOf } from '../core/insight/latency.js';
 import { ABSENT, Kind, type Span, Status } from '../core/otlp/span.js';
-import { durationMs } from '../core/otlp/time.js';
+import { durationMs, millisAt } from '../core/otlp/time.js';
 import { asText } from '../core/otlp/values.js';
 import { maskIds } from '../core/races/pattern.js';
 import { openingName, plainEventCount } from '../core/raceway-events/kinds.js';
 import { detached } from '../util/text.js';
-import { type Counts, periodOf, type PeriodRollup, type RollupKind } from './rollups.js';
+import { countedAt, type Extent, PERIOD_MS, periodOf } from './periods.js';
+import type { Counts, PeriodRollup, RollupKind } from './rollups.js';
 import { storable, summarise, type TraceSummary } from './summary.js';
 import type { TraceUsage } from './verdicts.js';
 
@@ -102,19 +103,36 @@ export class RollupBuilder {
     for (const span of spans)
       events.set(span.process.service, (events.get(span.process.service) ?? 0) + plainEventCount(span));
     const summary = summarise(traceId, spans, events);
-    this.periodAt(storedAt).addTrace(summary, spans, sign);
+    const period = this.periodOver(summary.startMs, summary.endMs, storedAt);
+    period.addTrace(summary, spans, sign);
+    if (summary.endMs < period.start + PERIOD_MS) for (const span of spans) period.addSpan(span, sign);
+    else {
+      for (const span of spans)
+        this.periodOver(millisAt(span, span.startAt), millisAt(span, span.endAt), storedAt).addSpan(span, sign);
+    }
     return summary;
   }
 
-  addUsage({ variables }: TraceUsage, storedAt: number): void {
-    this.periodAt(storedAt).addVariables(variables);
+  addUsage({ variables }: TraceUsage, { startMs, endMs }: TraceSummary, storedAt: number): void {
+    this.periodOver(startMs, endMs, storedAt).addVariables(variables);
   }
 
-  private periodAt(time: number): Period {
+  /** The period that counts what ran between these times. Its extent grows to hold them. */
+  private periodOver(startMs: number, endMs: number, storedAt: number): Period {
+    const time = countedAt(startMs, storedAt);
     const start = periodOf(time);
     let period = this.periods.get(start);
-    if (!period) this.periods.set(start, (period = new Period(this.names)));
+    if (!period) this.periods.set(start, (period = new Period(start, this.names)));
+    period.firstMs = Math.min(period.firstMs, time);
+    period.lastMs = Math.max(period.lastMs, time, Math.min(endMs, storedAt, start + PERIOD_MS));
     return period;
+  }
+
+  /** The newest first. */
+  extents(): Extent[] {
+    return [...this.periods.values()]
+      .map(({ start, firstMs, lastMs }) => ({ period: start, firstMs, lastMs }))
+      .sort((a, b) => b.period - a.period);
   }
 
   rollups(): PeriodRollup[] {
@@ -123,16 +141,21 @@ export class RollupBuilder {
 }
 
 class Period {
+  firstMs = Infinity;
+  lastMs = 0;
   private readonly operations = new Map<string, Map<string, Timing>>();
   private readonly traces = new Map<string, Timing>();
   private readonly others = new Map<string, Omit<PeriodRollup, 'period'>>();
 
-  constructor(private readonly names: OperationNames) {}
+  constructor(
+    readonly start: number,
+    private readonly names: OperationNames,
+  ) {}
 
+  /** Counts what belongs to the trace as a whole. */
   addTrace({ service, startMs, endMs, failed }: TraceSummary, spans: readonly Span[], sign: number): void {
     if (!this.traces.has(service)) this.traces.set(service, new Timing([service]));
     this.traces.get(service)!.add(endMs - startMs, failed, sign);
-    for (const span of spans) this.addSpan(span, sign);
     const { calls, orphans } = callsIn(spans);
     for (const { from, to, link, count } of calls) {
       this.bump('call', [from, to, link], 'count', sign * count);
@@ -156,7 +179,7 @@ class Period {
     return [...operations, ...timed('trace', this.traces.values()), ...this.others.values()];
   }
 
-  private addSpan(span: Span, sign: number): void {
+  addSpan(span: Span, sign: number): void {
     const { name, process } = span;
     const { operation, holdsId } = this.names.of(name);
     let ofService = this.operations.get(process.service);

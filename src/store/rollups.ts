@@ -1,10 +1,7 @@
 import { append } from '../core/multimap.js';
 import type { Sql } from './engine.js';
+import { periodOf } from './periods.js';
 import { parseStored } from './rows.js';
-
-/** Counts are kept for each five minutes in which their traces were stored, until `compactHour` sums them. */
-export const PERIOD_MS = 300_000;
-export const periodOf = (time: number): number => time - (time % PERIOD_MS);
 
 /**
  * `operation`: service, name and kind of event. `trace`: the root's service. `call`: from, to and kind of link.

@@ -121,6 +121,22 @@ export function migrations({ serial, integer, real, bytes, keyed }: ColumnTypes)
       due_at ${integer} NOT NULL,
       PRIMARY KEY (webhook, finding)
     ) ${keyed};
+
+    CREATE TABLE periods (
+      period ${integer} PRIMARY KEY,
+      first_ms ${real} NOT NULL,
+      last_ms ${real} NOT NULL,
+      stored_at ${integer} NOT NULL
+    ) ${keyed};
+    -- Earlier versions counted a trace in the period in which it was stored. Its own times still give the right rate.
+    INSERT INTO periods SELECT stored_at - stored_at % 300000, min(start_ms), max(end_ms), max(stored_at)
+      FROM traces WHERE start_ms > 0 GROUP BY 1;
+    INSERT INTO periods SELECT DISTINCT period, period, period + 300000, period + 300000
+      FROM rollups WHERE period NOT IN (SELECT period FROM periods);
+
+    ALTER TABLE snapshots ADD COLUMN environment TEXT NOT NULL DEFAULT '';
+    ALTER TABLE snapshots ADD COLUMN captured_at ${integer} NOT NULL DEFAULT 0;
+    UPDATE snapshots SET captured_at = stored_at;
     `,
   ];
 }

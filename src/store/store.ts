@@ -3,6 +3,7 @@ import type { Facts } from '../core/races/findings/facts.js';
 import type { PredictionRecord } from '../core/races/findings/prediction.js';
 import type { FindingRecord } from '../core/races/findings/finding.js';
 import type { Page } from './engine.js';
+import type { Extent } from './periods.js';
 import type { Rollup, RollupKind } from './rollups.js';
 import type { SnapshotStore } from './snapshots.js';
 import type { TraceSummary } from './summary.js';
@@ -63,15 +64,15 @@ export interface StoreReader {
   /** The newest first. */
   traces(page: Page, filter?: TraceFilter): Promise<TraceList>;
   traceCount(): Promise<number>;
-  /** When the oldest of what is counted here was stored. */
-  firstStoredAt(): Promise<number>;
+  /** What the `rollups` between two times cover. Nothing if there are none. */
+  extent(fromMs: number, toMs: number): Promise<Extent | undefined>;
   services(): Promise<ServiceTotals[]>;
   /** All findings, or those that a trace takes part in. */
   findingRecords(traceId?: string): Promise<FindingRecord[]>;
   findingRecord(id: string): Promise<FindingRecord | undefined>;
   predictionRecords(): Promise<PredictionRecord[]>;
   facts(): Promise<Facts>;
-  /** Counts over what was stored between two times, summed for each key. */
+  /** Counts over the spans that started between two times, summed for each key. */
   rollups(kind: RollupKind, fromMs?: number, toMs?: number): Promise<Rollup[]>;
 }
 

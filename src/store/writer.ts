@@ -7,6 +7,7 @@ import { Cardinality } from './cardinality.js';
 import { RollupBuilder, OperationNames } from './rollup-builder.js';
 import type { Sql } from './engine.js';
 import { MAX_WHOLE, UniqueSpans } from './merge.js';
+import { savePeriods } from './periods.js';
 import { saveRollups } from './rollups.js';
 import { partsOf, ServiceChanges, summaryOf, TRACE_COLUMNS, type TraceRow } from './rows.js';
 import { EVERYTHING, bloomFilterOf } from './bloom-filter.js';
@@ -63,7 +64,10 @@ export class Writer {
     const damaged = verdicts ? await saveFindings(sql, verdicts, now) : [];
     if (verdicts) await savePredictions(sql, verdicts, now);
     await work.services.save(sql, Math.max(now, 1));
-    return damaged.concat(await saveRollups(sql, [...rollups.rollups(), ...this.cardinality.rollups(now)]));
+    const extents = rollups.extents();
+    await savePeriods(sql, extents, now);
+    const manyValues = extents[0] ? this.cardinality.rollups(now, extents[0].period) : [];
+    return damaged.concat(await saveRollups(sql, [...rollups.rollups(), ...manyValues]));
   }
 
   private async add(work: Work, traces: Map<string, Span[]>, now: number): Promise<void> {
@@ -136,7 +140,7 @@ function withUsage(
   if (!parts) return summary;
   const ids = new Set(fresh.map((span) => span.spanId));
   const uncounted = parts.filter(({ spanId }) => ids.delete(spanId));
-  for (const part of uncounted) rollups.addUsage(part, storedAt);
+  for (const part of uncounted) rollups.addUsage(part, summary, storedAt);
   return withEvents(
     summary,
     uncounted.flatMap(({ events }) => Object.entries(events)),

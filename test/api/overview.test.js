@@ -9,6 +9,7 @@ import { pruneAll, put } from '../store/contract.js';
 import { scratchFolder } from '../support/bridge.js';
 import { call, flatten, freshId, lostUpdate, otlp, publish, read, request, span, toOtlp } from '../support/notation.js';
 import { IDS, served, withId } from '../support/shop.js';
+import { startingAt } from '../support/times.js';
 
 const MINUTE = 60_000;
 const NOW = Date.UTC(2026, 11, 1, 12);
@@ -20,7 +21,11 @@ beforeEach(async () => {
   onTestFinished(() => (vi.useRealTimers(), store.close()));
 });
 
-const came = (minutesAgo, ...traces) => put(store, otlp(...traces), NOW - minutesAgo * MINUTE);
+const ran = (minutesAgo, ...traces) => startingAt(Math.round(NOW - minutesAgo * MINUTE), otlp(...traces));
+/** Traces that were stored a second after they started. */
+const came = (minutesAgo, ...traces) => put(store, ran(minutesAgo + 1 / 60, ...traces), NOW - minutesAgo * MINUTE);
+/** 2.1 requests a second, for so many minutes. */
+const steady = (minutes) => times(126 * minutes, (index) => request(index / 0.0021, index / 0.0021 + 10));
 const ask = (path, search = '', params = {}) =>
   QUERIES[path](new Query({ params, search }), { store, detection: { rules: DEFAULT_RULES, accepted: [] } });
 const times = (count, make) => Array.from({ length: count }, (_, index) => make(index));
@@ -31,7 +36,8 @@ describe('operations', () => {
   it('have a rate, errors and percentiles, whatever ids their names hold', async () => {
     const spans = times(100, (index) => served(`GET /orders/${index}`, 0, index + 1));
     for (const failing of spans.slice(0, 7)) failing.failed();
-    await came(10, ...spans, served('GET /', 0, 5).on('shop'));
+    await came(10, ...spans);
+    await came(0, served('GET /', 0, 5).on('shop'));
     const { operations, seconds } = await ask('/operations', 'service=bank');
     expect(seconds).toBe(600);
     expect(operations).toMatchObject([
@@ -55,6 +61,46 @@ describe('operations', () => {
     expect((await ask('/operations', 'time_window_minutes=180')).operations).toMatchObject([{ count: 3 }]);
   });
 
+  it.each([
+    ['just now', 3],
+    ['half an hour ago', 31],
+    ['last month', 43_200],
+  ])('have their true rate after an import of what ran %s', async (_, minutesAgo) => {
+    await put(store, ran(minutesAgo, ...steady(2)), NOW);
+    await pruneAll(store, NOW);
+    expect(await ask('/operations')).toMatchObject({
+      operations: [{ count: 252, per_second: near(2.1, 0.01) }],
+      covered: { from: new Date(NOW - minutesAgo * MINUTE).toISOString() },
+    });
+    expect((await ask('/performance/metrics')).throughput.traces_per_second).toEqual(near(2.1, 0.01));
+  });
+
+  it('leave an import out of a window in which it did not run', async () => {
+    await put(store, ran(100, served('GET /healthz', 0, 1), served('GET /healthz', 1, 2)), NOW);
+    await came(1, request(0, 10));
+    const names = async (search) => (await ask('/operations', search)).operations.map(({ name }) => name);
+    expect([await names(''), (await ask('/instrumentation')).flaws]).toEqual([['POST /work'], []]);
+    expect(await names(`to=${NOW - 90 * MINUTE}`)).toEqual(['GET /healthz']);
+    expect(await names(`from=${NOW - 90 * MINUTE}&to=${NOW - 30 * MINUTE}`)).toEqual([]);
+  });
+
+  it('count each span of a long trace when it started', async () => {
+    await put(store, ran(90, span('job', 0, 89 * MINUTE, span('last step', 88 * MINUTE, 89 * MINUTE))), NOW);
+    expect((await ask('/operations')).operations).toMatchObject([{ name: 'last step' }]);
+  });
+
+  it('count a span that has no time, or a time in the future, when it came', async () => {
+    await put(store, ran(-600, span('ahead', 0, 1), span('no time', null, null)), NOW);
+    expect((await ask('/operations', 'time_window_minutes=5')).operations).toHaveLength(2);
+  });
+
+  it('judge an imported span against those that ran before it, not those that came with it', async () => {
+    const traceId = freshId(32);
+    await put(store, ran(600, ...times(30, () => request(0, 10)), withId(traceId, request(0, 200))), NOW);
+    await came(0, ...times(300, () => request(0, 200)));
+    expect((await ask('/traces/:id/anomalies', '', { id: traceId })).anomalies).toHaveLength(1);
+  });
+
   it('are the same once old periods have been summed by the hour', async () => {
     for (let minutes = 0; minutes < 300; minutes += 10)
       await came(minutes, request(0, 10 + minutes, read(1, 'seats'), call('stock', 2, 8)));
@@ -64,7 +110,7 @@ describe('operations', () => {
       )),
       await ask('/distributed/hotspots'),
     ];
-    const fourHoursAgo = () => store.rollups('call', NOW - 240 * MINUTE, NOW - 240 * MINUTE);
+    const fourHoursAgo = () => store.rollups('call', NOW - 235 * MINUTE, NOW - 235 * MINUTE);
     const before = await views();
     expect(await fourHoursAgo()).toMatchObject([{ counts: { count: 1 } }]);
     await pruneAll(store, NOW);
@@ -179,7 +225,8 @@ describe("Raceway's routes", () => {
   });
 
   it('give latency and throughput', async () => {
-    await came(1, ...times(5, () => request(0, 20)), request(0, 200).on('reports'));
+    await came(2, ...times(5, () => request(200, 220)));
+    await came(1, request(0, 200).on('reports'));
     expect(await ask('/performance/metrics', 'limit=1')).toMatchObject({
       trace_latency: {
         avg_ms: 50,

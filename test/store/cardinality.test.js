@@ -14,7 +14,7 @@ function feed(cardinality, distinct, { repeats = 1, seed = 1, key = 1 } = {}) {
   return cardinality;
 }
 
-const estimates = (cardinality, now = HOUR) => cardinality.rollups(now).map(({ counts }) => counts.max);
+const estimates = (cardinality, now = HOUR) => cardinality.rollups(now, 0).map(({ counts }) => counts.max);
 
 it.each([12_000, 100_000, 1_000_000])('estimates %i distinct values within a tenth', (distinct) => {
   const [estimate] = estimates(feed(new Cardinality(), distinct));

@@ -6,6 +6,7 @@ import { groupByTrace } from '../../src/core/otlp/span.js';
 import { DEFAULT_RULES as rules } from '../../src/core/races/race.js';
 import { spansOf } from '../support/analysis.js';
 import { call, flatten, freshId, lostUpdate, otlp, read, request, span, toOtlp, write } from '../support/notation.js';
+import { EPOCH_MS } from '../support/times.js';
 
 const HOUR = 3_600_000;
 
@@ -170,6 +171,17 @@ export function storeContract(open) {
       await put(store, otlp(span('young', 0, 1).on('other')), HOUR);
       await pruneAll(store, HOUR + 1);
       expect([await counts(store), await store.services()]).toMatchObject([[], [{ name: 'other', traces: 1 }]]);
+    });
+
+    it('keeps the counts of old spans for as long as their traces, and sums them by the hour', async () => {
+      const [store, now] = [await open({ retentionMs: HOUR }), EPOCH_MS + 1000 * HOUR];
+      await put(store, otlp(span('a', 0, 1), span('a', HOUR / 12, HOUR / 12 + 1)), now);
+      await pruneAll(store, now + HOUR);
+      expect(await store.rollups('operation', EPOCH_MS, EPOCH_MS)).toMatchObject([{ counts: { count: 2 } }]);
+      const { firstMs, lastMs } = await store.extent(0, now);
+      expect(lastMs - firstMs).toBeCloseTo(HOUR / 12 + 1);
+      await pruneAll(store, now + HOUR + 1);
+      expect([await store.rollups('operation'), await store.extent(0, now)]).toEqual([[], undefined]);
     });
 
     it('evicts the oldest by size, and traces that hold a race last', async () => {
