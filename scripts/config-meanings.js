@@ -40,6 +40,10 @@ export const MEANINGS = {
     'accepted[].variable': 'accepts races on variables that match this pattern',
     'accepted[].route': 'accepts races on routes that match this pattern',
     'accepted[].reason': 'why the race is accepted',
+    'impact.value_attribute':
+      'a numeric span attribute, such as `order_value`, that a finding sums over the requests that raced',
+    'impact.user_attributes':
+      'the span attributes by which a finding counts distinct users; the first with a value is used',
   },
   'processors.batch': {
     '': 'Merges small batches as they are read from the queue.',

@@ -60,18 +60,18 @@ function isWhole(trace: Trace, { entry, members }: Request): boolean {
 export function analyse(trace: Trace, rules: Rules): Analysis {
   const observed = observe(trace, rules);
   const analysis: Analysis = { races: [], visits: [], observed };
+  const factsOf = requestFacts(trace, rules.impact);
   const points = new Map(observed.accesses.map(({ access, point }) => [access, point]));
-  for (const visits of summarise(trace, observed.accesses).values()) {
+  for (const visits of summarise(trace, observed.accesses, factsOf).values()) {
     for (const race of judgeWithin(trace.graph, points, visits, rules)) analysis.races.push(race);
     for (const { visit } of visits) analysis.visits.push(visit);
   }
   let lockOrders: LockOrders | undefined;
-  for (const visit of nestingsIn(trace, observed.holds)) {
+  for (const visit of nestingsIn(trace, observed.holds, factsOf)) {
     const race = (lockOrders ??= new LockOrders(LOCK_ORDER_BYTES, sizeOfVisit)).add(visit, () => true);
     if (race) analysis.races.push(race);
     analysis.visits.push(visit);
   }
-  const factsOf = requestFacts(trace);
   for (const { access, point } of observed.waits.filter((wait) => wait.access.lock!.deadlocked)) {
     const request = factsOf(point.node.request);
     analysis.races.push(

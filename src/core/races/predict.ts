@@ -84,7 +84,7 @@ const guardsOf = (write: Access): Hold[] =>
   heldSince(write.read, write).filter(({ shared, isImplicit, lock }) => !shared && (!isImplicit || lock === write.key));
 
 /** All that a forecast depends on. */
-function shapeOf(write: Access, { service, route }: RequestFacts): string {
+function shapeOf(write: Access, { service, route, release }: RequestFacts): string {
   const { effects, doubt, basis, cells } = write.inferred?.change ?? {};
   const pattern = subjectOf({ first: write, second: write }).pattern;
   const traits = [
@@ -96,7 +96,9 @@ function shapeOf(write: Access, { service, route }: RequestFacts): string {
     cells?.map(({ kind, step }) => kind + step),
   ];
   const order = write.lock && write.variable < write.read!.variable;
-  return digest([service, route, pattern, write.site, write.read!.site, order, ...traits].join('\n'), 16);
+  // Each release is reported apart, since a later one can show that a fix has failed.
+  const place = [service, release?.environment, release?.version, route];
+  return digest([...place, pattern, write.site, write.read!.site, order, ...traits].join('\n'), 16);
 }
 
 function forecastsOf(write: Access): [Rule, Forecast][] {
@@ -128,6 +130,7 @@ function recordOf(
     unlessUnique: table && forecast.unlessUnique ? { table, columns: forecast.unlessUnique } : undefined,
     example: { ...exampleOf(race, id, explanationOf(write, request, forecast)), confidence: 'predicted' },
     prove: entry.facts.role === 'served' ? proveCommand(trace.spanOf(entry).attributes()) : undefined,
+    context: request.release && { environment: request.release.environment, version: request.release.version },
   };
 }
 

@@ -1,5 +1,7 @@
 import type { Isolation } from '../sql/statements.js';
 import type { UniqueKey } from '../sql/unique-keys.js';
+import type { Release } from './evidence/release.js';
+import type { ImpactKeys, Stake } from './evidence/stakes.js';
 import type { Access } from './history/access.js';
 
 /** Each has a file in rules/. */
@@ -54,6 +56,8 @@ export interface RequestFacts {
   readonly slack: number;
   /** The other traces that it, or a request that led to it, links to. */
   readonly links: readonly string[];
+  readonly release?: Release | undefined;
+  readonly stake?: Stake | undefined;
 }
 
 /** What one request did with one variable. Plain data, so that visits can be partitioned by `key`. */
@@ -100,6 +104,8 @@ export interface Rules {
   readonly schema?: Schema | undefined;
   /** All requests are copies of one, so a statement means the same rows in each, even where values are hidden. */
   readonly sameRows?: boolean | undefined;
+  /** Without them, no request has a stake. */
+  readonly impact?: ImpactKeys | undefined;
 }
 
 export interface Schema {

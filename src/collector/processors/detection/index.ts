@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { delay, duration, flag, section, text, whole } from '../../config/fields.js';
 import { type ProcessorType, tracesOnly } from '../../component.js';
 import type { Detection } from '../../../core/races/findings/accepted.js';
+import { DEFAULT_IMPACT } from '../../../core/races/evidence/stakes.js';
 import { DEFAULT_RULES } from '../../../core/races/race.js';
 import { steadyNow } from '../../../util/clock.js';
 import { ExpiringLog } from '../expiring-log.js';
@@ -26,12 +27,18 @@ const schema = section({
   remember: duration.optional(),
   databases: flag.default(DEFAULT_RULES.databases),
   accepted: z.array(acceptance).default([]),
+  impact: section({
+    value_attribute: text.optional(),
+    user_attributes: z.array(text).default([...DEFAULT_IMPACT.users]),
+  }).prefault({}),
 });
 
 export type RacewayConfig = z.output<typeof schema>;
 
-export function detectionOf({ max_clock_skew: maxClockSkewMs, databases, accepted }: RacewayConfig): Detection {
-  return { rules: { maxClockSkewMs, databases }, accepted };
+export function detectionOf(config: RacewayConfig): Detection {
+  const { max_clock_skew: maxClockSkewMs, databases, accepted } = config;
+  const impact = { users: config.impact.user_attributes, value: config.impact.value_attribute };
+  return { rules: { maxClockSkewMs, databases, impact }, accepted };
 }
 
 const maxWaitOf = (config: RacewayConfig) => config.max_wait ?? Math.max(60_000, config.wait);

@@ -6,6 +6,8 @@ import { flag, oneOf, section, text } from '../../config/fields.js';
 import { fileErrorText, UserError } from '../../../util/errors.js';
 import { type ProcessorType, tracesOnly } from '../../component.js';
 import { regex } from '../regex.js';
+import { DEFAULT_IMPACT } from '../../../core/races/evidence/stakes.js';
+import { DEFAULT_DETECTION } from '../../../core/races/findings/accepted.js';
 import { IP_PATTERNS, type Pattern, PATTERNS } from '../../../core/scrub/patterns.js';
 import { usersPattern } from './users-pattern.js';
 import { RequestScrubber } from './request.js';
@@ -51,10 +53,14 @@ export const piiProcessor: ProcessorType<z.output<typeof schema>> = {
     hash_key
       ? undefined
       : 'has no hash_key, so bridges scrub one value differently and miss races on it. Give all the same hash_key.',
-  rewriter(config, { data, metrics }) {
+  rewriter(config, { data, metrics, detection = DEFAULT_DETECTION }) {
     const key = config.hash_key ?? keptKey(join(data.path, 'keys'));
     const scrubber = new Scrubber(patternsOf(config), key, (type) => metrics.redactions.inc({ type }));
-    const requests = new RequestScrubber(scrubber, config.exempt_keys);
+    const requests = new RequestScrubber(
+      scrubber,
+      config.exempt_keys,
+      (detection.rules.impact ?? DEFAULT_IMPACT).users,
+    );
     return { rewrite: (request) => requests.rewrite(request), scrubber };
   },
 };

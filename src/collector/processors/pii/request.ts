@@ -24,6 +24,8 @@ export class RequestScrubber {
   constructor(
     private readonly scrubber: Scrubber,
     exemptKeys: readonly string[],
+    /** Distinct users are counted by these, so two users must not get one marker. */
+    private readonly userKeys: readonly string[] = [],
   ) {
     this.exempt = [...OWN_KEYS, ...exemptKeys];
   }
@@ -67,7 +69,12 @@ export class RequestScrubber {
       const own = (siblings ??= scrubRulesIn(attributes, this.scrubber, this.clean))(key);
       if ((hints === 0 && !own && !rule.kind) || this.exempt.some((pattern) => fits(pattern, key))) return undefined;
       const kind = rule.kind ?? (hints & Hint.Name ? this.scrubber.kindOfName(key) : undefined);
-      return this.pair(field, { keyed: rule.keyed || KEYED.test(key), kind, name: key, ...own });
+      return this.pair(field, {
+        keyed: rule.keyed || KEYED.test(key) || this.userKeys.includes(key),
+        kind,
+        name: key,
+        ...own,
+      });
     });
   }
 

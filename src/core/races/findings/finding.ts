@@ -1,4 +1,5 @@
 import { type Acceptance, reasonToSilence } from './accepted.js';
+import type { Activity } from './activity.js';
 import { type Facts, NO_FACTS } from './facts.js';
 import { type AccessView, type Example, isoTime, MAX_EXAMPLES, type Occurrence, type Upgrade } from './occurrence.js';
 import {
@@ -29,6 +30,7 @@ export interface FindingRecord {
   topics?: string[];
   upgrade?: Upgrade | undefined;
   readonly isOneSided?: boolean | undefined;
+  activity?: Activity | undefined;
 }
 
 /** A finding as the API and `analyze` show it. */

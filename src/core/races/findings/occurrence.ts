@@ -1,6 +1,7 @@
 import type { Value } from '../../otlp/values.js';
+import type { Stake } from '../evidence/stakes.js';
 import type { Access } from '../history/access.js';
-import type { Certainty, Confidence, Race, RaceType, Visit } from '../race.js';
+import type { Certainty, Confidence, Race, RaceType, RequestFacts, Visit } from '../race.js';
 import { ruleOf } from '../rules/index.js';
 import { partiesOf, type Party, type Side } from '../rules/words.js';
 import { fact } from './facts.js';
@@ -29,6 +30,10 @@ export interface AccessView {
   readonly new_value?: Value | undefined;
   readonly locks: { id: string; shared: boolean; offset_ms: number; duration_ms: number }[];
   readonly location: string | null;
+  /** These three are from its process's resource. */
+  readonly version?: string | undefined;
+  readonly repository?: string | undefined;
+  readonly revision?: string | undefined;
   /** This is the write that was lost. */
   readonly lost: boolean;
 }
@@ -62,6 +67,8 @@ export interface Occurrence {
   readonly traceIds: [string, string];
   readonly services: [string, string];
   readonly routes: [string, string];
+  /** In the order of `services`. Left out if neither request says any of it. */
+  readonly contexts?: [Context, Context] | undefined;
   /** The config accepts it. It is counted, and raises no alarm. */
   readonly silenced?: boolean;
   /** Left out once enough occurrences of its finding have one. */
@@ -70,6 +77,19 @@ export interface Occurrence {
   /** A deadlock of which only the victim is known. */
   readonly isOneSided?: boolean | undefined;
 }
+
+/** Where a request ran, for whom, and for how much. */
+export interface Context extends Stake {
+  readonly environment?: string | undefined;
+  readonly version?: string | undefined;
+}
+
+const contextOf = ({ release, stake }: RequestFacts): Context => ({
+  environment: release?.environment,
+  version: release?.version,
+  user: stake?.user,
+  value: stake?.value,
+});
 
 /** What a possible race becomes once a fact is known. */
 export interface Upgrade {
@@ -107,6 +127,7 @@ export function recorder(): (race: Race) => Occurrence {
       traceIds: [a.traceId, b.traceId],
       services: [a.service, b.service],
       routes: [a.route, b.route],
+      contexts: (a.release ?? b.release ?? a.stake ?? b.stake) && [contextOf(a), contextOf(b)],
       example: hasExample ? exampleOf(race, key) : undefined,
       upgrade: hasUpgrade ? upgradeOf(race, key) : undefined,
       isOneSided: first === second || undefined,
@@ -173,6 +194,9 @@ function viewOf({ side, visit: { request }, access }: Party, origin: number, los
     new_value: access.newValue,
     locks: access.holds.map((hold) => ({ id: hold.name, shared: hold.shared, ...interval(hold) })),
     location: access.location ?? null,
+    version: request.release?.version,
+    repository: request.release?.repository,
+    revision: request.release?.revision,
     lost,
   };
 }

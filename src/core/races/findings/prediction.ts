@@ -2,9 +2,10 @@ import type { UniqueKey } from '../../sql/unique-keys.js';
 import { type RaceType, severityOf } from '../race.js';
 import type { Signal } from '../rules/rule.js';
 import { type Acceptance, reasonToSilence } from './accepted.js';
+import type { Activity } from './activity.js';
 import { type Facts, isUnique } from './facts.js';
 import { addNames, type Finding, type FindingRecord } from './finding.js';
-import { type Example, isoTime } from './occurrence.js';
+import { type Context, type Example, isoTime } from './occurrence.js';
 
 export const RISKS = ['high', 'low'] as const;
 const HIGH_RISK = 3;
@@ -27,6 +28,9 @@ export interface PredictionRecord {
   /** Its accesses are the schedule that would do the harm. */
   readonly example: Example<'predicted'>;
   readonly prove?: string | undefined;
+  /** Of the request that it was made from. */
+  readonly context?: Context | undefined;
+  readonly activity?: Activity | undefined;
 }
 
 /** A prediction as the API and `analyze` show it. */

@@ -1,20 +1,23 @@
 import type { Graph } from '../../causality/graph.js';
-import type { Point } from '../../causality/model.js';
+import type { Point, Request } from '../../causality/model.js';
 import { type Access, type Hold, type Locking, type PlacedHold, signature } from './access.js';
 import { mayPrecede, sweepHolds } from './holds.js';
 import { variablePattern } from '../pattern.js';
-import type { Visit } from '../race.js';
+import type { RequestFacts, Visit } from '../race.js';
 import type { Trace } from '../evidence/trace.js';
-import { requestFacts } from './visits.js';
 
 /** A transaction that locks a thousand rows must not cost half a million pairs. */
 const NEAREST_OUTER_LOCKS = 8;
 
 /** A visit for each lock that was taken inside another. Its one access is the inner lock, and that one's `read` the outer. */
-export function nestingsIn(trace: Trace, holds: readonly PlacedHold[]): Visit[] {
+export function nestingsIn(
+  trace: Trace,
+  holds: readonly PlacedHold[],
+  factsOf: (request: Request) => RequestFacts,
+): Visit[] {
   if (holds.length < 2) return [];
   const { graph } = trace;
-  const [heldAt, factsOf] = [sweepHolds(graph, holds), requestFacts(trace)];
+  const heldAt = sweepHolds(graph, holds);
   const placeOf = new Map(holds.map((held) => [held.hold, held]));
   const visits = new Map<string, Visit>();
   for (const inner of holds.toSorted((a, b) => a.acquire.order - b.acquire.order)) {

@@ -5,6 +5,8 @@ import { Mark } from '../../otlp/marks.js';
 import { firstText } from '../../otlp/values.js';
 import { type Access, isWrite, type Placed, signature } from './access.js';
 import type { RequestFacts, Visit } from '../race.js';
+import { releaseOf } from '../evidence/release.js';
+import { type ImpactKeys, stakesIn } from '../evidence/stakes.js';
 import type { Trace } from '../evidence/trace.js';
 
 const LOOK_BACK = 64;
@@ -18,7 +20,11 @@ export interface PlacedVisit {
 }
 
 /** Summarises a trace by variable and request. `accesses` are in the order of `Graph.points`. */
-export function summarise(trace: Trace, accesses: readonly Placed[]): Map<string, PlacedVisit[]> {
+export function summarise(
+  trace: Trace,
+  accesses: readonly Placed[],
+  factsOf: (request: Request) => RequestFacts,
+): Map<string, PlacedVisit[]> {
   const groups = new Map<string, Map<Request, Placed[]>>();
   for (const placed of accesses) {
     // Overlapping reads and writes are what databases are for: of their accesses, only a write can be lost.
@@ -30,7 +36,6 @@ export function summarise(trace: Trace, accesses: readonly Placed[]): Map<string
     list.push(placed);
   }
 
-  const factsOf = requestFacts(trace);
   const visits = new Map<string, PlacedVisit[]>();
   for (const [key, byRequest] of groups) {
     const ofVariable = [...byRequest].map(([request, placed]) => {
@@ -74,7 +79,8 @@ function sample(placed: readonly Placed[]): Access[] {
 }
 
 /** Returns a function that describes a request of this trace, once. */
-export function requestFacts(trace: Trace): (request: Request) => RequestFacts {
+export function requestFacts(trace: Trace, impact?: ImpactKeys): (request: Request) => RequestFacts {
+  const stakeOf = impact && stakesIn(trace, impact);
   const known = new Map<Request, RequestFacts>();
   let links: Map<Request, string[]> | undefined;
   return (request) => {
@@ -94,6 +100,8 @@ export function requestFacts(trace: Trace): (request: Request) => RequestFacts {
       route: detached(method && route ? `${method} ${route}` : span.name, 256),
       slack: request.entry.slack / 1e6,
       links: (links ??= linkedTraces(trace)).get(request) ?? [],
+      release: releaseOf(span.process),
+      stake: stakeOf?.(request),
     };
     known.set(request, facts);
     return facts;
