@@ -1,11 +1,13 @@
 #!/usr/bin/env node
 import { Command, CommanderError, Option } from 'commander';
+import type { ConfigOptions } from '../collector/config/sources.js';
 import { codeOf, UserError } from '../util/errors.js';
 import { VERSION } from '../util/version.js';
 import type { DemoOptions } from './commands/demo.js';
 import type { ImportOptions } from './commands/import.js';
 import { parseDatabaseAddress } from './database/address.js';
 import { note } from './output.js';
+import type { PrintOptions } from './commands/print-config.js';
 import type { ProveOptions } from './commands/prove.js';
 import type { RunOptions } from './commands/run.js';
 import type { ServeOptions } from './commands/serve.js';
@@ -23,10 +25,33 @@ const program = new Command('raceway-bridge')
 // Each command loads only its own code, which keeps the start quick.
 const exitWith = (code: number) => void (process.exitCode = code);
 
-program
-  .command('serve')
+const repeated = (value: string, earlier: string[] = []) => [...earlier, value];
+const choice = (flags: string, help: string, choices: string[]) =>
+  new Option(flags, help).choices(choices).default(choices[0]);
+
+/** So that a Collector's command line works unchanged. */
+function noteFeatureGates(gates: string): void {
+  if (/(^|[,+])confmap\.enableMergeAppendOption/.test(gates))
+    throw new UserError(
+      'The bridge cannot join lists, as confmap.enableMergeAppendOption asks. Write each list whole.',
+    );
+  note('warning: --feature-gates has no effect: the bridge has no feature gates.');
+}
+
+function configured(name: string): Command {
+  return program
+    .command(name)
+    .option(
+      '-c, --config <location>',
+      "a file in the Collector's YAML, env:NAME or yaml:TEXT; several are merged",
+      repeated,
+    )
+    .option('--set <key=value>', 'sets one key after the merge, such as processors.batch.timeout=2s', repeated)
+    .addOption(new Option('--feature-gates <gates>').argParser(noteFeatureGates).hideHelp());
+}
+
+configured('serve')
   .description('run the bridge (the default command)')
-  .option('-c, --config <file>', "a config in the Collector's YAML (default: the embedded store alone)")
   .option('--data-dir <dir>', 'where the journal and the store are kept (default: ./raceway-bridge-data)')
   .action(async (options: ServeOptions) => {
     (await import('./heap.js')).tuneHeap();
@@ -40,8 +65,6 @@ program
   .action(async (options: DemoOptions) => exitWith(await (await import('./commands/demo.js')).demo(options)));
 
 function reporting(name: string): Command {
-  const choice = (flags: string, help: string, choices: string[]) =>
-    new Option(flags, help).choices(choices).default(choices[0]);
   return program
     .command(name)
     .addOption(choice('--format <format>', 'how to report the findings', ['text', 'json', 'sarif']))
@@ -57,7 +80,7 @@ function reporting(name: string): Command {
     .option('--baseline <file>', 'an earlier JSON or SARIF report, whose findings fail nothing')
     .option('--no-scrub', 'leave secrets and personal data in the report')
     .option('--database <url>', 'a database to read, for its unique keys and isolation level', parseDatabaseAddress)
-    .option('-c, --config <file>', 'a config whose raceway processor has the rules and the accepted races');
+    .option('-c, --config <file>', 'a config whose raceway processor has the rules and the accepted races', repeated);
 }
 
 reporting('analyze')
@@ -93,8 +116,6 @@ The request is written as for curl, so a browser's "Copy as cURL" can be pasted:
 Example:
   raceway-bridge prove localhost:3000/top-up --json '{"amount": 10}' \\
     --reset 'npm run seed' --database postgres://localhost/shop -- npm start`;
-
-const repeated = (value: string, earlier: string[] = []) => [...earlier, value];
 
 reporting('prove')
   .description('send a request in turn and at once, and compare the data; exit 1 if it races. It changes the data')
@@ -132,11 +153,21 @@ program
     exitWith(await (await import('./commands/import.js')).importFiles(paths, options)),
   );
 
-program
-  .command('validate')
+configured('validate')
   .description('check a config; exit 0, or 2 with the line and the fix')
-  .option('-c, --config <file>', 'the config to check')
-  .action(async (options: { config?: string }) => exitWith((await import('./commands/validate.js')).validate(options)));
+  .action(async (options: ConfigOptions) => exitWith((await import('./commands/validate.js')).validate(options)));
+
+configured('print-config')
+  .description('show the config after merging and substitution, with its secrets hidden')
+  .addOption(choice('--format <format>', 'how to write it', ['yaml', 'json']))
+  .addOption(choice('--mode <mode>', 'unredacted shows the secrets', ['redacted', 'unredacted']))
+  .addOption(choice('--validate [boolean]', 'false also shows a config with errors', ['true', 'false']).preset('true'))
+  .action(async (options: PrintOptions) => exitWith((await import('./commands/print-config.js')).printConfig(options)));
+
+program
+  .command('components')
+  .description('list the components that a config can use')
+  .action(async () => exitWith((await import('./commands/components.js')).components()));
 
 // A reader such as head may leave early, which is not our error.
 for (const stream of [process.stdout, process.stderr]) {

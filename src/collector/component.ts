@@ -117,4 +117,8 @@ export interface ConnectorType<Config = unknown> extends Component<Config> {
 /** An extension without `create` is read by the bridge itself. */
 export interface ExtensionType<Config = unknown> extends Component<Config> {
   create?(config: Config, context: Context): Promise<Service> | Service;
+  /** Set where `auth.authenticator` may name it. */
+  authenticator?(config: Config): Authenticator;
+  /** Why these keys are of no use to this side of a connection, if so. */
+  cannotAuthenticate?(side: 'client' | 'server', config: Config): string | undefined;
 }

@@ -1,13 +1,13 @@
+import type { ConfigOptions } from '../../collector/config/sources.js';
 import { Bridge } from '../../collector/service/bridge.js';
-import { type Config, DEFAULT_CONFIG, loadConfig } from '../../collector/service/config.js';
+import { type Config, loadConfig } from '../../collector/service/config.js';
 import { messageOf } from '../../util/errors.js';
 import type { EndpointKind } from '../../collector/component.js';
 import { createLog, type Log } from '../../collector/telemetry/log.js';
 import { Metrics } from '../../collector/telemetry/metrics.js';
 import { VERSION } from '../../util/version.js';
 
-export interface ServeOptions {
-  readonly config?: string;
+export interface ServeOptions extends ConfigOptions {
   readonly dataDir?: string;
 }
 
@@ -22,7 +22,7 @@ const LABELS: Record<EndpointKind, string> = {
 };
 
 /** Runs until SIGTERM or SIGINT. SIGHUP reloads the config. */
-export async function serve({ config: file = DEFAULT_CONFIG, dataDir }: ServeOptions): Promise<number> {
+export async function serve({ dataDir, ...sources }: ServeOptions): Promise<number> {
   const nextSignal = listenForSignals();
   const metrics = new Metrics();
   const start = async (config: Config) => {
@@ -31,18 +31,18 @@ export async function serve({ config: file = DEFAULT_CONFIG, dataDir }: ServeOpt
     return { config, log, bridge: await Bridge.start({ config, dataDir, log, metrics }) };
   };
 
-  let running = await start(loadConfig(file));
+  let running = await start(loadConfig(sources));
   greet(running.bridge, running.log, running.config);
   while ((await nextSignal()) === 'SIGHUP') {
     const old = running;
     let stopped = false;
     try {
-      const config = loadConfig(file);
+      const config = loadConfig(sources);
       // Waiting traces stay in the journal, where the new config takes them up whole.
       await old.bridge.stop({ drainMs: 0 });
       stopped = true;
       running = await start(config);
-      running.log.info({ endpoints: running.bridge.endpoints }, `Reloaded ${file}`);
+      running.log.info({ endpoints: running.bridge.endpoints }, `Reloaded ${config.name}`);
     } catch (error) {
       if (stopped) running = await start(old.config);
       old.log.error(`The config was not reloaded, and the old one keeps running. ${messageOf(error)}`);
@@ -88,11 +88,13 @@ function greet({ endpoints, data }: Bridge, log: Log, config: Config): void {
   });
   if (!process.stderr.isTTY || config.telemetry.logs.encoding === 'json') {
     return log.info(
-      { endpoints, data: data.path },
+      { endpoints, data: data.path, config: config.name },
       `raceway-bridge ${VERSION} is ready: ${places.map((place) => place.join(' ')).join(', ')}`,
     );
   }
-  const lines = [...places, ['Data', data.path]].map(([label, place]) => `  ${label.padEnd(13)}${place}`);
+  const lines = [...places, ['Data', data.path], ['Config', config.name]].map(
+    ([label, place]) => `  ${label.padEnd(13)}${place}`,
+  );
   if (endpoints.http) lines.push('', `Send spans with OTEL_EXPORTER_OTLP_ENDPOINT=${endpoints.http}`);
   process.stderr.write(`raceway-bridge ${VERSION} is ready\n\n${lines.join('\n')}\n\n`);
 }

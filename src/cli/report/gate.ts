@@ -20,7 +20,7 @@ export interface GateOptions {
   readonly failOn: 'critical' | 'warning' | 'predicted' | 'never';
   readonly output?: string;
   readonly baseline?: string;
-  readonly config?: string;
+  readonly config?: readonly string[];
   /** On unless it is false. */
   readonly scrub?: boolean;
 }
@@ -39,8 +39,8 @@ export class Gate {
     if (output) writing(output, () => accessSync(dirname(output), constants.W_OK));
     const known = baseline ? (await import('./baseline.js')).readBaseline(baseline) : undefined;
     if (!config) return new Gate(options, DEFAULT_DETECTION, known, PATTERNS);
-    const { loadDetection, loadPatterns } = await import('../../collector/service/config.js');
-    return new Gate(options, loadDetection(config), known, loadPatterns(config) ?? PATTERNS);
+    const { detection, patterns } = (await import('../../collector/service/config.js')).loadRules({ config });
+    return new Gate(options, detection, known, patterns ?? PATTERNS);
   }
 
   private constructor(

@@ -1,120 +1,85 @@
-import { readFileSync } from 'node:fs';
-import { isAlias, isMap, isScalar, isSeq, LineCounter, type Node, parseAllDocuments, type Scalar } from 'yaml';
-import { fileErrorText } from '../../util/errors.js';
-import { decodeText } from '../../util/text.js';
-import { isMapping } from './fields.js';
-import type { Path, ConfigReport } from './report.js';
+import { messageOf } from '../../util/errors.js';
+import { SUBSTITUTED_TEXT } from './fields.js';
+import { type Retrieved, substitute } from './references.js';
+import { ConfigReport, nameOf, type Path, type Place, placeText } from './report.js';
+import type { Environment, Source } from './sources.js';
+import { merge, parseTree, type Tree, typed } from './tree.js';
 
-export type Environment = Readonly<Record<string, string | undefined>>;
+/** A config that is merged and substituted, and not yet validated. */
+export interface ConfigDocument {
+  /** The names of its sources. */
+  readonly name: string;
+  readonly root: unknown;
+  /** It knows the place of each key. */
+  readonly report: ConfigReport;
+  /** What was substituted into each key, by the key's name. */
+  readonly references: ReadonlyMap<string, readonly Retrieved[]>;
+}
 
-/** Aliases can multiply a small file without end. */
-const MAX_VALUES = 100_000;
+export function readDocument(sources: readonly Source[], environment: Environment): ConfigDocument {
+  const report = new ConfigReport(sources.map(({ name }) => name));
+  const references = new Map<string, Retrieved[]>();
 
-const SYNTAX_FIXES: Record<string, string> = {
-  TAB_AS_INDENT: 'Indent with spaces.',
-  BAD_INDENT: 'Line it up with the keys beside it.',
-  DUPLICATE_KEY: 'Remove one of the two.',
-  BLOCK_AS_IMPLICIT_KEY: 'Check the indentation, and quote a value that holds ": ".',
-  MULTILINE_IMPLICIT_KEY: 'Check that the key has a colon and a space after it.',
-};
+  /** `within` holds the references that led here, and `at` replaces the lines of YAML that is in no file. */
+  const valueOf = ({ place, value, error }: Tree, path: Path, within: string[], at?: Place): unknown => {
+    report.locate(path, at ?? place);
+    if (error) report.error(path, error);
+    if (Array.isArray(value)) return value.map((item, index) => valueOf(item, [...path, index], within, at));
+    if (value instanceof Map)
+      return Object.fromEntries([...value].map(([key, item]) => [key, valueOf(item, [...path, key], within, at)]));
+    if (typeof value !== 'string') return value;
 
-/** Parses YAML into plain values with variables substituted, and tells `report` the line of each key. */
-export function readDocument(source: string, environment: Environment, report: ConfigReport): unknown {
-  // No-break spaces come along when a config is copied from a web page.
-  const text = source
-    .replace(/\r\n?/g, '\n')
-    .replace(/^[ \u00a0]*(-[ \u00a0]+)?([\w/.-]+:[ \u00a0]+)?/gm, (head) => head.replaceAll('\u00a0', ' '));
-  const lines = new LineCounter();
-  const lineAt = (offset = 0) => lines.linePos(offset).line;
-  const [document, ...others] = parseAllDocuments(text, { lineCounter: lines, prettyErrors: false });
-  if (!document) return {};
-  const extra = others.find(({ contents }) => contents && !(isScalar(contents) && contents.value === null));
-  if (extra) report.faultAtLine(lineAt(extra.range[0]), 'A second YAML document starts here. Join it with the first.');
-  for (const { code, message, pos } of document.errors.slice(0, 1)) {
-    const line = lineAt(pos[0]);
-    const isBareVariable = /[{[].*[^"']\$\{/.test(text.split('\n')[line - 1] ?? '');
-    const fix = isBareVariable ? 'Within { } or [ ], put ${...} in quotes.' : (SYNTAX_FIXES[code] ?? '');
-    // The parser's own words may quote the file, and the file may hold secrets.
-    report.faultAtLine(
-      line,
-      `This is not valid YAML: ${message.split(/: |\n/)[0]!.replace(/\.?$/, '.')} ${fix}`.trim(),
-    );
-  }
-  report.throwIfErrors();
-
-  let budget = MAX_VALUES;
-  const convert = (node: unknown, path: Path): unknown => {
-    if (--budget < 0 || path.length > 64) {
-      report.faultAtLine(1, 'The aliases in this file form an endless loop.');
-      report.throwIfErrors();
-    }
-    if (isAlias(node)) {
-      const target = node.resolve(document);
-      if (!target) report.error(path, `refers to *${node.source}, but no anchor &${node.source} comes before it.`);
-      return convert(target, path);
-    }
-    if (isScalar(node)) return scalarOf(node, path, environment, report);
-    if (isSeq(node)) {
-      return node.items.map((item, index) => {
-        report.locate([...path, index], lineAt((item as Node).range?.[0]));
-        return convert(item, [...path, index]);
-      });
-    }
-    if (!isMap(node)) return null;
-    const own: [string, unknown][] = [];
-    const merged: [string, unknown][] = [];
-    for (const { key, value } of node.items) {
-      const name = isScalar(key) ? (key.source ?? '') : String(key);
-      if (name === '<<') {
-        merged.unshift(
-          ...[convert(value, path)]
-            .flat()
-            .filter(isMapping)
-            .reverse()
-            .flatMap(Object.entries<unknown>),
+    const { text, retrieved, whole } = substitute(value, path, environment, report);
+    if (retrieved.length === 0) return text;
+    references.set(nameOf(path), retrieved);
+    const block = whole && blockOf(whole, path, report);
+    if (!block) {
+      if (retrieved.some((given) => /\$\$|\$\{.*\}/s.test(given.text)))
+        report.warn(
+          path,
+          'gets a text with $$ or ${...} in it. The bridge keeps it; the Collector would substitute it.',
         );
-      } else {
-        report.locate([...path, name], lineAt((key as Node | null)?.range?.[0]));
-        own.push([name, convert(value, [...path, name])]);
-      }
+      return text === '' ? null : whole ? typed(text) : text;
     }
-    return Object.fromEntries([...merged, ...own]);
+    if (within.includes(whole.text)) return report.error(path, 'includes itself.');
+    const result = valueOf(block, path, [...within, whole.text], whole.file ? undefined : (at ?? place)) as object;
+    report.locate(path, at ?? place);
+    SUBSTITUTED_TEXT.set(result, text);
+    return result;
   };
-  return convert(document.contents, []) ?? {};
-}
 
-function scalarOf(
-  { value, source, type }: Scalar,
-  path: Path,
-  environment: Environment,
-  report: ConfigReport,
-): unknown {
-  if (value === null) return null;
-  // A token such as 007 or 1e5 must stay as it was written.
-  if (typeof value !== 'string') return JSON.stringify(value) === source ? value : source;
-  if (value.includes('\ufffd')) report.error(path, 'holds a character that is not UTF-8. Save the file as UTF-8.');
-  if (type === 'PLAIN' && /^[“”‘’„].*[“”‘’]$/.test(value)) report.error(path, 'is in curly quotes. Use straight ones.');
-  const result = value.replace(/\$\$|\$\{([^}]*)\}/g, (_, reference: string | undefined) =>
-    reference === undefined ? '$' : resolve(reference, path, environment, report),
+  const trees = sources.map(parseTree).filter(({ value }) => value !== null);
+  const scalar = trees.find(({ value }) => !(value instanceof Map));
+  const merged = trees.reduce<Tree>(
+    (earlier, later) => merge(earlier, later, (...replaced) => warnOfLoss(report, ...replaced)),
+    { place: { source: sources[0]!.name, line: 1 }, value: new Map() },
   );
-  return result === '' && value !== '' ? null : result;
+  const root = valueOf(scalar ?? merged, [], []);
+  return { name: sources.map(({ name }) => name).join(' + '), root, report, references };
 }
 
-function resolve(reference: string, path: Path, environment: Environment, report: ConfigReport): string {
-  if (reference.startsWith('file:')) {
-    try {
-      return decodeText(readFileSync(reference.slice(5))).trim();
-    } catch (error) {
-      report.error(path, `names ${reference.slice(5)}, which cannot be read: ${fileErrorText(error)}.`);
-      return '';
-    }
+/** The list or mapping that a text spells, if it does. */
+function blockOf({ text, file }: Retrieved, path: Path, report: ConfigReport): Tree | undefined {
+  try {
+    const tree = parseTree({ name: file ?? '', text });
+    return typeof tree.value === 'object' && tree.value !== null ? tree : undefined;
+  } catch (error) {
+    if (file) report.explain(path, messageOf(error));
+    return undefined;
   }
-  const [, name, fallback] = /^(?:env:)?([A-Za-z_]\w*)(?::-(.*))?$/s.exec(reference) ?? [];
-  if (!name) {
-    report.error(path, 'has a ${...} that is neither ${env:NAME} nor ${file:PATH}. Write $$ for a plain $.');
-    return '';
+}
+
+/** Two results of the Collector's merge are seldom meant, and either can switch scrubbing off. */
+function warnOfLoss(report: ConfigReport, path: Path, earlier: Tree, later: Tree): void {
+  const from = placeText(earlier.place);
+  if (later.value === null && earlier.value instanceof Map && earlier.value.size > 0) {
+    report.warn(path, `is empty, which removes its keys at ${from}. Write {} to keep them.`, later.place);
+  } else if (path[1] === 'pipelines' && path[3] === 'processors' && Array.isArray(earlier.value)) {
+    const kept = Array.isArray(later.value) ? later.value.map(({ value }) => value) : [later.value];
+    const lost = earlier.value.flatMap(({ value }) =>
+      typeof value === 'string' && !kept.includes(value) ? value : [],
+    );
+    if (lost.length > 0)
+      report.warn(path, `replaces the list at ${from}, and leaves out ${lost.join(', ')}.`, later.place);
   }
-  const value = (Object.hasOwn(environment, name) ? environment[name] : undefined) ?? fallback;
-  if (value === undefined) report.unset(path, name);
-  return value ?? '';
 }

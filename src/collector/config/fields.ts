@@ -17,32 +17,44 @@ export function goTuning<const K extends string>(...keys: K[]): Record<K, Return
   return Object.fromEntries(entries) as Record<K, ReturnType<typeof ignored>>;
 }
 
-/** A mapping with fixed keys. As in the Collector, an empty one switches its feature on, and an empty value is no value. */
+/**
+ * A mapping with fixed keys. As in the Collector, an empty one switches its feature on, an empty value is no value, and
+ * a text with commas may stand for a list.
+ */
 export function section<Shape extends z.ZodRawShape>(shape: Shape) {
-  const withoutEmpty = (value: unknown) => {
-    if (value === null) return {};
-    if (!isMapping(value)) return value;
-    const isKept = ([key, item]: [string, unknown]) =>
-      item !== null || !Object.hasOwn(shape, key) || mayBeEmpty(shape[key]!);
-    return Object.fromEntries(Object.entries(value).filter(isKept));
+  const entryOf = ([key, item]: [string, unknown]): [string, unknown][] => {
+    if (!Object.hasOwn(shape, key) || (typeof item === 'object' && item !== null)) return [[key, item]];
+    const issues = issuesWithNull(shape[key]!);
+    if (item === null) return issues.some(({ code }) => code !== 'custom') ? [] : [[key, item]];
+    const isList = issues.some((issue) => issue.code === 'invalid_type' && issue.expected === 'array');
+    const written = isList ? text.safeParse(item).data : undefined;
+    return [[key, written === undefined ? item : written.split(',').filter(Boolean)]];
   };
+  const prepare = (value: unknown) =>
+    isMapping(value) ? Object.fromEntries(Object.entries(value).flatMap(entryOf)) : value === null ? {} : value;
   // The message of an unknown key carries the known ones, from which the report picks the nearest.
   const error = (issue: { code?: string }) =>
     issue.code === 'unrecognized_keys' ? Object.keys(shape).join(' ') : undefined;
-  return z.preprocess(withoutEmpty, z.strictObject(shape, { error }));
+  return z.preprocess(prepare, z.strictObject(shape, { error }));
 }
 
-function mayBeEmpty(schema: z.core.$ZodType): boolean {
-  const issues = z.safeParse(schema, null).error?.issues ?? [];
-  return !issues.some(({ code, path }) => path.length === 0 && code !== 'custom');
+/** They tell what a schema takes, through any wrappers. */
+function issuesWithNull(schema: z.core.$ZodType): z.core.$ZodIssue[] {
+  return (z.safeParse(schema, null).error?.issues ?? []).filter(({ path }) => path.length === 0);
 }
 
 export function isMapping(value: unknown): value is Record<string, unknown> {
   return typeof value === 'object' && value !== null && !Array.isArray(value);
 }
 
+/** The text that a substituted list or mapping was read from. A password such as `[a]` only looks like a list. */
+export const SUBSTITUTED_TEXT = new WeakMap<object, string>();
+
 export const text = z.preprocess(
-  (value) => (typeof value === 'number' || typeof value === 'boolean' ? String(value) : value),
+  (value) =>
+    typeof value === 'number' || typeof value === 'boolean'
+      ? String(value)
+      : (SUBSTITUTED_TEXT.get(value as object) ?? value),
   z.string(),
 );
 

@@ -5,6 +5,15 @@ import { Ignored } from './fields.js';
 
 export type Path = readonly PropertyKey[];
 
+/** Where a value was written. */
+export interface Place {
+  readonly source: string;
+  readonly line: number;
+}
+
+/** The command line has no lines worth naming. */
+export const placeText = ({ source, line }: Place) => (source.startsWith('--') ? source : `${source}:${line}`);
+
 export class ConfigError extends UserError {}
 
 const EXPECTED: Record<string, string> = {
@@ -26,37 +35,35 @@ export function didYouMean(name: string, known: readonly string[], what = 'keys'
     : `The ${what} here are: ${known.join(', ')}.`;
 }
 
-/** Gathers what is wrong with a config file, each error with its line. */
+/** Gathers what is wrong with a config, each error with its file and line. */
 export class ConfigReport {
   readonly warnings: string[] = [];
-  private readonly errors: { line: number; text: string }[] = [];
-  private readonly lines = new Map<string, number>();
-  private readonly unsetAt = new Map<string, string>();
+  /** The components that a Collector may well run, and the bridge cannot. */
+  readonly lacking = new Set<string>();
+  private readonly errors: { place: Place; text: string }[] = [];
+  private readonly places = new Map<string, Place>();
+  private readonly causes = new Map<string, string>();
 
-  constructor(private readonly file: string) {}
+  /** Errors are listed in the order of `sources`. */
+  constructor(private readonly sources: readonly string[]) {}
 
-  locate(path: Path, line: number): void {
-    this.lines.set(nameOf(path), line);
+  locate(path: Path, place: Place): void {
+    this.places.set(nameOf(path), place);
   }
 
-  unset(path: Path, variable: string): void {
-    this.unsetAt.set(nameOf(path), variable);
-    this.warn(path, `uses the environment variable ${variable}, which is not set.`);
+  /** Adds a likely cause to any error at this key or above it. */
+  explain(path: Path, cause: string): void {
+    this.causes.set(nameOf(path), cause);
   }
 
-  warn(path: Path, text: string): void {
-    this.warnings.push(`${this.file}:${this.lineOf(path)}: ${nameOf(path)} ${text}`);
+  warn(path: Path, text: string, place = this.placeOf(path)): void {
+    this.warnings.push(`${placeText(place)}: ${nameOf(path)} ${text}`);
   }
 
   error(path: Path, text: string): void {
-    const name = nameOf(path);
-    const variable = [...this.unsetAt].find(([key]) => key === name || key.startsWith(`${name}.`))?.[1];
-    const cause = variable ? ` The environment variable ${variable} is not set.` : '';
-    this.faultAtLine(this.lineOf(path), `${name || 'The file'} ${text}${cause}`.trim());
-  }
-
-  faultAtLine(line: number, text: string): void {
-    this.errors.push({ line, text: `${this.file}:${line}: ${text}` });
+    const [name, place] = [nameOf(path), this.placeOf(path)];
+    const cause = [...this.causes].find(([key]) => key === name || key.startsWith(`${name}.`))?.[1] ?? '';
+    this.errors.push({ place, text: `${placeText(place)}: ${name || 'The file'} ${text.trim()} ${cause}`.trim() });
   }
 
   /** Nothing if the value is invalid. */
@@ -68,7 +75,7 @@ export class ConfigReport {
       issue.code === 'unrecognized_keys' ? issue.keys.map((key) => didYouMean(key, issue.message.split(' '))) : [],
     );
     for (const issue of issues) {
-      // A key that is missing because it is misspelt is one reportError, not two.
+      // A key that is missing because it is misspelt is one error, not two.
       const isEcho = issue.input === undefined && misspelt.includes(`Did you mean "${String(issue.path.at(-1))}"?`);
       if (!isEcho) this.describe(issue, [...path, ...issue.path]);
     }
@@ -76,7 +83,10 @@ export class ConfigReport {
   }
 
   throwIfErrors(): void {
-    const texts = this.errors.toSorted((a, b) => a.line - b.line).map(({ text }) => text);
+    const order = [...this.sources, ...this.errors.map(({ place }) => place.source)];
+    const texts = this.errors
+      .toSorted(({ place: a }, { place: b }) => order.indexOf(a.source) - order.indexOf(b.source) || a.line - b.line)
+      .map(({ text }) => text);
     if (texts.length > 0) throw new ConfigError([...new Set(texts)].join('\n'));
   }
 
@@ -100,12 +110,13 @@ export class ConfigReport {
   }
 
   /** A key that is missing is reported where its parent stands. */
-  private lineOf(path: Path): number {
-    return this.lines.get(nameOf(path)) ?? (path.length > 0 ? this.lineOf(path.slice(0, -1)) : 1);
+  private placeOf(path: Path): Place {
+    const above = () => (path.length > 0 ? this.placeOf(path.slice(0, -1)) : { source: this.sources[0]!, line: 1 });
+    return this.places.get(nameOf(path)) ?? above();
   }
 }
 
-function nameOf(path: Path): string {
+export function nameOf(path: Path): string {
   return path
     .map((key, index) => (typeof key === 'number' ? `[${key}]` : `${index ? '.' : ''}${String(key)}`))
     .join('');

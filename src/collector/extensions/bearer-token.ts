@@ -32,7 +32,7 @@ const schema = section({
 
 export type BearerTokenConfig = z.output<typeof schema>;
 
-export const bearerTokenAuth: ExtensionType<BearerTokenConfig> = { schema };
+export const bearerTokenAuth: ExtensionType<BearerTokenConfig> = { schema, authenticator: bearerTokens };
 
 function readTokens(path: string): string[] {
   const lines = decodeText(readFileSync(path)).split(/[\r\n]+/);
@@ -41,7 +41,7 @@ function readTokens(path: string): string[] {
 
 const digest = (token: string) => hash('sha256', token, 'buffer');
 
-export function bearerTokens({ header, scheme, filename, tokens: initial }: BearerTokenConfig): Authenticator {
+function bearerTokens({ header, scheme, filename, tokens: initial }: BearerTokenConfig): Authenticator {
   let [tokens, readAt] = [initial, performance.now()];
   const current = () => {
     if (!filename || performance.now() - readAt < REREAD_MS) return tokens;

@@ -6,7 +6,6 @@ import { getHeapStatistics } from 'node:v8';
 import { Router } from 'express';
 import { serveMetrics } from '../extensions/api/status-routes.js';
 import { MIB } from '../config/fields.js';
-import { bearerTokenAuth, bearerTokens } from '../extensions/bearer-token.js';
 import { fileStorage } from '../extensions/file-storage.js';
 import { InFlight } from '../net/body.js';
 import { Listeners } from '../net/listeners.js';
@@ -240,11 +239,8 @@ export class Bridge {
       detection: detectionIn(config),
       seriesBytes: this.memory.series / (keepers.size || 1),
       authenticator: (auth) => {
-        const [keys] = keysOf(
-          config.extensions.filter((entry) => entry.name === auth?.authenticator),
-          bearerTokenAuth,
-        );
-        return keys && bearerTokens(keys);
+        const found = config.extensions.find((entry) => entry.name === auth?.authenticator);
+        return found?.type.authenticator?.(found.config);
       },
       unready: () => this.unready(),
       endpoints: () => this.endpoints,

@@ -56,7 +56,7 @@ describe('an error names the file, the line, the key and the fix', () => {
       '15: service.pipelines.traces.processors[0] names "racewy", which is not defined under processors. Did you mean "raceway"?',
     ],
     ['[otlp]', '[]', '14: service.pipelines.traces.receivers needs at least one receiver.'],
-    ['[otlp]', 'otlp', '14: service.pipelines.traces.receivers must be a list, such as [a, b].'],
+    ['[otlp]', '{ otlp }', '14: service.pipelines.traces.receivers must be a list, such as [a, b].'],
     ['traces:', 'logs:', '15: service.pipelines.logs.processors[0] names "raceway", which takes only traces.'],
     ['      grpc:\n', '', '3: receivers.otlp.protocols needs grpc, http or both.'],
     [
@@ -72,7 +72,7 @@ describe('an error names the file, the line, the key and the fix', () => {
     [
       EXTRA,
       `${EXTRA}\n    auth: { authenticator: oidc }`,
-      '11: exporters.otlp_grpc/jaeger.auth.authenticator names "oidc", which is not a bearertokenauth under extensions. Define it there.',
+      '11: exporters.otlp_grpc/jaeger.auth.authenticator names "oidc", which is not a bearertokenauth or basicauth under extensions. Define it there.',
     ],
     [
       EXTRA,
@@ -143,7 +143,7 @@ it.each([
 ])('reads a file saved with %s', (_, save) => {
   const file = join(scratchFolder(), 'bridge.yaml');
   writeFileSync(file, save(readFileSync(DEFAULT_CONFIG, 'utf8')));
-  expect(loadConfig(file, {})).toEqual(loadConfig(DEFAULT_CONFIG, {}));
+  expect(loadConfig(file, {})).toEqual({ ...loadConfig(DEFAULT_CONFIG, {}), name: file });
 });
 
 it('listens on loopback and keeps traces in the store by default', () => {

@@ -21,7 +21,13 @@ export const encoding = oneOf('otlp_proto', 'otlp_json').default('otlp_proto');
 /** A list, or text with commas, which is what an environment variable gives. */
 export const listOf = <Item extends z.ZodType>(item: Item) =>
   z.preprocess(
-    (value) => (typeof value === 'string' ? value.split(',').map((part) => part.trim()) : value),
+    (value) =>
+      Array.isArray(value)
+        ? value
+        : (text
+            .safeParse(value)
+            .data?.split(',')
+            .map((part) => part.trim()) ?? value),
     z.array(item).min(1, 'needs at least one entry'),
   );
 
