@@ -25,7 +25,7 @@ const LAYERS = {
       'sql',
       'otlp',
       'causality',
-      ['detach', 'multimap'],
+      ['bytes-cache', 'detach', 'memo', 'multimap'],
     ],
   },
   only: { sdk: ['core/causality', 'core/scrub', 'core/snapshots'], web: [], 'cli/demo': [] },

@@ -1,4 +1,5 @@
 import { Reader } from './reader.js';
+import { commonText } from './texts.js';
 import { Writer } from './writer.js';
 
 /** Gives the new payload of the length-delimited field under the reader, or nothing to leave it. It must not move the reader. */
@@ -38,6 +39,6 @@ export function rewriteAt(message: Bounds, [field, ...rest]: readonly number[], 
 /** The key of a key-value pair. */
 export function keyOf({ bytes, from, to }: Bounds): string {
   let key = '';
-  for (const reader = new Reader(bytes, from); reader.next(to);) if (reader.field === 1) key = reader.text();
+  for (const reader = new Reader(bytes, from); reader.next(to);) if (reader.field === 1) key = commonText(reader);
   return key;
 }

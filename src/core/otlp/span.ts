@@ -1,6 +1,7 @@
 import { Mark } from './marks.js';
 import { Reader } from './reader.js';
 import type { Process, Scope } from './resource.js';
+import { commonText } from './texts.js';
 import { type Attributes, findAttribute, readAttributes, type Value } from './values.js';
 
 export const Kind = { Internal: 1, Server: 2, Client: 3, Producer: 4, Consumer: 5 } as const;
@@ -79,7 +80,7 @@ export class Span {
     if (this.nameAt === ABSENT) return '';
     const reader = new Reader(this.bytes, this.nameAt);
     reader.next(this.to);
-    return reader.text();
+    return commonText(reader);
   }
 
   get statusMessage(): string {

@@ -15,7 +15,8 @@ export function eraOf(spans: readonly Span[]): number {
 /** The timestamp at `at`, in nanoseconds since the era began. Nothing for one that is absent or zero. */
 export function nanosAt(span: Span, at: number, era: number): number | undefined {
   if (at === ABSENT) return undefined;
-  const [upper, lower] = [high(span, at), span.bytes.readUInt32LE(at)];
+  const upper = high(span, at);
+  const lower = wordAt(span.bytes, at);
   return upper === 0 && lower === 0 ? undefined : (upper - era) * ERA_NS + lower;
 }
 
@@ -30,13 +31,14 @@ export function toMillis(nanos: number, era: number): number {
 
 export function durationMs(span: Span): number {
   const era = high(span, span.startAt);
-  const [start, end] = [nanosAt(span, span.startAt, era), nanosAt(span, span.endAt, era)];
+  const start = nanosAt(span, span.startAt, era);
+  const end = nanosAt(span, span.endAt, era);
   return start === undefined || end === undefined ? 0 : Math.max(0, end - start) / MS_NS;
 }
 
 export function startsOnWholeMillisecond(span: Span): boolean {
   if (span.startAt === ABSENT) return false;
-  return (high(span, span.startAt) * (ERA_NS % MS_NS) + span.bytes.readUInt32LE(span.startAt)) % MS_NS === 0;
+  return (high(span, span.startAt) * (ERA_NS % MS_NS) + wordAt(span.bytes, span.startAt)) % MS_NS === 0;
 }
 
 /** RFC 3339 with all nine digits. */
@@ -59,5 +61,10 @@ export function parseTime(text: string): bigint | undefined {
 }
 
 function high(span: Span, at: number): number {
-  return at === ABSENT ? 0 : span.bytes.readUInt32LE(at + 4);
+  return at === ABSENT ? 0 : wordAt(span.bytes, at + 4);
+}
+
+/** As `readUInt32LE`, without its checks, which the scan has made. */
+function wordAt(bytes: Buffer, at: number): number {
+  return (bytes[at]! | (bytes[at + 1]! << 8) | (bytes[at + 2]! << 16) | (bytes[at + 3]! << 24)) >>> 0;
 }

@@ -1,4 +1,5 @@
 import { FIXED64, Reader, VARINT } from './reader.js';
+import { commonText } from './texts.js';
 import { Writer } from './writer.js';
 
 /**
@@ -18,7 +19,7 @@ export function readAttributes(bytes: Buffer, from: number, to: number, field: n
     let key = '';
     let value: Value = null;
     for (reader.pos = reader.from; reader.next(end);) {
-      if (reader.field === 1) key = reader.text();
+      if (reader.field === 1) key = commonText(reader);
       else if (reader.field === 2) value = readValue(reader);
     }
     attributes.set(key, value);
@@ -60,7 +61,7 @@ function readValue(reader: Reader): Value {
   for (reader.pos = reader.from; reader.next(end);) {
     switch (reader.field) {
       case 1:
-        value = reader.text();
+        value = commonText(reader);
         break;
       case 2:
         value = reader.value !== 0;
