@@ -6,29 +6,36 @@ import * as configs from './lib/configs.js';
 import { BRIDGE } from './lib/subject.js';
 import { medians, trial } from './lib/trial.js';
 
-const FORWARDING = { rate: 100_000, warmUp: 5, seconds: 3 };
-// The measurement begins once traces leave as fast as they come.
-const WAITING = { rate: 50_000, warmUp: 10, seconds: 5 };
-
-const CASES = {
-  http: ['Forward, protobuf over HTTP', configs.forward, FORWARDING],
-  grpc: ['Forward, protobuf over gRPC', configs.forward, { ...FORWARDING, transport: 'grpc' }],
-  json: ['Forward, OTLP/JSON in', configs.forward, { ...FORWARDING, rate: 30_000, encoding: 'json' }],
-  gzip: ['Forward, gzip in and out', configs.forward, { ...FORWARDING, rate: 50_000, gzip: true }],
-  process: ['Scrub, detect, sample, forward', configs.process, WAITING],
-  default: ['Default config, plus forwarding', { bridge: configs.byDefault }, { ...WAITING, rate: 20_000 }],
-};
-
 const { values, positionals } = parseArgs({
   allowPositionals: true,
-  options: { runs: { type: 'string', default: '5' }, alone: { type: 'boolean' } },
+  options: { runs: { type: 'string', default: '5' }, alone: { type: 'boolean' }, short: { type: 'boolean' } },
 });
+
+const forwarding = (traffic, rate, more) => ({ traffic, rate, warmUp: values.short ? 3 : 5, seconds: 3, ...more });
+// The measurement begins once traces leave as fast as they come.
+const wait = values.short ? 2 : 7;
+const waiting = (traffic, rate, seconds) => ({ traffic, rate, wait, warmUp: wait + 4, seconds });
+const storing = { bridge: configs.byDefault, collector: configs.process.collector };
+
+const CASES = {
+  http: ['Forward, protobuf over HTTP', configs.forward, forwarding('sql', 50_000)],
+  grpc: ['Forward, protobuf over gRPC', configs.forward, forwarding('sql', 50_000, { transport: 'grpc' })],
+  process: ['Scrub, detect, sample, forward', configs.process, waiting('sql', 8000, 6)],
+  default: ['Default config, plus forwarding', storing, waiting('sql', 8000, values.short ? 13 : 26)],
+  'light-http': ['Light: protobuf over HTTP', configs.forward, forwarding('light', 100_000)],
+  'light-grpc': ['Light: protobuf over gRPC', configs.forward, forwarding('light', 100_000, { transport: 'grpc' })],
+  'light-json': ['Light: OTLP/JSON in', configs.forward, forwarding('light', 30_000, { encoding: 'json' })],
+  'light-gzip': ['Light: gzip in and out', configs.forward, forwarding('light', 50_000, { gzip: true })],
+  'light-process': ['Light: scrub, detect, sample, forward', configs.process, waiting('light', 50_000, 5)],
+  'light-default': ['Light: default config, plus forwarding', { bridge: storing.bridge }, waiting('light', 20_000, 5)],
+};
+
 const unknown = positionals.find((name) => !(name in CASES));
 if (unknown) throw new Error(`There is no case "${unknown}". The cases are: ${Object.keys(CASES).join(', ')}.`);
 const commands = { bridge: BRIDGE, collector: values.alone ? undefined : [await collectorBinary({ lean: true })] };
 
 const figures = ({ perCpuSecond, peakMib, p99Ms }) => [
-  Math.round(perCpuSecond / 1000) * 1000,
+  Number(perCpuSecond.toPrecision(3)),
   Math.round(peakMib),
   p99Ms.toFixed(1),
 ];

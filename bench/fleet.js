@@ -2,6 +2,7 @@
 import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { parseArgs } from 'node:util';
 import pg from 'pg';
 import { parse } from 'yaml';
 import { startPostgres } from '../test/support/databases.js';
@@ -10,9 +11,10 @@ import { offer } from './lib/load.js';
 import { BRIDGE, cpuSecondsOf, freeEndpoint, metricOf, startSubject, until } from './lib/subject.js';
 import { medians } from './lib/trial.js';
 
-const RATE = Number(process.argv[2] ?? 5000);
-// Longer than an analyser remembers a trace.
-const [WARM_UP, WINDOWS, WINDOW] = [140, 5, 15];
+const { values, positionals } = parseArgs({ allowPositionals: true, options: { short: { type: 'boolean' } } });
+const RATE = Number(positionals[0] ?? 3000);
+// A full run warms up for longer than an analyser remembers a trace, and so shows its peak of memory.
+const [WARM_UP, WINDOWS, WINDOW] = values.short ? [30, 3, 10] : [140, 5, 15];
 
 const [kafka, postgres, listen, api] = [
   await startKafka(),
@@ -62,7 +64,7 @@ try {
     postgres: cpuSecondsOf(postgres.pid),
   });
 
-  const offering = offer(listen, { rate: RATE, seconds: WARM_UP + WINDOWS * WINDOW + 2 });
+  const offering = offer(listen, { traffic: 'sql', rate: RATE, seconds: WARM_UP + WINDOWS * WINDOW + 2 });
   await sleep(WARM_UP * 1000);
   const windows = [];
   while (windows.length < WINDOWS) {

@@ -1,20 +1,21 @@
-// How the cost of a span grows with ten times the spans in a trace, the accesses to a variable, or the store.
+// How the cost of a span grows with ten times the spans in a trace, the accesses, the rows, the late spans or the store.
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { encodeRequest } from '../dist/core/otlp/encode.js';
+import { parseArgs } from 'node:util';
+import { packTraces } from '../dist/collector/isolation/trace-job.js';
+import { AnalysisService } from '../dist/collector/processors/detection/analysis.js';
 import { fromJson } from '../dist/core/otlp/from-json.js';
 import { scanRequest } from '../dist/core/otlp/scan.js';
 import { groupByTrace } from '../dist/core/otlp/span.js';
-import { analyse } from '../dist/core/races/analyse.js';
 import { DEFAULT_RULES } from '../dist/core/races/race.js';
-import { Trace } from '../dist/core/races/evidence/trace.js';
-import { Window } from '../dist/core/races/matching/window.js';
 import { openStore } from '../dist/store/open.js';
 import { otlp, read, request, span, write } from '../test/support/notation.js';
+import { longTransaction, statement } from '../test/support/poison.js';
 import { quantile } from './lib/subject.js';
-import { SPANS_PER_ROUND, traffic } from './lib/traffic.js';
+import { trafficOf } from './lib/traffic.js';
 
+const { values } = parseArgs({ options: { short: { type: 'boolean' } } });
 const times = (count, make) => Array.from({ length: count }, (_, index) => make(index));
 const update = (at) => [read(at + 1, 'stock', at), write(at + 2, 'stock', at + 1)];
 
@@ -38,23 +39,50 @@ const SHAPES = {
   ],
   'Accesses to one variable, over many traces': (size) =>
     times(size, (at) => request(4 * at, 4 * at + 3, update(4 * at))),
+  'Rows in a transaction': (size) => [longTransaction(size)],
 };
 
-async function cpuMicroseconds(work) {
+/** A job that reads and writes a row at each step. */
+const longJob = (size) => {
+  const text = (at) =>
+    at % 2 ? `UPDATE stock SET qty = 1 WHERE id = ${at - 1}` : `SELECT qty FROM stock WHERE id = ${at}`;
+  return request(
+    0,
+    size + 1,
+    times(size, (at) => statement(text(at), at + 1)),
+  );
+};
+const LATE_SPANS_EACH = 100;
+
+/** `work` returns the number of spans that it handled. */
+async function cpuMicrosecondsEach(work) {
   const before = process.cpuUsage();
-  await work();
+  const count = await work();
   const { user, system } = process.cpuUsage(before);
-  return user + system;
+  return (user + system) / count;
 }
 
-function detect(bytes) {
-  const [{ spans }, window] = [scanRequest(bytes), new Window(DEFAULT_RULES, 2 ** 32)];
-  for (const [id, members] of groupByTrace(spans)) {
-    const trace = new Trace(id, members);
-    trace.stampClocks();
-    window.add(id, analyse(trace, DEFAULT_RULES).visits, 0);
+const spansOf = (roots) => scanRequest(fromJson('traces', Buffer.from(JSON.stringify(otlp(...roots))))).spans;
+const jobOf = (spans) => packTraces([...groupByTrace(spans)].map(([id, members]) => ({ id, spans: members }))).job;
+
+/** Does what the analysis thread does with each job in turn. */
+function detect(jobs) {
+  const room = { maxSpans: 100_000, memoryBytes: 2 ** 30, resultBytes: 2 ** 28 };
+  const service = new AnalysisService({ rules: DEFAULT_RULES, accepted: [], rememberMs: 120_000, ...room }, () => {});
+  for (const job of jobs) {
+    const [failure] = service.analyse({ ...job, now: 0 }).failures;
+    if (failure) throw new Error(`A trace was not analysed: ${failure.detail}`);
   }
-  encodeRequest(spans);
+}
+
+async function measure(title, sizes, jobsFor) {
+  const [jobs, samples, total] = [sizes.map(jobsFor), [[], []], 2 * sizes[1]];
+  for (let run = 0; run < (values.short ? 3 : 7); run++) {
+    for (const [at, size] of sizes.entries()) {
+      samples[at].push(await cpuMicrosecondsEach(() => times(total / size, () => detect(jobs[at])).length * size));
+    }
+  }
+  report(title, sizes, samples);
 }
 
 function report(title, sizes, samples) {
@@ -65,26 +93,26 @@ function report(title, sizes, samples) {
 
 console.log('\n| Ten times the | Spans | CPU microseconds per span | Growth |\n| --- | --- | --- | --- |');
 for (const [title, shape] of Object.entries(SHAPES)) {
-  const sizes = [1000, 10_000];
-  const requests = sizes.map((size) => fromJson('traces', Buffer.from(JSON.stringify(otlp(...shape(size))))));
-  const samples = [[], []];
-  for (let run = 0; run < 7; run++) {
-    for (const [at, size] of sizes.entries()) {
-      samples[at].push((await cpuMicroseconds(() => times(20_000 / size, () => detect(requests[at])))) / 20_000);
-    }
-  }
-  report(title, sizes, samples);
+  await measure(title, [1000, 10_000], (size) => [jobOf(spansOf(shape(size)))]);
 }
+await measure(`Late spans, ${LATE_SPANS_EACH} at a time`, [500, 5000], (size) => {
+  const spans = spansOf([longJob(size)]);
+  return times(size / LATE_SPANS_EACH, (at) => jobOf(spans.slice(at * LATE_SPANS_EACH, (at + 1) * LATE_SPANS_EACH)));
+});
 
 const folder = mkdtempSync(join(tmpdir(), 'raceway-bench-'));
-const [roundOf, sizes] = [traffic(), [100_000, 1_000_000]];
+const [requestAt, sizes] = [trafficOf('sql'), values.short ? [20_000, 200_000] : [100_000, 1_000_000]];
 const stores = [];
-let round = 0;
+let sent = 0;
+/** Returns how many spans it wrote. */
 async function fill(store, count) {
-  for (let done = 0; done < count; done += SPANS_PER_ROUND) {
-    const spans = roundOf(round++).flatMap(({ body }) => scanRequest(body).spans);
+  let done = 0;
+  while (done < count) {
+    const spans = times(3, () => scanRequest(requestAt(sent++).body).spans).flat();
     await store.write(spans, { rules: DEFAULT_RULES, occurrences: [] }, Date.now());
+    done += spans.length;
   }
+  return done;
 }
 for (const size of sizes) {
   const location = { engine: 'sqlite', path: join(folder, `${size}.db`), fsync: false };
@@ -93,7 +121,7 @@ for (const size of sizes) {
 }
 const samples = [[], []];
 for (let run = 0; run < 5; run++) {
-  for (const [at, store] of stores.entries()) samples[at].push((await cpuMicroseconds(() => fill(store, 8000))) / 8000);
+  for (const [at, store] of stores.entries()) samples[at].push(await cpuMicrosecondsEach(() => fill(store, 12_000)));
 }
 report('Store', sizes, samples);
 for (const store of stores) await store.close();

@@ -1,17 +1,31 @@
-// A sidecar at 1,000 spans a second, for longer than it remembers a trace. Five run at once, since each is nearly idle.
+// Sidecars at 1,000 spans a second, for longer than they remember a trace. All run at once, since each is nearly idle.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { byDefault } from './lib/configs.js';
+import { parseArgs } from 'node:util';
+import { byDefault, forward } from './lib/configs.js';
 import { BRIDGE } from './lib/subject.js';
 import { medians, trial } from './lib/trial.js';
 
-const load = { rate: 1000, warmUp: 10, seconds: Number(process.argv[2] ?? 140) };
-const trials = [];
-for (let run = 0; run < 5; run++) {
-  trials.push(trial(BRIDGE, byDefault, load));
-  await sleep(2000);
+const { values, positionals } = parseArgs({
+  allowPositionals: true,
+  options: { runs: { type: 'string', default: '3' } },
+});
+const load = { rate: 1000, warmUp: 10, seconds: Number(positionals[0] ?? 140) };
+const CASES = [
+  ['Forward', forward.bridge, 'sql'],
+  ['Default config, plus forwarding', byDefault, 'sql'],
+  ['Light: forward', forward.bridge, 'light'],
+  ['Light: default config, plus forwarding', byDefault, 'light'],
+];
+
+const trials = CASES.map(() => []);
+for (let run = 0; run < Number(values.runs); run++) {
+  for (const [at, [, config, traffic]] of CASES.entries()) {
+    trials[at].push(trial(BRIDGE, config, { ...load, traffic }));
+    await sleep(700);
+  }
 }
-const { peakMib, readyMs, perCpuSecond } = medians(await Promise.all(trials));
-const share = ((100 * load.rate) / perCpuSecond).toFixed(1);
-console.log(
-  `\nSidecar: peak ${Math.round(peakMib)} MiB resident, ready in ${Math.round(readyMs)} ms, ${share}% of a core`,
-);
+console.log('\n| Sidecar | Peak MiB | Ready, ms | Share of a core |\n| --- | --- | --- | --- |');
+for (const [at, [title]] of CASES.entries()) {
+  const { peakMib, readyMs, cores } = medians(await Promise.all(trials[at]));
+  console.log(`| ${title} | ${Math.round(peakMib)} | ${Math.round(readyMs)} | ${(100 * cores).toFixed(1)}% |`);
+}

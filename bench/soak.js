@@ -20,13 +20,13 @@ const config = {
 const bridge = await startSubject(BRIDGE, () => config, endpoint);
 
 const rows = [];
-let [firstRound, acknowledged] = [0, 0];
+let [firstRequest, acknowledged] = [0, 0];
 async function minute(phase) {
   const samples = [];
   const timer = setInterval(() => samples.push(bridge.residentMib()), 1000);
-  const { nextRound, spans } = await offer(endpoint, { rate: RATE, seconds: 60, firstRound });
+  const { nextRequest, spans } = await offer(endpoint, { rate: RATE, seconds: 60, firstRequest });
   clearInterval(timer);
-  [firstRound, acknowledged] = [nextRound, acknowledged + spans];
+  [firstRequest, acknowledged] = [nextRequest, acknowledged + spans];
   const disk = (await metricOf(api, 'raceway_bridge_journal_bytes')) / 2 ** 20;
   rows.push({
     phase,

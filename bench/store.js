@@ -90,9 +90,9 @@ try {
   console.log(`${status.spans_stored} spans in ${status.traces_active} traces, with ${total} findings`);
 
   const atRest = await timeViews((round) => round < ROUNDS);
-  const alone = await offer(endpoint, { rate: BUSY_RATE, seconds: 10, firstRound: filled.nextRound });
+  const alone = await offer(endpoint, { rate: BUSY_RATE, seconds: 10, firstRequest: filled.nextRequest });
   let beside;
-  const offering = offer(endpoint, { rate: BUSY_RATE, seconds: 30, firstRound: alone.nextRound });
+  const offering = offer(endpoint, { rate: BUSY_RATE, seconds: 30, firstRequest: alone.nextRequest });
   const [busy] = await Promise.all([timeViews(() => !beside), offering.then((result) => (beside = result))]);
 
   const ms = (times, share) => Math.round(quantile(times, share));

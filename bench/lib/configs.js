@@ -2,8 +2,8 @@
 import { readFileSync } from 'node:fs';
 import { parse } from 'yaml';
 
-const WAIT = '7s';
-const keepAll = { decision_wait: WAIT, policies: [{ name: 'all', type: 'always_sample' }] };
+const waitOf = ({ load }) => `${load.wait ?? 7}s`;
+const keepAll = (place) => ({ decision_wait: waitOf(place), policies: [{ name: 'all', type: 'always_sample' }] });
 
 /** Batches of about the size that the bridge sends, which gRPC's default limit lets through. */
 const batch = { send_batch_size: 2048 };
@@ -55,11 +55,12 @@ const redaction = {
 };
 
 export const process = {
-  bridge: (place) => pipeline(place, { pii: {}, raceway: { wait: WAIT }, tail_sampling: keepAll, batch }),
+  bridge: (place) =>
+    pipeline(place, { pii: {}, raceway: { wait: waitOf(place) }, tail_sampling: keepAll(place), batch }),
   collector: (place) =>
     collectorPipeline(
       place,
-      { redaction, tail_sampling: { ...keepAll, num_traces: 100_000 }, batch },
+      { redaction, tail_sampling: { ...keepAll(place), num_traces: 100_000 }, batch },
       { queue: { storage: 'file_storage' }, extensions: { file_storage: { directory: place.folder } } },
     ),
 };
@@ -67,6 +68,7 @@ export const process = {
 /** config/default.yaml on the benchmark's ports, with an exporter added. */
 export function byDefault(place) {
   const { processors, exporters } = parse(readFileSync(new URL('../../config/default.yaml', import.meta.url), 'utf8'));
+  processors.raceway.wait = waitOf(place);
   const config = pipeline(place, processors, { exporters, extensions: { api: { endpoint: place.api } } });
   config.receivers.otlp.protocols.grpc = { endpoint: '127.0.0.1:0' };
   config.receivers.raceway = { endpoint: place.api };

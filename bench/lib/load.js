@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { gzipSync } from 'node:zlib';
 import * as grpc from '@grpc/grpc-js';
 import { grpcMethod } from '../../dist/core/otlp/signals.js';
-import { SPANS_PER_ROUND, traffic } from './traffic.js';
+import { trafficOf } from './traffic.js';
 
 const asIs = (bytes) => bytes;
 
@@ -34,32 +34,33 @@ function overGrpc(endpoint) {
 
 /**
  * Offers `rate` spans a second for `seconds`, on a schedule that does not wait for replies. A request's latency counts
- * from the moment it is handed to the client until it is acknowledged, retries included.
+ * from the moment it is handed to the client until it is acknowledged, retries included. Nothing is sent while
+ * `hasRoom`, given the spans sent so far, is false.
  */
-export async function offer(
-  endpoint,
-  { rate, seconds, transport = 'http', encoding = 'proto', gzip = false, firstRound = 0 },
-) {
+export async function offer(endpoint, load) {
+  const { rate, seconds, traffic, transport, encoding, gzip, hasRoom = () => true } = load;
   const { send, close } = (transport === 'grpc' ? overGrpc : overHttp)(endpoint, { encoding, gzip });
-  const [roundOf, rounds] = [traffic(encoding), Math.ceil((rate * seconds) / SPANS_PER_ROUND)];
-  const result = { spans: 0, bytes: 0, refusals: 0, latencies: [], nextRound: firstRound + rounds };
+  const requestAt = trafficOf(traffic, encoding);
+  const result = { spans: 0, bytes: 0, refusals: 0, latencies: [], nextRequest: load.firstRequest ?? 0 };
   const underWay = new Set();
   const began = performance.now();
-  for (let round = firstRound; round < firstRound + rounds; round++) {
-    for (const { body, spans } of roundOf(round)) {
-      const payload = gzip ? gzipSync(body, { level: 1 }) : body;
-      const wait = began + (1000 * result.spans) / rate - performance.now();
-      await (wait >= 1 ? sleep(wait) : new Promise(setImmediate));
-      if (underWay.size >= 64) await Promise.race(underWay);
-      const sending = (async (sentAt) => {
-        for (; !(await send(payload)); await sleep(200)) result.refusals++;
-        result.latencies.push(performance.now() - sentAt);
-        underWay.delete(sending);
-      })(performance.now());
-      underWay.add(sending);
-      result.spans += spans;
-      result.bytes += body.length;
-    }
+  const isDone = () =>
+    rate === Infinity ? performance.now() > began + 1000 * seconds : result.spans >= rate * seconds;
+  while (!isDone()) {
+    const { body, spans } = requestAt(result.nextRequest++);
+    const payload = gzip ? gzipSync(body, { level: 1 }) : body;
+    const wait = began + (1000 * result.spans) / rate - performance.now();
+    await (wait >= 1 ? sleep(wait) : new Promise(setImmediate));
+    while (!hasRoom(result.spans) && !isDone()) await sleep(10);
+    if (underWay.size >= (rate === Infinity ? 8 : 64)) await Promise.race(underWay);
+    const sending = (async (sentAt) => {
+      for (; !(await send(payload)); await sleep(200)) result.refusals++;
+      result.latencies.push(performance.now() - sentAt);
+      underWay.delete(sending);
+    })(performance.now());
+    underWay.add(sending);
+    result.spans += spans;
+    result.bytes += body.length;
   }
   await Promise.all(underWay);
   close();

@@ -72,6 +72,9 @@ export async function startSubject([program, ...args], configFor, endpoint, env 
   };
 }
 
+/** `command`, kept to the first `count` cores. */
+export const onCores = (count, command) => ['/usr/bin/taskset', '--cpu-list', `0-${count - 1}`, ...command];
+
 export async function metricOf(endpoint, name, label = '') {
   const lines = (await (await fetch(`http://${endpoint}/metrics`)).text()).split('\n');
   return lines
