@@ -1,5 +1,11 @@
 // What each key of the config is for. The keys and their defaults come from the schemas; see config-reference.js.
 
+const dimensionsOf = (list, metric) => ({
+  [`${list}[].name`]: `an attribute by which ${metric} is counted`,
+  [`${list}[].default`]: 'its value where it is missing',
+  [`${list}[].glob`]: 'in place of `name`, a pattern such as `http.*`',
+});
+
 /** By the heading of a section. `''` introduces it. */
 export const MEANINGS = {
   'receivers.otlp': {
@@ -97,6 +103,46 @@ export const MEANINGS = {
     '': 'Writes OTLP as JSON lines, which `analyze` reads.',
     path: 'the file',
     append: 'the file is always appended to',
+  },
+  'connectors.span_metrics': {
+    '': 'Makes [metrics of spans](metrics.md): an exporter of traces pipelines, and a receiver of metrics pipelines.',
+    namespace: 'what the names `calls`, `duration` and `events` start with',
+    ...dimensionsOf('dimensions', 'every metric'),
+    ...dimensionsOf('calls_dimensions', '`calls`'),
+    ...dimensionsOf('histogram.dimensions', '`duration`'),
+    ...dimensionsOf('events.dimensions', '`events`'),
+    exclude_dimensions: 'built-in dimensions to leave out',
+    'histogram.disable': 'leaves out `duration`',
+    'histogram.unit': 'the unit of `duration`',
+    'histogram.explicit.buckets': 'upper bounds, such as `[100ms, 1s]`; 16 bounds from 2 ms to 15 s if unset',
+    'histogram.exponential.max_size': 'the most buckets of an exponential histogram',
+    'events.enabled': 'adds `events`, which counts the events of spans',
+    'exemplars.enabled': 'adds the ids of some spans to each point',
+    'exemplars.max_per_data_point': 'how many, in each interval',
+    aggregation_temporality: 'whether a point holds the total, or the rise in one interval',
+    metrics_flush_interval: 'how often the totals are handed on',
+    metrics_expiration: 'forgets a resource that has sent no span for this long; 0 is never',
+    series_expiration: 'the same for one series',
+    aggregation_cardinality_limit: 'the most series of one metric and resource; 0 leaves only the memory budget',
+    resource_metrics_cache_size: 'the most resources; the least recently seen are forgotten',
+    resource_metrics_key_attributes: 'the attributes that tell resources apart; all if empty',
+    metric_timestamp_cache_size: 'series whose last delta is remembered; ten for each resource if unset',
+    include_instrumentation_scope: 'scopes whose name and version become attributes',
+    enable_metrics_sampling_method: 'adds `sampling.method`: `counted`, or `extrapolated` from the trace state',
+  },
+  'exporters.prometheus': {
+    '': 'Serves a metrics pipeline at `/metrics`, for [Prometheus to scrape](metrics.md#the-prometheus-exporter).',
+    namespace: 'what every name starts with',
+    const_labels: 'labels for every series',
+    send_timestamps: "adds each point's time",
+    metric_expiration: 'forgets a series that has had no point for this long',
+    enable_open_metrics: 'offers OpenMetrics, which has exemplars',
+    without_scope_info: 'leaves out the `otel_scope_` labels',
+    translation_strategy: 'whether dots become `_`, and whether names get their unit and `_total`',
+    'resource_constant_labels.included': 'resource attributes that become labels, with `*` and `?`',
+    'resource_constant_labels.excluded': 'those that do not',
+    'resource_to_telemetry_conversion.enabled': 'the older way to make all resource attributes labels',
+    'resource_to_telemetry_conversion.exclude_service_attributes': 'but not those in `job` and `instance`',
   },
   'connectors.forward': { '': 'Passes what leaves one pipeline on to others of the same signal. It has no keys.' },
   'extensions.api': {

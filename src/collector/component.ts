@@ -104,6 +104,8 @@ export interface ExporterType<Config extends Sending = Sending> extends Componen
 
 /** An exporter of some pipelines, and through its outlet a receiver of others. */
 export interface Connector extends Exporter {
+  /** Called once the whole config has started. */
+  start?(): void;
   /** Hands over what it still holds. The pipelines before it have stopped, and those behind it have not. */
   stop?(): Promise<void>;
 }

@@ -7,6 +7,6 @@ export const forwardConnector: ConnectorType = {
   outputOf: (signal) => signal,
   create: (_config, _context, outlet) => ({
     takesVerdicts: true,
-    send: (batch, signal) => outlet.send(batch, signal),
+    send: (batch) => outlet.send(batch),
   }),
 };

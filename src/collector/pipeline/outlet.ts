@@ -1,7 +1,6 @@
 import type { PartialSuccess } from '../../core/otlp/replies.js';
 import { holdsResults } from '../../store/verdicts.js';
 import { messageOf } from '../../util/errors.js';
-import { withTimeout } from '../../util/timeout.js';
 import type { Metrics } from '../telemetry/metrics.js';
 import { Batch } from './batch.js';
 import { Retryable } from './contracts.js';
@@ -9,8 +8,7 @@ import type { Pipeline } from './pipeline.js';
 
 export interface OutletOptions {
   readonly connector: string;
-  /** Resolves once the whole config has started, so that no data moves to a pipeline of a reload that fails. */
-  readonly pipelines: Promise<readonly Pipeline[]>;
+  readonly pipelines: () => readonly Pipeline[];
   /** Why the disk has no room for new data, if it has none. */
   readonly diskShortage: () => string | undefined;
   readonly metrics: Metrics;
@@ -31,12 +29,12 @@ export class Outlet {
    * Resolves once every pipeline of the batch's signal has it on disk. Throws `Retryable`; the same batch may then be
    * sent again, and goes only to the pipelines that lack it.
    */
-  async send(batch: Batch, signal: AbortSignal): Promise<PartialSuccess | undefined> {
+  async send(batch: Batch): Promise<PartialSuccess | undefined> {
     const { connector, pipelines, metrics } = this.options;
     const takers = this.takers.get(batch) ?? new Set();
     this.takers.set(batch, takers);
     let refused: PartialSuccess | undefined;
-    for (const pipeline of await withTimeout(pipelines, signal)) {
+    for (const pipeline of pipelines()) {
       if (pipeline.options.signal !== batch.signal || takers.has(pipeline)) continue;
       if (pipeline.isStuck || pipeline.isBehind)
         throw new Retryable(`too many traces are waiting in the pipeline ${pipeline.options.name}`);

@@ -1,4 +1,3 @@
-import { EventEmitter, once } from 'node:events';
 import fs from 'node:fs';
 import { totalmem } from 'node:os';
 import { join } from 'node:path';
@@ -9,9 +8,9 @@ import { MIB } from '../config/fields.js';
 import { fileStorage } from '../extensions/file-storage.js';
 import { InFlight } from '../net/body.js';
 import { Listeners } from '../net/listeners.js';
-import type { Connector, Context, EndpointKind, Service } from '../component.js';
+import type { Context, EndpointKind, Service } from '../component.js';
 import { DataFolder } from '../pipeline/data-folder.js';
-import { Delivery, type Sending } from '../pipeline/delivery.js';
+import { Delivery } from '../pipeline/delivery.js';
 import { Intake } from '../pipeline/intake.js';
 import { Outlet } from '../pipeline/outlet.js';
 import { Pipeline, pipelineFolder } from '../pipeline/pipeline.js';
@@ -26,18 +25,13 @@ import type { Metrics } from '../telemetry/metrics.js';
 import { type Config, detectionIn, keysOf } from './config.js';
 import { inFlowOrder, isConnector, type PipelineConfig } from './connectors.js';
 import { createProcessors, isStateful } from './processors.js';
+import { RunningConnectors } from './running-connectors.js';
 import { metricsAddresses } from './telemetry-schema.js';
 
 export const DEFAULT_DATA_DIR = 'raceway-bridge-data';
 
 /** Well within the 10 s that Docker, and the 30 s that Kubernetes, wait before they kill. */
 const DRAIN_MS = 7000;
-
-/** A connector waits only for other pipelines of this process, so it tries again soon, and for as long as it takes. */
-const CONNECTING: Sending = {
-  retry_on_failure: { enabled: true, initialMs: 50, maxMs: 1000, multiplier: 2, jitter: 0, maxElapsedMs: 0 },
-  sending_queue: { num_consumers: 1 },
-};
 
 export interface BridgeOptions {
   readonly config: Config;
@@ -60,9 +54,7 @@ export class Bridge {
   private readonly sdkRoutes = Router();
   private readonly services: Service[] = [];
   private readonly deliveries = new Map<string, Delivery>();
-  private readonly connectors = new Map<string, Connector>();
-  private readonly starts = new EventEmitter();
-  private readonly started = once(this.starts, 'done');
+  private readonly connectors = new RunningConnectors();
   private readonly announced: [EndpointKind, () => string][] = [];
   private readonly unwatch: (() => void)[] = [];
   private phase: 'starting' | 'running' | 'stopping' = 'starting';
@@ -153,7 +145,7 @@ export class Bridge {
     await this.listeners.start();
     for (const { outbox } of this.pipelines) outbox.confirm();
     metrics.carryover.prune();
-    this.starts.emit('done');
+    this.connectors.start();
   }
 
   private pipelinesBehind(receiver: string): Pipeline[] {
@@ -166,15 +158,9 @@ export class Bridge {
     const context = this.contextOf(isConnector(entry) ? 'connectors' : 'exporters', name);
     if (!isConnector(entry))
       return new Delivery(name, await entry.type.create(entry.config, context), entry.config, context.log, metrics);
-    const outlet = new Outlet({
-      connector: name,
-      pipelines: this.started.then(() => this.pipelinesBehind(name)),
-      diskShortage: () => this.diskShortage(0),
-      metrics,
-    });
-    const connector = await entry.type.create(entry.config, context, outlet);
-    this.connectors.set(name, connector);
-    return new Delivery(name, connector, CONNECTING, context.log, metrics);
+    const pipelines = () => this.pipelinesBehind(name);
+    const outlet = new Outlet({ connector: name, pipelines, diskShortage: () => this.diskShortage(0), metrics });
+    return this.connectors.add(entry, context, outlet);
   }
 
   private async createPipeline({ name, signal, receivers, processors, exporters }: PipelineConfig): Promise<Pipeline> {
@@ -289,10 +275,7 @@ export class Bridge {
   private async stopPipelines(drainMs: number): Promise<void> {
     const end = steadyNow() + drainMs;
     for (const group of inFlowOrder(this.options.config.pipelines)) {
-      for (const { name } of group.flatMap(({ receivers }) => receivers).filter(isConnector)) {
-        await this.connectors.get(name)?.stop?.();
-        this.connectors.delete(name);
-      }
+      for (const { name } of group.flatMap(({ receivers }) => receivers)) await this.connectors.stop(name);
       const pipelines = this.pipelines.filter(({ options }) => group.some(({ name }) => name === options.name));
       const leftMs = end - steadyNow();
       if (leftMs > 0) await Promise.all(pipelines.map((pipeline) => pipeline.drain(leftMs)));

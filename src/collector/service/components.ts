@@ -1,11 +1,13 @@
 import { apiExtension } from '../extensions/api/index.js';
 import { ignored } from '../config/fields.js';
 import { forwardConnector } from '../connectors/forward.js';
+import { spanMetricsConnector } from '../connectors/span-metrics/index.js';
 import { debugExporter } from '../exporters/debug.js';
 import { fileExporter } from '../exporters/file.js';
 import { kafkaExporter } from '../exporters/kafka/index.js';
 import { otlpGrpcExporter } from '../exporters/otlp/grpc.js';
 import { otlpHttpExporter } from '../exporters/otlp/http.js';
+import { prometheusExporter } from '../exporters/prometheus/index.js';
 import { racewayExporter } from '../exporters/raceway/index.js';
 import { storeExporter } from '../exporters/store.js';
 import { bearerTokenAuth } from '../extensions/bearer-token.js';
@@ -54,10 +56,11 @@ export const COMPONENTS: { [Kind in keyof Types]: Record<string, Types[Kind]> } 
     otlphttp: otlpHttpExporter,
     raceway: racewayExporter,
     kafka: kafkaExporter,
+    prometheus: prometheusExporter,
     debug: debugExporter,
     file: fileExporter,
   },
-  connectors: { forward: forwardConnector },
+  connectors: { forward: forwardConnector, span_metrics: spanMetricsConnector, spanmetrics: spanMetricsConnector },
   extensions: {
     api: apiExtension,
     health_check: healthCheck,

@@ -95,6 +95,11 @@ export class Metrics {
     'raceway_bridge_reserve_evicted_total',
     'Unsampled traces that left the reserve early because the disk budget was used up',
   );
+  readonly overflowed = this.counter(
+    'raceway_bridge_span_metrics_overflow_total',
+    'Spans that were counted without their dimensions, because there were too many series',
+    ['connector'],
+  );
   readonly damaged = this.counter('raceway_bridge_damaged_bytes_total', 'Bytes of torn or damaged records on disk');
   readonly journalBytes = this.reading('raceway_bridge_journal_bytes', 'Disk used by journals and queues');
   readonly waitingBytes = this.reading('raceway_bridge_waiting_bytes', 'Size of the waiting traces', ['pipeline']);
