@@ -237,6 +237,7 @@ paths:
           in: query
           schema: { type: string }
           description: At least one span belongs to this service.
+        - { $ref: '#/components/parameters/id_start' }
         - { $ref: '#/components/parameters/name' }
         - { $ref: '#/components/parameters/attribute' }
         - { $ref: '#/components/parameters/min_duration_ms' }
@@ -271,6 +272,99 @@ paths:
                       page_size: { type: integer }
                       total_pages: { type: integer }
                       traces: { type: array, items: { $ref: '#/components/schemas/ListedTrace' } }
+                  error: { type: 'null' }
+        default: { $ref: '#/components/responses/Failure' }
+  /api/traces/groups:
+    get:
+      tags: [traces]
+      operationId: groupTraces
+      summary: Count, errors, percentiles and a sum for each value of an attribute, over the traces of a search
+      description:
+        A trace has one value of each attribute. It is that of the first span that has it, itself or in its resource.
+        The spans of `service` are asked first, then the root, then the others by their start.
+      parameters:
+        - name: group_by
+          in: query
+          schema: { type: string }
+          description: An attribute's key. Without it there are no groups, only `overall`.
+        - name: sum
+          in: query
+          schema: { type: string }
+          description: The key of an attribute that is a number, or a number written as text.
+        - name: exact
+          in: query
+          schema: { type: boolean, default: false }
+          description: Read every matching trace, however long that takes. Otherwise a large search reads a sample.
+        - name: order
+          in: query
+          schema: { enum: [count, slowest, errors, sum], default: count }
+          description: The largest count, p95, share of errors or sum comes first.
+        - { name: service, in: query, schema: { type: string } }
+        - { $ref: '#/components/parameters/id_start' }
+        - { $ref: '#/components/parameters/name' }
+        - { $ref: '#/components/parameters/attribute' }
+        - { $ref: '#/components/parameters/min_duration_ms' }
+        - { $ref: '#/components/parameters/max_duration_ms' }
+        - { $ref: '#/components/parameters/error' }
+        - { $ref: '#/components/parameters/race' }
+        - { $ref: '#/components/parameters/window' }
+        - { $ref: '#/components/parameters/from' }
+        - { $ref: '#/components/parameters/to' }
+        - { $ref: '#/components/parameters/page' }
+        - { $ref: '#/components/parameters/page_size' }
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [success, data, error]
+                properties:
+                  success: { const: true }
+                  data:
+                    type: object
+                    required: [is_partial, total_traces, overall, total_groups, page, page_size, total_pages, groups]
+                    properties:
+                      is_partial:
+                        type: boolean
+                        description: The figures are those of a sample of `overall.count` traces, and are not scaled up.
+                      total_traces: { type: integer, description: The traces that match. An estimate if `is_partial`. }
+                      overall: { $ref: '#/components/schemas/TraceGroup' }
+                      total_groups: { type: integer }
+                      page: { type: integer }
+                      page_size: { type: integer }
+                      total_pages: { type: integer }
+                      groups: { type: array, items: { $ref: '#/components/schemas/TraceGroup' } }
+                  error: { type: 'null' }
+        default: { $ref: '#/components/responses/Failure' }
+  /api/traces/attributes:
+    get:
+      tags: [traces]
+      operationId: listAttributes
+      summary: Attribute keys to group by or to sum, from a small sample of the traces
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [success, data, error]
+                properties:
+                  success: { const: true }
+                  data:
+                    type: object
+                    required: [attributes]
+                    properties:
+                      attributes:
+                        type: array
+                        items:
+                          type: object
+                          required: [key, is_number]
+                          properties:
+                            key: { type: string }
+                            is_number: { type: boolean }
                   error: { type: 'null' }
         default: { $ref: '#/components/responses/Failure' }
   /api/traces/{id}:
@@ -460,6 +554,8 @@ paths:
                               depth,
                               service,
                               name,
+                              statement,
+                              operation,
                               kind,
                               start_ms,
                               duration_ms,
@@ -475,6 +571,12 @@ paths:
                             depth: { type: integer }
                             service: { type: string }
                             name: { type: string }
+                            statement:
+                              type: [string, 'null']
+                              description: The first 300 characters of its database statement.
+                            operation:
+                              type: string
+                              description: Its statement, or else its name, with ids and values masked.
                             kind: { type: string }
                             start_ms:
                               type: number
@@ -587,6 +689,34 @@ paths:
                         description: The indexes of the spans whose start happened after its start. All others are concurrent with it.
                   error: { type: 'null' }
         default: { $ref: '#/components/responses/Failure' }
+  /api/traces/{id}/search:
+    get:
+      tags: [traces]
+      operationId: searchSpans
+      summary: The spans of a trace that hold a text
+      parameters:
+        - { $ref: '#/components/parameters/trace' }
+        - name: q
+          in: query
+          schema: { type: string }
+          description: Sought in any case in the name, service, id, status message, events and `key=value` of attributes.
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [success, data, error]
+                properties:
+                  success: { const: true }
+                  data:
+                    type: object
+                    required: [spans]
+                    properties:
+                      spans: { type: array, items: { type: integer }, description: Indexes into the trace's spans. }
+                  error: { type: 'null' }
+        default: { $ref: '#/components/responses/Failure' }
   /api/traces/{id}/download:
     get:
       tags: [traces]
@@ -693,6 +823,7 @@ paths:
       summary: Search the traces of one service, 100 to a page
       parameters:
         - { name: name, in: path, required: true, schema: { type: string } }
+        - { $ref: '#/components/parameters/id_start' }
         - { $ref: '#/components/parameters/name' }
         - { $ref: '#/components/parameters/attribute' }
         - { $ref: '#/components/parameters/min_duration_ms' }
@@ -1353,6 +1484,7 @@ paths:
                     mode: { enum: [snapshot, logpoint] },
                     log_template: { type: string },
                     max_captures: { type: integer },
+                    max_depth: { type: integer, minimum: 1, maximum: 10 },
                     expire_at: { type: string, format: date-time },
                     enabled: { type: boolean },
                   },
@@ -1394,6 +1526,7 @@ paths:
                     mode: { enum: [snapshot, logpoint] },
                     log_template: { type: string },
                     max_captures: { type: integer },
+                    max_depth: { type: integer, minimum: 1, maximum: 10 },
                     expire_at: { type: string, format: date-time },
                     enabled: { type: boolean },
                   },
@@ -1475,6 +1608,10 @@ paths:
       parameters:
         - { name: service, in: query, schema: { type: string } }
         - { name: breakpoint_id, in: query, schema: { type: string } }
+        - { name: environment, in: query, schema: { type: string } }
+        - { name: from, in: query, schema: { type: string }, description: The earliest `captured_at`. }
+        - { name: to, in: query, schema: { type: string }, description: The latest `captured_at`. }
+        - { name: time_window_minutes, in: query, schema: { type: integer, minimum: 1 } }
         - { name: trace_id, in: query, schema: { type: string } }
         - { $ref: '#/components/parameters/page' }
         - { $ref: '#/components/parameters/page_size' }
@@ -1493,10 +1630,11 @@ paths:
                       data:
                         {
                           type: object,
-                          required: [snapshots, total, page, page_size, total_pages],
+                          required: [snapshots, environments, total, page, page_size, total_pages],
                           properties:
                             {
                               snapshots: { type: array, items: { $ref: '#/components/schemas/Snapshot' } },
+                              environments: { type: array, items: { type: string }, description: Of all snapshots. },
                               total: { type: integer },
                               page: { type: integer },
                               page_size: { type: integer },
@@ -1639,6 +1777,7 @@ paths:
                     trace_id: { type: string },
                     span_id: { type: string },
                     request_context: { type: object },
+                    environment: { type: string },
                     captured_at: { type: string },
                     evaluated: { type: boolean },
                   },
@@ -1691,6 +1830,11 @@ components:
         How far back from now to look, by the spans' own time. `from` overrides it. Counts are kept in five-minute
         buckets, and in one-hour buckets after two hours, so they may reach up to one bucket beyond each end of a
         range. With no range at all, counts are of the last hour, or of the last hour that has spans.
+    id_start:
+      name: trace_id
+      in: query
+      schema: { type: string }
+      description: A trace id, its beginning, or the id without its leading zeros.
     name:
       name: name
       in: query
@@ -1765,6 +1909,7 @@ components:
             mode: { enum: [snapshot, logpoint] },
             log_template: { type: string },
             max_captures: { type: integer },
+            max_depth: { type: integer, description: Absent if the application decides. },
             expire_at: { type: string, format: date-time },
             enabled: { type: boolean },
             capture_count: { type: integer },
@@ -1808,6 +1953,7 @@ components:
             trace_id: { type: string },
             span_id: { type: string },
             request_context: { type: object },
+            environment: { type: string },
             captured_at: { type: string },
           },
       }
@@ -2027,6 +2173,20 @@ components:
         event1_timestamp: { type: string, format: date-time }
         event2_timestamp: { type: string, format: date-time }
         description: { type: string }
+    TraceGroup:
+      type: object
+      required: [count, errors, p50_ms, p95_ms, p99_ms, summed, sum, error_sum]
+      properties:
+        value:
+          { type: [string, 'null'], description: Null for the traces that lack the attribute. Absent in `overall`. }
+        count: { type: integer }
+        errors: { type: integer, description: The traces in which some span failed. }
+        p50_ms: { type: number, description: Percentiles of the traces' durations. }
+        p95_ms: { type: number }
+        p99_ms: { type: number }
+        summed: { type: integer, description: The traces that had a number to sum. }
+        sum: { type: number }
+        error_sum: { type: number, description: The part of `sum` that is in traces with an error. }
     ListedTrace:
       type: object
       required:

@@ -2,11 +2,12 @@ import type { SpanNode } from '../core/causality/model.js';
 import { criticalPath } from '../core/insight/critical-path.js';
 import { layOut } from '../core/insight/layout.js';
 import { append } from '../core/multimap.js';
-import { Kind, Status } from '../core/otlp/span.js';
+import { Kind, type Span, Status } from '../core/otlp/span.js';
 import { formatNanos } from '../core/otlp/time.js';
+import { asText } from '../core/otlp/values.js';
 import { observe } from '../core/races/analyse.js';
 import type { Finding } from '../core/races/findings/finding.js';
-import { variablePattern } from '../core/races/pattern.js';
+import { maskIds, variablePattern } from '../core/races/pattern.js';
 import type { Rules } from '../core/races/race.js';
 import type { Trace } from '../core/races/evidence/trace.js';
 import type { Anomaly } from './anomalies.js';
@@ -36,6 +37,17 @@ export function racingAccesses(trace: Trace, findings: readonly Finding[]) {
     racing.has(node.facts.id) && patterns.has(variablePattern(variable));
 }
 
+const MAX_STATEMENT = 300;
+/** A quoted text may have lost its end when the statement was cut. */
+const QUOTED = /'(?:[^']|'')*(?:'|$)/g;
+const VALUES = /(?:\$?\*(?:\.\*)?|\?)(?:, ?(?:\$?\*(?:\.\*)?|\?))*/g;
+
+const statementOf = (span: Span) =>
+  asText(span.attribute('db.query.text') ?? span.attribute('db.statement'))?.slice(0, MAX_STATEMENT);
+
+/** What repeats of one statement have in common, whatever their values and the lengths of their lists. */
+const withoutValues = (statement: string) => maskIds(statement.replace(QUOTED, '*')).replace(VALUES, '*');
+
 /** What a waterfall shows: the spans, parents first, and every access in causal order. */
 export function spanViews(
   trace: Trace,
@@ -51,12 +63,15 @@ export function spanViews(
   const depths: number[] = [];
   const spans = trace.graph.nodes.map((node) => {
     const [span, { start, end, shift }] = [trace.spanOf(node), layout[node.first]!];
+    const [{ name }, statement] = [span, statementOf(span)];
     return {
       span_id: span.spanId,
       parent: node.parent?.first ?? null,
       depth: (depths[node.first] = node.parent ? depths[node.parent.first]! + 1 : 0),
       service: span.process.service,
-      name: span.name,
+      name,
+      statement: statement ?? null,
+      operation: statement ? withoutValues(statement) : maskIds(name),
       kind: KINDS.get(span.kind) ?? 'internal',
       start_ms: rounded(start),
       duration_ms: rounded(end - start),

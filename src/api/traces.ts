@@ -11,6 +11,7 @@ import { spanCount } from '../store/summary.js';
 import { anomaliesIn } from './anomalies.js';
 import { ApiError, Download, type Queries, type Query, rounded, type Sources, traceIdOf } from './query.js';
 import { openFindings } from './races.js';
+import { spansHolding } from './span-search.js';
 import { orderAround, spanViews } from './span-view.js';
 import { TraceView } from './trace-view.js';
 
@@ -36,14 +37,18 @@ function listed(trace: StoredTrace) {
 
 export type ListedTrace = ReturnType<typeof listed>;
 
-function filterOf(query: Query): TraceFilter {
+export function filterOf(query: Query): TraceFilter {
   const attributes = query.all('attribute').map((pair) => {
     const at = pair.indexOf('=');
     if (at < 1) throw new ApiError(400, 'attribute must be key=value');
     return [pair.slice(0, at), pair.slice(at + 1)] as const;
   });
   if (attributes.length > 8) throw new ApiError(400, 'attribute is given more than 8 times');
+  const idStart = query.text('trace_id')?.toLowerCase().replaceAll('-', '');
+  if (idStart !== undefined && !/^[\da-f]{1,32}$/.test(idStart))
+    throw new ApiError(400, 'trace_id must be a trace id in hex digits, or its beginning');
   return {
+    idStart,
     service: query.params.name ?? query.text('service'),
     name: query.text('name'),
     attributes,
@@ -118,6 +123,10 @@ export const traceQueries: Queries = {
     const found = orderAround((await load(query, sources)).trace, query.params.span!.toLowerCase());
     if (!found) throw new ApiError(404, 'this trace has no span with this id');
     return found;
+  },
+
+  async '/traces/:id/search'(query, sources) {
+    return { spans: spansHolding((await load(query, sources)).trace, query.text('q') ?? '') };
   },
 
   async '/traces/:id/download'(query, sources) {

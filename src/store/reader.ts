@@ -8,8 +8,18 @@ import { type Extent, extentOf } from './periods.js';
 import { loadPredictions } from './predictions.js';
 import { loadRollups, type Rollup, type RollupKind } from './rollups.js';
 import { racing, spansIn, summaryOf, TRACE_COLUMNS, type TraceRow } from './rows.js';
+import { sample } from './sample.js';
 import { search } from './search.js';
-import type { ServiceTotals, StoredTrace, StoreReader, TraceFilter, TraceList } from './store.js';
+import type {
+  Sample,
+  SampleSize,
+  ServiceTotals,
+  StoredTrace,
+  StoreReader,
+  TraceFilter,
+  TraceList,
+  TraceVisitor,
+} from './store.js';
 
 export class SqlReader implements StoreReader {
   constructor(protected readonly engine: Engine) {}
@@ -30,6 +40,10 @@ export class SqlReader implements StoreReader {
       const { rows, ...count } = await search(sql, page, filter);
       return { traces: await described(sql, rows), ...count };
     });
+  }
+
+  sample(filter: TraceFilter, size: SampleSize, visit: TraceVisitor): Promise<Sample> {
+    return sample(this.engine, filter, size, visit);
   }
 
   async traceCount(): Promise<number> {

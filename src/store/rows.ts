@@ -1,8 +1,11 @@
+import { append } from '../core/multimap.js';
 import { DecodeError } from '../core/otlp/reader.js';
 import { scanRequest } from '../core/otlp/scan.js';
 import type { Span } from '../core/otlp/span.js';
 import type { Sql } from './engine.js';
 import type { ServiceShare, TraceSummary } from './summary.js';
+
+const READ_BYTES = 4 * 2 ** 20;
 
 export const TRACE_COLUMNS = 'id, trace_id, stored_at, start_ms, end_ms, name, service, failed, shares, bytes';
 
@@ -48,15 +51,33 @@ export function summaryOf(row: TraceRow): TraceSummary {
   };
 }
 
-/** The spans of a stored trace, a part at a time. A damaged part is left out. */
+/** A damaged part has none. */
+function spansOfPart(part: Buffer): Span[] {
+  try {
+    return scanRequest(part).spans;
+  } catch (error) {
+    if (error instanceof DecodeError) return [];
+    throw error;
+  }
+}
+
+/** The spans of a stored trace, a part at a time. */
 export async function* partsOf(sql: Sql, trace: number): AsyncGenerator<Span[]> {
   for (const { id } of await sql.all<{ id: number }>('SELECT id FROM parts WHERE trace = ? ORDER BY id', trace)) {
     const [part] = await sql.all<{ spans: Buffer }>('SELECT spans FROM parts WHERE id = ?', id);
-    try {
-      if (part) yield scanRequest(part.spans).spans;
-    } catch (error) {
-      if (!(error instanceof DecodeError)) throw error;
-    }
+    if (part) yield spansOfPart(part.spans);
+  }
+}
+
+/** Each trace with its spans. One statement reads as many traces as fit in `READ_BYTES`. */
+export async function* spansOfEach(sql: Sql, rows: readonly TraceRow[]): AsyncGenerator<[TraceRow, Span[]]> {
+  for (let [from, to] = [0, 0]; from < rows.length; from = to) {
+    for (let bytes = 0; to < rows.length && bytes < READ_BYTES; to++) bytes += rows[to]!.bytes;
+    const [some, parts] = [rows.slice(from, to), new Map<number, Buffer[]>()];
+    const select = `SELECT trace, spans FROM parts WHERE trace IN (${some.map(() => '?').join()})`;
+    for (const { trace, spans } of await sql.all<{ trace: number; spans: Buffer }>(select, ...some.map(({ id }) => id)))
+      append(parts, trace, spans);
+    for (const row of some) yield [row, parts.get(row.id)?.flatMap(spansOfPart) ?? []];
   }
 }
 

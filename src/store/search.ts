@@ -51,7 +51,7 @@ export async function search(sql: Sql, { offset, limit }: Page, filter: TraceFil
   return { rows: matches.slice(offset, offset + limit), total: matches.length, isEstimate: false };
 }
 
-function conditionsOf({ dialect }: Sql, filter: TraceFilter) {
+export function conditionsOf({ dialect }: Sql, filter: TraceFilter) {
   const [conditions, values]: [string[], unknown[]] = [[], []];
   const given = (condition: string, value: unknown) => {
     if (value !== undefined) conditions.push(condition);
@@ -67,6 +67,10 @@ function conditionsOf({ dialect }: Sql, filter: TraceFilter) {
   given('end_ms - start_ms <= ?', filter.maxDurationMs);
   given('failed = ?', filter.failed === undefined ? undefined : Number(filter.failed));
   given(dialect.holds('shares', '?'), filter.service && `[${JSON.stringify(storable(filter.service))},`);
+  if (filter.idStart) {
+    conditions.push('(trace_id BETWEEN ? AND ? OR trace_id = ?)');
+    values.push(filter.idStart.padEnd(32, '0'), filter.idStart.padEnd(32, 'f'), filter.idStart.padStart(32, '0'));
+  }
   if (filter.hasRace !== undefined) conditions.push(filter.hasRace ? HAS_RACE : HAS_NO_RACE);
   if (filter.name) {
     values.push(storable(filter.name));
@@ -77,10 +81,10 @@ function conditionsOf({ dialect }: Sql, filter: TraceFilter) {
   return { where: conditions.length > 0 ? `WHERE ${conditions.join(' AND ')}` : '', values };
 }
 
-async function isMatch(
+export async function isMatch(
   row: TraceRow,
   { name, attributes = [] }: TraceFilter,
-  load: () => Promise<Span[]>,
+  load: () => Promise<Span[]> | Span[],
 ): Promise<boolean> {
   const isNamed = !name || row.name.toLowerCase().includes(name.toLowerCase());
   if (isNamed && attributes.length === 0) return true;

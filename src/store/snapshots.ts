@@ -8,6 +8,9 @@ export interface SnapshotFilter {
   readonly service?: string | undefined;
   readonly breakpoint?: string | undefined;
   readonly trace_id?: string | undefined;
+  readonly environment?: string | undefined;
+  readonly fromMs?: number | undefined;
+  readonly toMs?: number | undefined;
 }
 
 async function bodies<T>(sql: Sql, from: string, ...values: unknown[]): Promise<T[]> {
@@ -16,12 +19,18 @@ async function bodies<T>(sql: Sql, from: string, ...values: unknown[]): Promise<
   );
 }
 
-function whereOf(filter: SnapshotFilter): [string, string[]] {
-  const given = (['service', 'breakpoint', 'trace_id'] as const).filter((column) => filter[column] !== undefined);
-  return [
-    ['WHERE 1 = 1', ...given.map((column) => `${column} = ?`)].join(' AND '),
-    given.map((column) => filter[column]!),
-  ];
+const CONDITIONS: Record<keyof SnapshotFilter, string> = {
+  service: 'service = ?',
+  breakpoint: 'breakpoint = ?',
+  trace_id: 'trace_id = ?',
+  environment: 'environment = ?',
+  fromMs: 'captured_at >= ?',
+  toMs: 'captured_at <= ?',
+};
+
+function whereOf(filter: SnapshotFilter): [string, unknown[]] {
+  const given = (Object.keys(CONDITIONS) as (keyof SnapshotFilter)[]).filter((name) => filter[name] !== undefined);
+  return [['WHERE 1 = 1', ...given.map((name) => CONDITIONS[name])].join(' AND '), given.map((name) => filter[name])];
 }
 
 async function save(sql: Sql, breakpoint: Breakpoint): Promise<Breakpoint> {
@@ -109,8 +118,18 @@ export class SnapshotStore {
       if (!old || !isLive(old, now) || (await killedIn(sql)).includes(old.service_name)) return undefined;
       const id = randomUUID();
       const body = JSON.stringify({ id, ...capture } satisfies Snapshot);
-      const row = [id, old.id, old.service_name, capture.trace_id, now, Buffer.byteLength(body), body];
-      await sql.insert('snapshots (name, breakpoint, service, trace_id, stored_at, bytes, body)', [row]);
+      const row = {
+        name: id,
+        breakpoint: old.id,
+        service: old.service_name,
+        trace_id: capture.trace_id,
+        environment: capture.environment ?? '',
+        captured_at: Date.parse(capture.captured_at),
+        stored_at: now,
+        bytes: Buffer.byteLength(body),
+        body,
+      };
+      await sql.insert(`snapshots (${Object.keys(row).join()})`, [Object.values(row)]);
       return { id, breakpoint: await save(sql, { ...old, capture_count: old.capture_count + 1 }) };
     });
   }
@@ -129,6 +148,12 @@ export class SnapshotStore {
       total: (await sql.all<{ total: number }>(`SELECT count(*) AS total FROM snapshots ${where}`, ...values))[0]!
         .total,
     }));
+  }
+
+  /** Those that some snapshot has. */
+  async environments(): Promise<string[]> {
+    const select = "SELECT DISTINCT environment FROM snapshots WHERE environment <> '' ORDER BY environment LIMIT 200";
+    return (await this.engine.read((sql) => sql.all<{ environment: string }>(select))).map((row) => row.environment);
   }
 
   async snapshot(id: string): Promise<Snapshot | undefined> {

@@ -24,6 +24,8 @@ export interface Retention {
 
 /** Every condition that is given must hold. */
 export interface TraceFilter {
+  /** The beginning of the trace id, or the id without its leading zeros. */
+  readonly idStart?: string | undefined;
   readonly service?: string | undefined;
   /** A part of the root's name, or the whole name of any span. */
   readonly name?: string | undefined;
@@ -49,6 +51,21 @@ export interface TraceList {
   readonly isEstimate: boolean;
 }
 
+/** The most that is read. */
+export interface SampleSize {
+  readonly traces: number;
+  readonly bytes: number;
+}
+
+export interface Sample {
+  /** The traces that may match, by what is known without their spans. */
+  readonly candidates: number;
+  /** How many of those were read. */
+  readonly read: number;
+}
+
+export type TraceVisitor = (trace: TraceSummary, spans: readonly Span[]) => void;
+
 export interface ServiceTotals {
   readonly name: string;
   readonly traces: number;
@@ -63,6 +80,8 @@ export interface StoreReader {
   spansOf(traceId: string): Promise<Span[]>;
   /** The newest first. */
   traces(page: Page, filter?: TraceFilter): Promise<TraceList>;
+  /** Visits the traces that match. If they are more than `size`, it visits a sample that is spread over all of them. */
+  sample(filter: TraceFilter, size: SampleSize, visit: TraceVisitor): Promise<Sample>;
   traceCount(): Promise<number>;
   /** What the `rollups` between two times cover. Nothing if there are none. */
   extent(fromMs: number, toMs: number): Promise<Extent | undefined>;

@@ -34,6 +34,8 @@ export async function download(path: string): Promise<void> {
 export interface Loaded<T> {
   readonly data?: T | undefined;
   readonly error?: string | undefined;
+  /** The data is still that of an earlier filter. */
+  readonly isStale: boolean;
   readonly reload: () => void;
 }
 
@@ -61,7 +63,7 @@ export function useApi<T>(path: string | undefined, everyMs = 0): Loaded<T> {
   }, [path, everyMs, round]);
   // While a filter changes, the old list stays, so that the page does not jump.
   const isSameRoute = state.path?.split('?')[0] === path?.split('?')[0];
-  return { ...(isSameRoute && state), reload: () => setRound((count) => count + 1) };
+  return { ...(isSameRoute && state), isStale: state.path !== path, reload: () => setRound((count) => count + 1) };
 }
 
 export interface Settings {

@@ -148,6 +148,25 @@ it('offers the lines that traces name', async () => {
   ]);
 });
 
+it('filters snapshots by environment, and by the time at which they were taken', async () => {
+  const bridge = await startBridge();
+  const bank = breakpointsOf(bridge, 'bank');
+  const point = await bank.set({ file_path: 'app.ts', line_number: 1, max_depth: 5 });
+  expect((await bank.sdk('active/bank')).breakpoints).toMatchObject([{ max_depth: 5 }]);
+  await expect(bank.change(point, { max_depth: 11 })).rejects.toThrow('max_depth');
+  for (const [message, environment, time] of [
+    ['old', 'staging', '2026-01-01T10:00:00Z'],
+    ['older', 'production', '2026-01-01T09:00:00Z'],
+    ['new'],
+  ])
+    await bank.sdk('capture', { ...point, breakpoint_id: point.id, message, environment, captured_at: time });
+  const found = async (search) => (await bridge.api(`/api/snapshots?${search}`)).snapshots.map((row) => row.message);
+  expect(await found('environment=staging')).toEqual(['old']);
+  expect(await found('from=2026-01-01T08:00:00Z&to=2026-01-01T09:30:00Z')).toEqual(['older']);
+  expect(await found('time_window_minutes=5')).toEqual(['new']);
+  expect((await bridge.api('/api/snapshots?environment=staging')).environments).toEqual(['production', 'staging']);
+});
+
 it('migrates a store of format 1, and keeps snapshots for 30 days and within their share', async () => {
   const path = join(scratchFolder(), 'store.db');
   const old = new Sqlite(path);
@@ -170,7 +189,10 @@ it('migrates a store of format 1, and keeps snapshots for 30 days and within the
     expire_at: '2999-01-01',
   }));
   for (const day of [0, 1, 2])
-    await snapshots.add({ breakpoint_id: 'a', trace_id: '', message: `${day}`.repeat(1000) }, day * 86_400_000);
+    await snapshots.add(
+      { breakpoint_id: 'a', trace_id: '', message: `${day}`.repeat(1000), captured_at: '2026-01-01' },
+      day * 86_400_000,
+    );
   const days = async () =>
     (await snapshots.list({ offset: 0, limit: 9 }, {})).snapshots.map(({ message }) => message[0]);
   await store.prune(30 * 86_400_000 + 1);

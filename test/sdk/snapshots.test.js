@@ -27,6 +27,7 @@ it('a breakpoint on the running demo bank gives its local balance with the trace
   const bank = breakpointsOf(bridge, 'bank');
   const { first: port } = await running('dist/cli/demo/bank.js', bridge.endpoints.http, {
     FRAUD_URL: await serve((_, __, reply) => reply.end()),
+    OTEL_RESOURCE_ATTRIBUTES: 'deployment.environment.name=staging',
   });
   const withdraw = async () =>
     (
@@ -55,6 +56,7 @@ it('a breakpoint on the running demo bank gives its local balance with the trace
     order: { password: '[REDACTED:password]' },
     request: { url: '/withdraw' },
   });
+  expect(snapshot.environment).toBe('staging');
   expect(JSON.stringify(snapshot)).not.toContain('hunter2');
   expect(snapshot.stack_trace).toContain(`(src/cli/demo/bank.ts:${line})`);
   expect(snapshot.request_context).toMatchObject({ 'user.id': 'ada', 'url.path': '/withdraw' });
@@ -64,11 +66,16 @@ it('a breakpoint on the running demo bank gives its local balance with the trace
   await bank.kill(true);
   await withdraw();
   await bank.kill(false);
+  await bank.change(breakpoint, { max_depth: 1 });
   // Changes come in order, so once this one is answered the application has heard of both.
   await bank.becomes(await bank.set({ file_path: 'bank.ts', line_number: 1 }), { status: 'never_runs' });
   await withdraw();
   await bank.becomes(breakpoint, { capture_count: 2 });
   expect((await bank.snapshots()).map(({ variables }) => variables.balance)).toEqual([700, 900]);
+  expect((await bank.snapshots()).map(({ variables }) => variables.request.body)).toMatchObject([
+    '[object]',
+    { amount: 100 },
+  ]);
 });
 
 const PROGRAM = `const { capture, flush } = require(${JSON.stringify(join(ROOT, 'dist/cjs/sdk'))});

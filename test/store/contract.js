@@ -87,6 +87,26 @@ export function storeContract(open) {
       expect(await counts(store)).toEqual(['1 lost-update']);
     });
 
+    it('samples evenly from more traces than it may read, whatever pattern they repeat', async () => {
+      const store = await open();
+      await put(store, otlp(...Array.from({ length: 600 }, (_, at) => span(at % 2 ? 'odd' : 'even', at, at + 1))));
+      const sample = async (size, filter = {}) => {
+        const seen = [];
+        const counts = await store.sample(filter, { traces: 1e9, bytes: 1e9, ...size }, (trace) => seen.push(trace));
+        const share = (test) => seen.filter(test).length / seen.length;
+        return { ...counts, odd: share(({ name }) => name === 'odd'), late: share((t) => t.startMs > EPOCH_MS + 300) };
+      };
+      expect(await sample({})).toEqual({ candidates: 600, read: 600, odd: 0.5, late: 0.5 });
+      expect(await sample({ traces: 100 })).toEqual({
+        candidates: 600,
+        read: 100,
+        odd: expect.closeTo(0.5, 0.5),
+        late: 0.5,
+      });
+      expect((await sample({ bytes: 20_000 })).read).toBeLessThan(200);
+      expect(await sample({}, { name: 'odd' })).toMatchObject({ read: 300, odd: 1 });
+    });
+
     it('keeps two different spans that share an id', async () => {
       const [store, first] = [await open(), span('a', 0, 1)];
       const json = otlp([first, span('b', 5, 6).as({ id: first.id })]);

@@ -3,7 +3,7 @@ import express, { type Request } from 'express';
 import { z } from 'zod';
 import { messageOf } from '../../util/errors.js';
 import { parseCondition, parseTemplate } from '../../core/snapshots/expression.js';
-import { type Breakpoint, type Plain, STATUSES } from '../../core/snapshots/model.js';
+import { type Breakpoint, MAX_CAPTURE_DEPTH, type Plain, STATUSES } from '../../core/snapshots/model.js';
 import { ApiError } from '../query.js';
 
 const DAY_MS = 86_400_000;
@@ -48,6 +48,7 @@ export const changes = z
     mode: z.enum(['snapshot', 'logpoint']),
     log_template: parsedBy(parseTemplate),
     max_captures: z.int().min(0),
+    max_depth: z.int().min(1).max(MAX_CAPTURE_DEPTH),
     expire_at: z.iso.datetime({ offset: true }).transform((time) => new Date(time).toISOString()),
     enabled: z.boolean(),
   })
@@ -90,6 +91,7 @@ export const capture = z.object({
   trace_id: hexId(32),
   span_id: hexId(16),
   request_context: values,
+  environment: remark,
   captured_at: remark.transform((time) => new Date(Date.parse(time) || Date.now()).toISOString()),
   /** The sender has applied the condition and the template itself. */
   evaluated: z.boolean().default(false),

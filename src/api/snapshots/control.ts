@@ -64,9 +64,11 @@ export function controlRoutes(store: SnapshotStore, streams: Streams, isTrusted:
       service: query.text('service'),
       breakpoint: query.text('breakpoint_id'),
       trace_id: trace && traceIdOf(trace),
+      environment: query.text('environment'),
+      ...query.range(),
     };
     const listed = await store.list(page, filter);
-    return { ...listed, ...page.describe(listed.total) };
+    return { ...listed, environments: await store.environments(), ...page.describe(listed.total) };
   });
   const snapshot = reply(async ({ params }) => found(await store.snapshot(params.id!), 'snapshot'));
 

@@ -13,6 +13,8 @@ export interface Breakpoint {
   readonly log_template: string;
   /** Zero for no limit. */
   readonly max_captures: number;
+  /** How many levels of each variable are kept. Without it, the application decides. */
+  readonly max_depth?: number | undefined;
   readonly capture_count: number;
   readonly expire_at: string;
   readonly enabled: boolean;
@@ -22,6 +24,8 @@ export interface Breakpoint {
   readonly status: Status | '';
   readonly created_at: string;
 }
+
+export const MAX_CAPTURE_DEPTH = 10;
 
 export const STATUSES = ['armed', 'not_loaded', 'never_runs', 'too_hot'] as const;
 export type Status = (typeof STATUSES)[number];
@@ -40,6 +44,8 @@ export interface Capture {
   readonly trace_id: string;
   readonly span_id: string;
   readonly request_context: Record<string, Plain>;
+  /** The application's `deployment.environment.name`. Empty if it has none, and absent in older snapshots. */
+  readonly environment?: string;
   readonly captured_at: string;
 }
 

@@ -1,9 +1,11 @@
 import { diag, isSpanContextValid, type Span, trace } from '@opentelemetry/api';
+import type { Resource } from '@opentelemetry/resources';
 import { namesIn, parseCondition, parseTemplate } from '../../core/snapshots/expression.js';
-import { type Breakpoint, type Capture, isLive, type Status } from '../../core/snapshots/model.js';
+import { type Breakpoint, type Capture, isLive, MAX_CAPTURE_DEPTH, type Status } from '../../core/snapshots/model.js';
 import { guarded } from '../guard.js';
 import { type Entry, framesAbove, locationOf } from '../location.js';
 import { Connection } from './connection.js';
+import { environmentOf } from './environment.js';
 import type { SnapshotOptions } from './options.js';
 import { Breaker, Recent, TimeBudget } from './limits.js';
 import type { Hit, Line, Lines } from './lines.js';
@@ -11,7 +13,6 @@ import { Requests } from './requests.js';
 import { copyVariables, scrubber } from './variables.js';
 
 const MAX_LABELS = 500;
-const MAX_DEPTH = 10;
 /** A line may spend a twentieth of the thread's time on a condition that does not hold. */
 const HOT = { maxMs: 500, periodMs: 10_000 };
 const REQUEST_KEYS = /^(http|url|user|enduser|rpc|messaging)\./;
@@ -207,9 +208,11 @@ export class Agent {
 
   private take(breakpoint: Breakpoint, hit: Hit): Capture {
     const { depth = 3, maxPayloadBytes = 65_536 } = this.options;
-    const copy = copyVariables(hit.variables, Math.min(depth, MAX_DEPTH), maxPayloadBytes);
-    // The API hides these two, which the SDK's spans have.
-    const span: (Span & { name?: string; attributes?: object }) | undefined = trace.getActiveSpan();
+    const levels = Math.min(breakpoint.max_depth ?? depth, MAX_CAPTURE_DEPTH);
+    const copy = copyVariables(hit.variables, levels, maxPayloadBytes);
+    // The API hides these three, which the SDK's spans have.
+    const span: (Span & { name?: string; attributes?: object; resource?: Resource }) | undefined =
+      trace.getActiveSpan();
     const ids = span && isSpanContextValid(span.spanContext()) ? span.spanContext() : undefined;
     const request = Object.entries(span?.attributes ?? {}).filter(([key]) => REQUEST_KEYS.test(key));
     const headers = this.requests.headers;
@@ -230,6 +233,7 @@ export class Agent {
         ...copyVariables({ ...(span?.name && { span: span.name }), ...Object.fromEntries(request) }, 1, 4096),
         ...(headers && { headers: copyVariables(headers, 1, 8192) }),
       },
+      environment: this.options.environment ?? environmentOf(span?.resource),
       captured_at: new Date().toISOString(),
     };
   }

@@ -112,7 +112,9 @@ export function Table<Row>({
           {rows.map((row) => (
             <tr key={keyOf?.(row)}>
               {columns.map(([title, cell]) => (
-                <td class={align(title)}>{cell(row)}</td>
+                <td class={align(title)} data-title={title.replace(/^>/, '')}>
+                  {cell(row)}
+                </td>
               ))}
             </tr>
           ))}

@@ -1,24 +1,9 @@
 import { useEffect, useRef } from 'preact/hooks';
-import { useLocation } from 'wouter-preact';
 import { useApi } from '../api.js';
 import { count } from '../format.js';
-import { useLocationProperty } from 'wouter-preact/use-browser-location';
+import { useParameters } from './parameters.js';
 
-/** The state of a view lives in its URL, so that every view can be linked to. */
-export function useParameters() {
-  const [path, navigate] = useLocation();
-  const search = useLocationProperty(() => location.search);
-  const parameters = new URLSearchParams(search);
-  const set = (changes: Record<string, string | undefined>) => {
-    const next = new URLSearchParams(location.search);
-    for (const [name, value] of Object.entries({ page: undefined, ...changes })) {
-      if (value) next.set(name, value);
-      else next.delete(name);
-    }
-    navigate(next.size > 0 ? `${path}?${next}` : path, { replace: true });
-  };
-  return { search, get: (name: string) => parameters.get(name) ?? '', set };
-}
+export { useParameters };
 
 /** The first option is the one that is in force while the URL says nothing. */
 export function Choice({
@@ -51,9 +36,9 @@ export function ServiceChoice() {
   );
 }
 
-/** Applies on Enter, and on leaving the field. */
-export function Field({ name, label, size }: { name: string; label: string; size?: 'narrow' }) {
-  const { get, set } = useParameters();
+/** Applies on Enter, and on leaving the field. It edits the first value of a parameter that has several. */
+export function Field({ name, label, size, list }: { name: string; label: string; size?: 'narrow'; list?: string }) {
+  const { get, all, set } = useParameters();
   const [input, value] = [useRef<HTMLInputElement>(null), get(name)];
   useEffect(() => void (input.current!.value = value), [value]);
   return (
@@ -61,11 +46,36 @@ export function Field({ name, label, size }: { name: string; label: string; size
       ref={input}
       type="search"
       class={size}
+      list={list}
       aria-label={label}
       placeholder={label}
-      onChange={(event) => set({ [name]: event.currentTarget.value.trim() })}
+      onChange={(event) => set({ [name]: [event.currentTarget.value.trim(), ...all(name).slice(1)] })}
     />
   );
+}
+
+/** A filter that has no field of its own. A click removes it. */
+export function Chip({ label, onRemove }: { label: string; onRemove: () => void }) {
+  return (
+    <button class="chip" aria-label={`Remove the filter ${label}`} onClick={onRemove}>
+      {label} ✕
+    </button>
+  );
+}
+
+/** Checkboxes for two rows to compare. The choice outlasts a change of page or filter. */
+export function usePair() {
+  const { get, all, set } = useParameters();
+  const chosen = all('compare');
+  const toggle = (id: string) =>
+    set({
+      compare: chosen.includes(id) ? chosen.filter((other) => other !== id) : [...chosen.slice(-1), id],
+      page: get('page'),
+    });
+  const checkbox = (id: string) => (
+    <input type="checkbox" aria-label="Choose to compare" checked={chosen.includes(id)} onChange={() => toggle(id)} />
+  );
+  return { chosen, checkbox };
 }
 
 export function Toggle({ name, label, value = 'true' }: { name: string; label: string; value?: string }) {

@@ -1,0 +1,58 @@
+import { useParameters } from './parameters.js';
+
+const PRESETS = { 5: 'Last 5 minutes', 60: 'Last hour', 1440: 'Last day', 10080: 'Last week' };
+const MINUTE_MS = 60_000;
+
+/** As a `datetime-local` input wants it: in the browser's zone, and without one. */
+function localOf(text: string): string {
+  const time = new Date(/^\d+$/.test(text) ? Number(text) : text);
+  if (Number.isNaN(time.getTime())) return '';
+  return new Date(time.getTime() - time.getTimezoneOffset() * MINUTE_MS).toISOString().slice(0, 19);
+}
+
+/** Sets `time_window_minutes`, or `from` and `to`. `usual` names what the view shows with neither. */
+export function TimeRange({ usual = 'Any time' }: { usual?: string }) {
+  const { get, set } = useParameters();
+  const [minutes, isCustom] = [get('time_window_minutes'), Boolean(get('from') || get('to'))];
+  const choose = (value: string) => {
+    if (value !== 'custom') return set({ time_window_minutes: value, from: undefined, to: undefined });
+    const now = Math.ceil(Date.now() / MINUTE_MS) * MINUTE_MS;
+    const from = new Date(now - (Number(minutes) || 60) * MINUTE_MS).toISOString();
+    set({ time_window_minutes: undefined, from, to: new Date(now).toISOString() });
+  };
+  const end = (name: string, label: string) => (
+    <input
+      type="datetime-local"
+      step="1"
+      max="9999-12-31T23:59:59"
+      aria-label={label}
+      value={localOf(get(name))}
+      // While a time is being typed it has no value, which is not the same as a field that was cleared.
+      onChange={({ currentTarget: { value, validity } }) =>
+        validity.badInput || set({ [name]: value && new Date(value).toISOString() })
+      }
+    />
+  );
+  return (
+    <span class="group">
+      <select
+        aria-label="Time"
+        value={isCustom ? 'custom' : minutes}
+        onChange={(event) => choose(event.currentTarget.value)}
+      >
+        <option value="">{usual}</option>
+        {Object.entries({ ...(minutes && { [minutes]: `Last ${minutes} minutes` }), ...PRESETS }).map(
+          ([value, title]) => (
+            <option value={value}>{title}</option>
+          ),
+        )}
+        <option value="custom">Choose a range…</option>
+      </select>
+      {isCustom && (
+        <>
+          {end('from', 'From')} to {end('to', 'To')}
+        </>
+      )}
+    </span>
+  );
+}
