@@ -25,7 +25,7 @@ paths:
     get:
       tags: [races]
       operationId: listRaces
-      summary: Findings, the most important first
+      summary: Findings of any status, those that regressed first and then the most important
       parameters:
         - { name: service, in: query, schema: { type: string } }
         - { name: severity, in: query, schema: { enum: [critical, warning] } }
@@ -40,7 +40,10 @@ paths:
         - name: q
           in: query
           schema: { type: string }
-          description: A case-insensitive substring of the variable, a route or the explanation.
+          description: A case-insensitive substring of the variable, a route, the explanation or the note.
+        - { $ref: '#/components/parameters/status' }
+        - { $ref: '#/components/parameters/environment' }
+        - { $ref: '#/components/parameters/version' }
         - name: silenced
           in: query
           schema: { enum: [include, only] }
@@ -59,14 +62,49 @@ paths:
                   success: { const: true }
                   data:
                     type: object
-                    required: [races, total, silenced, page, page_size, total_pages]
+                    required: [races, total, silenced, statuses, environments, versions, page, page_size, total_pages]
                     properties:
                       races: { type: array, items: { $ref: '#/components/schemas/Finding' } }
                       total: { type: integer }
                       silenced: { type: integer, description: How many accepted findings match. }
+                      statuses: { $ref: '#/components/schemas/StatusCounts' }
+                      environments:
+                        { type: array, items: { type: string }, description: All that there are to filter by. }
+                      versions: { type: array, items: { type: string }, description: All that there are to filter by. }
                       page: { type: integer }
                       page_size: { type: integer }
                       total_pages: { type: integer }
+                  error: { type: 'null' }
+        default: { $ref: '#/components/responses/Failure' }
+    patch:
+      tags: [races]
+      operationId: triageRaces
+      summary: Sets the status or the note of several findings
+      description: Changes all of them, or none if an id is unknown. Off loopback it needs authentication.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              allOf:
+                - { $ref: '#/components/schemas/Change' }
+                - required: [ids]
+                  properties: { ids: { type: array, items: { type: string }, minItems: 1, maxItems: 1000 } }
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [success, data, error]
+                properties:
+                  success: { const: true }
+                  data:
+                    type: object
+                    required: [races]
+                    properties:
+                      races: { type: array, items: { $ref: '#/components/schemas/Finding' } }
                   error: { type: 'null' }
         default: { $ref: '#/components/responses/Failure' }
   /api/races/{id}:
@@ -89,6 +127,54 @@ paths:
                   data: { $ref: '#/components/schemas/Finding' }
                   error: { type: 'null' }
         default: { $ref: '#/components/responses/Failure' }
+    patch:
+      tags: [races]
+      operationId: triageRace
+      summary: Sets the status or the note of one finding
+      description: Off loopback it needs authentication.
+      parameters: [{ name: id, in: path, required: true, schema: { type: string } }]
+      requestBody:
+        required: true
+        content: { application/json: { schema: { $ref: '#/components/schemas/Change' } } }
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [success, data, error]
+                properties:
+                  success: { const: true }
+                  data: { $ref: '#/components/schemas/Finding' }
+                  error: { type: 'null' }
+        default: { $ref: '#/components/responses/Failure' }
+  /api/races/{id}/report:
+    get:
+      tags: [races]
+      operationId: getRaceReport
+      summary: One finding as a bug report in Markdown
+      parameters:
+        - { name: id, in: path, required: true, schema: { type: string } }
+        - {
+            name: example,
+            in: query,
+            schema: { type: string },
+            description: The key of an example. The first if unknown.,
+          }
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [success, data, error]
+                properties:
+                  success: { const: true }
+                  data: { type: object, required: [markdown], properties: { markdown: { type: string } } }
+                  error: { type: 'null' }
+        default: { $ref: '#/components/responses/Failure' }
   /api/predictions:
     get:
       tags: [races]
@@ -105,7 +191,10 @@ paths:
         - name: q
           in: query
           schema: { type: string }
-          description: A case-insensitive substring of the variable, a route or the explanation.
+          description: A case-insensitive substring of the variable, a route, the explanation or the note.
+        - { $ref: '#/components/parameters/status' }
+        - { $ref: '#/components/parameters/environment' }
+        - { $ref: '#/components/parameters/version' }
         - name: silenced
           in: query
           schema: { enum: [include, only] }
@@ -124,14 +213,50 @@ paths:
                   success: { const: true }
                   data:
                     type: object
-                    required: [predictions, total, silenced, page, page_size, total_pages]
+                    required:
+                      [predictions, total, silenced, statuses, environments, versions, page, page_size, total_pages]
                     properties:
                       predictions: { type: array, items: { $ref: '#/components/schemas/Prediction' } }
                       total: { type: integer }
                       silenced: { type: integer, description: How many accepted predictions match. }
+                      statuses: { $ref: '#/components/schemas/StatusCounts' }
+                      environments:
+                        { type: array, items: { type: string }, description: All that there are to filter by. }
+                      versions: { type: array, items: { type: string }, description: All that there are to filter by. }
                       page: { type: integer }
                       page_size: { type: integer }
                       total_pages: { type: integer }
+                  error: { type: 'null' }
+        default: { $ref: '#/components/responses/Failure' }
+    patch:
+      tags: [races]
+      operationId: triagePredictions
+      summary: Sets the status or the note of several predictions
+      description: Changes all of them, or none if an id is unknown. Off loopback it needs authentication.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              allOf:
+                - { $ref: '#/components/schemas/Change' }
+                - required: [ids]
+                  properties: { ids: { type: array, items: { type: string }, minItems: 1, maxItems: 1000 } }
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [success, data, error]
+                properties:
+                  success: { const: true }
+                  data:
+                    type: object
+                    required: [predictions]
+                    properties:
+                      predictions: { type: array, items: { $ref: '#/components/schemas/Prediction' } }
                   error: { type: 'null' }
         default: { $ref: '#/components/responses/Failure' }
   /api/predictions/{id}:
@@ -152,6 +277,48 @@ paths:
                 properties:
                   success: { const: true }
                   data: { $ref: '#/components/schemas/Prediction' }
+                  error: { type: 'null' }
+        default: { $ref: '#/components/responses/Failure' }
+    patch:
+      tags: [races]
+      operationId: triagePrediction
+      summary: Sets the status or the note of one prediction
+      description: Off loopback it needs authentication.
+      parameters: [{ name: id, in: path, required: true, schema: { type: string } }]
+      requestBody:
+        required: true
+        content: { application/json: { schema: { $ref: '#/components/schemas/Change' } } }
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [success, data, error]
+                properties:
+                  success: { const: true }
+                  data: { $ref: '#/components/schemas/Prediction' }
+                  error: { type: 'null' }
+        default: { $ref: '#/components/responses/Failure' }
+  /api/predictions/{id}/report:
+    get:
+      tags: [races]
+      operationId: getPredictionReport
+      summary: One prediction as a bug report in Markdown
+      parameters:
+        - { name: id, in: path, required: true, schema: { type: string } }
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [success, data, error]
+                properties:
+                  success: { const: true }
+                  data: { type: object, required: [markdown], properties: { markdown: { type: string } } }
                   error: { type: 'null' }
         default: { $ref: '#/components/responses/Failure' }
   /api/analyze/global:
@@ -1830,6 +1997,14 @@ components:
         How far back from now to look, by the spans' own time. `from` overrides it. Counts are kept in five-minute
         buckets, and in one-hour buckets after two hours, so they may reach up to one bucket beyond each end of a
         range. With no range at all, counts are of the last hour, or of the last hour that has spans.
+    status:
+      name: status
+      in: query
+      schema: { type: string, examples: ['open,regressed'] }
+      description: One or more of open, resolved, ignored and regressed, with commas between them. By default, all.
+    environment:
+      { name: environment, in: query, schema: { type: string }, description: Only those seen in this environment. }
+    version: { name: version, in: query, schema: { type: string }, description: Only those seen in this version. }
     id_start:
       name: trace_id
       in: query
@@ -1993,6 +2168,12 @@ components:
           explanation,
           suggestion,
           accesses,
+          status,
+          note,
+          environments,
+          versions,
+          history,
+          impact,
         ]
       properties:
         id:
@@ -2017,13 +2198,23 @@ components:
         suggestion: { type: string }
         accesses: { type: array, items: { $ref: '#/components/schemas/Access' } }
         silenced: { type: string, description: The reason given in the config for accepting it. }
+        status: { $ref: '#/components/schemas/Status' }
+        note: { type: [string, 'null'] }
+        decided_at: { type: [string, 'null'], format: date-time, description: When somebody last set the status. }
+        resolved_in: { $ref: '#/components/schemas/ResolvedIn' }
+        regression: { $ref: '#/components/schemas/Regression' }
+        environments:
+          { type: array, items: { type: string }, description: 'From `deployment.environment.name`, the oldest first.' }
+        versions: { type: array, items: { type: string }, description: 'From `service.version`, the oldest first.' }
+        history: { $ref: '#/components/schemas/History' }
+        impact: { $ref: '#/components/schemas/Impact' }
         examples:
           type: array
           items: { $ref: '#/components/schemas/Example' }
           description: Only from /api/races/{id}. Highest confidence first.
     Prediction:
       type: object
-      description: A race that one request has shown to be possible. It has all the fields of a finding.
+      description: A race that one request has shown to be possible. It has the fields of a finding, but for `history` and `impact`.
       required:
         [
           id,
@@ -2045,6 +2236,10 @@ components:
           risk,
           reasons,
           prove,
+          status,
+          note,
+          environments,
+          versions,
         ]
       properties:
         id:
@@ -2074,10 +2269,75 @@ components:
           items: { $ref: '#/components/schemas/Access' }
           description: The schedule that would do the harm. Side A was seen, and side B is a copy of it.
         silenced: { type: string, description: The reason given in the config for accepting it. }
+        status: { $ref: '#/components/schemas/Status' }
+        note: { type: [string, 'null'] }
+        decided_at: { type: [string, 'null'], format: date-time, description: When somebody last set the status. }
+        resolved_in: { $ref: '#/components/schemas/ResolvedIn' }
+        regression: { $ref: '#/components/schemas/Regression' }
+        environments:
+          { type: array, items: { type: string }, description: 'From `deployment.environment.name`, the oldest first.' }
+        versions: { type: array, items: { type: string }, description: 'From `service.version`, the oldest first.' }
         examples:
           type: array
           items: { $ref: '#/components/schemas/Example' }
           description: Only from /api/predictions/{id}. There is one.
+    Status:
+      enum: [open, resolved, ignored, regressed]
+      description: A resolved finding that happens again becomes regressed. docs/triage.md has the rule.
+    StatusCounts:
+      type: object
+      description: How many of each status match the other filters.
+      properties:
+        open: { type: integer }
+        resolved: { type: integer }
+        ignored: { type: integer }
+        regressed: { type: integer }
+    Change:
+      description: Needs a status or a note. What is left out stays as it is.
+      properties:
+        status: { enum: [open, resolved, ignored] }
+        note: { type: [string, 'null'], maxLength: 4000, description: Null or an empty text removes the note. }
+        release:
+          type: [string, 'null']
+          description:
+            With `resolved`, the last version that may still have the bug. By default, the latest in which it was
+            seen. With null, any occurrence from now on is a regression.
+    ResolvedIn:
+      type: array
+      description: Only a later release than these makes it regress. If empty, any new occurrence does.
+      items:
+        type: object
+        required: [service, version]
+        properties: { service: { type: string }, version: { type: string } }
+    Regression:
+      type: [object, 'null']
+      description: The occurrence that made it regress.
+      required: [time, version]
+      properties: { time: { type: string, format: date-time }, version: { type: [string, 'null'] } }
+    History:
+      type: object
+      description: The count over time, by the spans' own time. At most 60 periods, without the empty ones.
+      required: [step_seconds, counts]
+      properties:
+        step_seconds: { type: integer, description: The length of a period. It grows from a minute to a day. }
+        counts:
+          type: array
+          items:
+            type: object
+            required: [time, count]
+            properties: { time: { type: string, format: date-time }, count: { type: integer } }
+    Impact:
+      type: object
+      description: Totals over the requests that raced, each counted once.
+      required: [users, users_is_minimum, value]
+      properties:
+        users: { type: integer, description: Distinct users. }
+        users_is_minimum: { type: boolean, description: Some users could not be counted. }
+        value:
+          type: [object, 'null']
+          description: The sum of `impact.value_attribute`, over the requests that have it.
+          required: [attribute, sum, requests]
+          properties: { attribute: { type: string }, sum: { type: number }, requests: { type: integer } }
     Example:
       type: object
       description:
@@ -2141,6 +2401,10 @@ components:
               offset_ms: { type: number }
               duration_ms: { type: number }
         location: { type: [string, 'null'] }
+        source_url: { type: string, description: A link to the location in the source. }
+        version: { type: string, description: From `service.version`. }
+        repository: { type: string, description: From `vcs.repository.url.full`. }
+        revision: { type: string, description: From `vcs.ref.head.revision`. }
         lost: { type: boolean, description: This is the write that was lost. }
     RaceDetail:
       type: object

@@ -2,10 +2,9 @@ import { once } from 'node:events';
 import { Worker } from 'node:worker_threads';
 import { Router } from 'express';
 import { messageOf } from '../util/errors.js';
-import type { Detection } from '../core/races/findings/accepted.js';
 import type { StoreLocation } from '../store/store.js';
 import { QUERIES } from './queries.js';
-import { ApiError, type QueryRequest } from './query.js';
+import { ApiError, type QueryRequest, type Sources } from './query.js';
 import { queryRequestOf } from './reply.js';
 
 /** A bridge that nobody looks at does not pay for the thread. */
@@ -13,9 +12,8 @@ const IDLE_MS = 60_000;
 const MAX_WAITING = 200;
 const WORKER = new URL('../../dist/api/query-worker.js', import.meta.url);
 
-export interface Setup {
+export interface Setup extends Omit<Sources, 'store'> {
   readonly location: StoreLocation;
-  readonly detection: Detection;
 }
 
 export interface Question {

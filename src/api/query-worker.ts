@@ -7,12 +7,12 @@ import { QUERIES } from './queries.js';
 import type { Answer, Question, Setup } from './query-thread.js';
 import { ApiError, Download, Query } from './query.js';
 
-const { location, detection } = workerData as Setup;
+const { location, ...settings } = workerData as Setup;
 const store = await openStore(location);
 
 async function answer({ id, path, asked }: Question): Promise<Answer> {
   try {
-    const data = await QUERIES[path]!(new Query(asked), { store, detection });
+    const data = await QUERIES[path]!(new Query(asked), { store, ...settings });
     if (data instanceof Download)
       return { id, body: new TextEncoder().encode(data.text), type: data.type, file: data.name };
     return {

@@ -1,6 +1,7 @@
 import type { Detection } from '../core/races/findings/accepted.js';
 import { parseTraceId } from '../core/raceway-events/event.js';
 import type { StoreReader } from '../store/store.js';
+import type { SourceLink } from './findings/source-links.js';
 
 /** The listener turns it into Raceway's envelope, with this status. */
 export class ApiError extends Error {
@@ -30,6 +31,7 @@ export interface QueryRequest {
 export interface Sources {
   readonly store: StoreReader;
   readonly detection: Detection;
+  readonly sourceLinks?: readonly SourceLink[];
 }
 
 /** Read routes by their paths below /api. Each returns the `data` of its reply. */

@@ -1,23 +1,16 @@
-import { type Finding, findingOf, listFindings } from '../core/races/findings/finding.js';
-import { listPredictions, type Prediction, RISKS } from '../core/races/findings/prediction.js';
+import type { Finding } from '../core/races/findings/finding.js';
+import { RISKS } from '../core/races/findings/prediction.js';
+import { STATUSES } from '../core/races/findings/triage.js';
 import { type Certainty, CONFIDENCES, RACE_TYPES } from '../core/races/race.js';
 import { toUuid } from '../core/raceway-events/event.js';
+import { bugReport } from './findings/bug-report.js';
+import { FINDINGS, isOpen, type List, oneOf, PREDICTIONS, type Shown } from './findings/lists.js';
+import { withSourceUrls } from './findings/source-links.js';
 import { ApiError, type Queries, type Query, type Sources, traceIdOf } from './query.js';
-
-async function allFindings({ store, detection }: Sources, traceId?: string): Promise<Finding[]> {
-  return listFindings(await store.findingRecords(traceId), detection.accepted, await store.facts());
-}
-
-async function allPredictions({ store, detection }: Sources): Promise<Prediction[]> {
-  const [predictions, findings] = [await store.predictionRecords(), await store.findingRecords()];
-  return listPredictions(predictions, findings, detection.accepted, await store.facts());
-}
-
-const isOpen = ({ silenced }: Finding<Certainty>) => silenced === undefined;
 
 /** The findings that the config does not accept: all of them, or those of one trace. */
 export async function openFindings(sources: Sources, traceId?: string): Promise<Finding[]> {
-  return (await allFindings(sources, traceId)).filter(isOpen);
+  return (await FINDINGS.load(sources, traceId)).items.filter(isOpen);
 }
 
 export const withoutExamples = <Item extends Finding<Certainty>>(finding: Item) => ({
@@ -51,59 +44,76 @@ export function analysisOf(details: ReturnType<typeof raceDetail>[], pairs = det
   return { concurrent_events: pairs, potential_races: pairs, anomalies, race_details: details };
 }
 
-/** Reads the parameters that both lists take, and returns a function that applies them. */
-function pageOf(query: Query) {
+/** Several may be given, with commas between them. */
+function statusesIn(query: Query): string[] {
+  const statuses = query.all('status').flatMap((list) => list.toLowerCase().split(','));
+  if (statuses.every((status) => STATUSES.some((known) => known === status))) return statuses;
+  throw new ApiError(400, `status must be one or more of: ${STATUSES.join(', ')}`);
+}
+
+/** Reads the parameters that both lists take, and returns a function that applies them and `isWanted`. */
+function pageOf(query: Query, { sourceLinks }: Sources) {
   const { offset, limit, describe } = query.page();
   const [service, text] = [query.text('service'), query.text('q')?.toLowerCase()];
   const [severity, type] = [query.choice('severity', ['critical', 'warning']), query.choice('type', RACE_TYPES)];
-  const silenced = query.choice('silenced', ['include', 'only']);
-  const matches = (item: Finding<Certainty>) =>
+  const [environment, version] = [query.text('environment'), query.text('version')];
+  const [silenced, statuses] = [query.choice('silenced', ['include', 'only']), statusesIn(query)];
+  const matches = (item: Shown) =>
     (!service || item.services.includes(service)) &&
     (!severity || item.severity === severity) &&
     (!type || item.type === type) &&
+    (!environment || item.environments.includes(environment)) &&
+    (!version || item.versions.includes(version)) &&
     (!text ||
-      [item.variable, item.pattern, item.explanation, ...item.routes].some((part) =>
+      [item.variable, item.pattern, item.explanation, item.note ?? '', ...item.routes].some((part) =>
         part.toLowerCase().includes(text),
       ));
-  return <Item extends Finding<Certainty>>(all: readonly Item[]) => {
-    const matching = all.filter(matches);
-    const items = matching.filter((item) => silenced === 'include' || isOpen(item) === (silenced === undefined));
-    const counts = { total: items.length, silenced: matching.filter((item) => !isOpen(item)).length };
-    return { items: items.slice(offset, offset + limit).map(withoutExamples), ...counts, ...describe(items.length) };
+  const hasStatus = ({ status }: Shown) => statuses.length === 0 || statuses.includes(status);
+  return <Item extends Shown>(all: readonly Item[], isWanted: (item: Item) => boolean) => {
+    const matching = all.filter((item) => matches(item) && isWanted(item));
+    const listed = matching.filter((item) => silenced === 'include' || isOpen(item) === (silenced === undefined));
+    const items = listed.filter(hasStatus);
+    const namesIn = (key: 'environments' | 'versions') => [...new Set(all.flatMap((item) => item[key]))].sort();
+    const countOf = (wanted: string) => [wanted, listed.filter(({ status }) => status === wanted).length] as const;
+    return {
+      items: items.slice(offset, offset + limit).map((item) => withoutExamples(withSourceUrls(item, sourceLinks))),
+      total: items.length,
+      silenced: matching.filter((item) => !isOpen(item) && hasStatus(item)).length,
+      statuses: Object.fromEntries(STATUSES.map(countOf)),
+      environments: namesIn('environments'),
+      versions: namesIn('versions'),
+      ...describe(items.length),
+    };
+  };
+}
+
+/** The routes of one finding or prediction. */
+function detailQueries<Item extends Shown>(list: List<Item>): Queries {
+  return {
+    [`/${list.path}/:id`]: ({ params }, sources) => oneOf(list, sources, params.id!),
+
+    async [`/${list.path}/:id/report`](query, sources) {
+      const [item, key] = [await oneOf(list, sources, query.params.id!), query.text('example')];
+      return { markdown: bugReport(item, item.examples.find((example) => example.key === key) ?? item.examples[0]!) };
+    },
   };
 }
 
 export const raceQueries: Queries = {
   async '/races'(query, sources) {
-    const [page, traceId, confidence] = [
-      pageOf(query),
-      query.text('trace_id'),
-      query.choice('confidence', CONFIDENCES),
-    ];
-    const all = await allFindings(sources, traceId && traceIdOf(traceId));
-    const { items, ...rest } = page(all.filter((race) => !confidence || race.confidence === confidence));
+    const [page, traceId] = [pageOf(query, sources), query.text('trace_id')];
+    const confidence = query.choice('confidence', CONFIDENCES);
+    const { items: all } = await FINDINGS.load(sources, traceId && traceIdOf(traceId));
+    const { items, ...rest } = page(all, (race) => !confidence || race.confidence === confidence);
     return { races: items, ...rest };
   },
 
-  async '/races/:id'({ params }, sources) {
-    const [id, all] = [params.id!, await allFindings(sources)];
-    const listed = all.find((race) => race.id === id) ?? all.find((race) => race.former_ids.includes(id));
-    // A deadlock's victim tags its spans with a finding of its own, which the list leaves out once both sides are known.
-    const record = listed ? undefined : await sources.store.findingRecord(id);
-    const finding = listed ?? (record && findingOf(record, sources.detection.accepted));
-    if (!finding) throw new ApiError(404, 'no finding has this id');
-    return finding;
-  },
-
   async '/predictions'(query, sources) {
-    const [page, risk] = [pageOf(query), query.choice('risk', RISKS)];
-    const { items, ...rest } = page((await allPredictions(sources)).filter((item) => !risk || item.risk === risk));
+    const [page, risk] = [pageOf(query, sources), query.choice('risk', RISKS)];
+    const { items, ...rest } = page((await PREDICTIONS.load(sources)).items, (item) => !risk || item.risk === risk);
     return { predictions: items, ...rest };
   },
 
-  async '/predictions/:id'({ params }, sources) {
-    const prediction = (await allPredictions(sources)).find(({ id }) => id === params.id);
-    if (!prediction) throw new ApiError(404, 'no prediction has this id. If it has happened, it is under /api/races');
-    return prediction;
-  },
+  ...detailQueries(FINDINGS),
+  ...detailQueries(PREDICTIONS),
 };

@@ -2,6 +2,8 @@ import type { Sql } from './engine.js';
 import { expirePeriods, PERIOD_MS } from './periods.js';
 import { HAS_NO_RACE, ServiceChanges, summaryOf, TRACE_COLUMNS, type TraceRow } from './rows.js';
 import type { Retention } from './store.js';
+import { deleteFindings } from './triage/findings.js';
+import { isUndecided } from './triage/statuses.js';
 
 /** Traces evicted in one transaction, which bounds how long ingestion waits. */
 const AT_ONCE = 1000;
@@ -14,8 +16,8 @@ export async function evict(sql: Sql, { retentionMs, maxBytes }: Retention, now:
   const oldest = (where = '', limit = AT_ONCE) =>
     sql.all<TraceRow>(`SELECT ${TRACE_COLUMNS} FROM traces ${where} ORDER BY id LIMIT ${limit}`);
   const cutoff = Math.max(Math.ceil(now - retentionMs), -1);
-  await sql.run('DELETE FROM findings WHERE stored_at < ?', cutoff);
-  await sql.run('DELETE FROM predictions WHERE stored_at < ?', cutoff);
+  await deleteFindings(sql, `stored_at < ? AND ${isUndecided('finding')}`, cutoff);
+  await sql.run(`DELETE FROM predictions WHERE stored_at < ? AND ${isUndecided('prediction')}`, cutoff);
   await forgetBefore(sql, cutoff);
   const [first] = await oldest('', 1);
   // Traces are in the order of their times, unless the clock was ahead when the first was stored. That takes a search.
@@ -38,13 +40,14 @@ export async function evict(sql: Sql, { retentionMs, maxBytes }: Retention, now:
 
   await forgetBefore(sql, now + PERIOD_MS);
   if ((await sql.usedBytes()) <= maxBytes) return false;
-  const removeOldest = (table: string) =>
-    sql.run(`DELETE FROM ${table} WHERE id IN (SELECT id FROM ${table} ORDER BY stored_at LIMIT 20)`);
-  return (await removeOldest('predictions')) > 0 || (await removeOldest('findings')) > 0;
+  const isOldest = (table: string) => `id IN (SELECT id FROM ${table} ORDER BY stored_at LIMIT 20)`;
+  if ((await sql.run(`DELETE FROM predictions WHERE ${isOldest('predictions')}`)) > 0) return true;
+  return (await deleteFindings(sql, isOldest('findings'))) > 0;
 }
 
 async function forgetBefore(sql: Sql, time: number): Promise<void> {
   await sql.run('DELETE FROM occurrences WHERE stored_at < ?', time);
+  await sql.run('DELETE FROM raced_requests WHERE stored_at < ?', time);
   await expirePeriods(sql, time);
 }
 

@@ -1,3 +1,4 @@
+import { historyOf, impactOf, placesOf } from '../core/races/findings/activity.js';
 import {
   type FindingStore,
   addOccurrence,
@@ -7,17 +8,21 @@ import {
 } from '../core/races/findings/finding.js';
 import type { Occurrence } from '../core/races/findings/occurrence.js';
 import type { Sql } from './engine.js';
+import { replaceRows } from './keyed-rows.js';
 import { parseStored } from './rows.js';
+import { followUp, forgetFindings } from './triage/findings.js';
 import type { BatchVerdicts } from './verdicts.js';
 
-type Counted = Pick<Occurrence, 'key' | 'id' | 'type' | 'confidence'>;
+type Counted = Pick<Occurrence, 'key' | 'id' | 'type' | 'confidence'> & { a: string; b: string; time: number | null };
 
-const COUNTED = 'SELECT key, finding AS id, type, confidence FROM occurrences';
+const COUNTED =
+  'SELECT key, finding AS id, type, confidence, trace_a AS a, trace_b AS b, happened_at AS time FROM occurrences';
 
 /** Nothing if the record is damaged: if it is no JSON, or not what counting and showing a finding need. */
 export function parseFinding(id: string, text: string): FindingRecord | undefined {
   return parseStored<FindingRecord>(text, (record) => {
     findingOf(record, []);
+    for (const show of [placesOf, historyOf, impactOf]) show(record.activity);
     const hasLists = [record.services, record.routePairs].every(Array.isArray);
     return record.id === id && record.count > 0 && hasLists && record.examples.every(({ time }) => time.length > 0);
   });
@@ -29,7 +34,7 @@ export function parseFinding(id: string, text: string): FindingRecord | undefine
  */
 export async function saveFindings(
   sql: Sql,
-  { occurrences, retracted = [] }: BatchVerdicts,
+  { occurrences, retracted = [], rules }: BatchVerdicts,
   now: number,
 ): Promise<string[]> {
   if (occurrences.length + retracted.length === 0) return [];
@@ -41,6 +46,7 @@ export async function saveFindings(
   const gone = new Set(retracted.map(({ key, id }) => key + id));
   const disproved = known.filter(({ key, id }) => gone.has(key + id));
   const ids = new Set([...occurrences, ...known].map(({ id }) => id));
+  for (const { formerIds = [] } of occurrences) for (const id of formerIds) ids.add(id);
   const rows = await sql.all<{ id: string; record: string }>(
     `SELECT id, tally AS record FROM findings WHERE id ${inList}`,
     JSON.stringify([...ids]),
@@ -53,6 +59,8 @@ export async function saveFindings(
     if (parsed) records.set(id, parsed);
     else damaged.push(id);
   }
+  await forgetFindings(sql, damaged);
+  const before = new Map(records);
   const counted = new Map(known.map((entry) => [entry.key, entry]));
   const [changed, fresh] = [new Set(damaged), new Map<string, Occurrence>()];
   const store: FindingStore = {
@@ -84,10 +92,19 @@ export async function saveFindings(
       time,
     ]),
   );
-  await sql.run(`DELETE FROM findings WHERE id ${inList}`, JSON.stringify([...changed]));
-  await sql.insert(
-    'findings',
-    [...changed].flatMap((id) => (records.has(id) ? [[id, now, JSON.stringify(records.get(id))]] : [])),
-  );
+
+  // A pair that only got a surer verdict in the same finding has neither come nor gone.
+  const findingAt = (key: string) => store.counted(key)?.id;
+  const earlier = new Map(known.map(({ key, id }) => [key, id]));
+  const added = [...fresh.values()].filter(({ key, id }) => earlier.get(key) !== id);
+  const seen = occurrences.filter(({ key, id }) => findingAt(key) === id);
+  const removed = known
+    .filter(({ key, id }) => findingAt(key) !== id)
+    .map(({ id, key, time, a, b }) => ({ id, key, time, traceIds: [a, b] as [string, string] }));
+  // Its record was dropped and made anew if that pair was its only one.
+  for (const [id, record] of records) record.activity ??= before.get(id)?.activity;
+  const edit = (id: string) => (changed.add(id), records.get(id));
+  await followUp(sql, { before, edit, added, seen, removed, valueAttribute: rules.impact?.value }, now);
+  await replaceRows(sql, 'findings', [...changed], (id) => records.has(id) && [now, JSON.stringify(records.get(id))]);
   return damaged.map((id) => `finding ${id}`);
 }

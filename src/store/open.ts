@@ -6,6 +6,7 @@ import { SqlReader } from './reader.js';
 import { SnapshotStore } from './snapshots.js';
 import { SqliteEngine } from './sqlite/engine.js';
 import type { Retention, Store, StoreLocation } from './store.js';
+import { AlertStore } from './triage/alerts.js';
 import type { BatchVerdicts } from './verdicts.js';
 import { Writer } from './writer.js';
 
@@ -23,6 +24,7 @@ export async function openStore(location: StoreLocation, retention = FOR_EVER): 
 class SqlStore extends SqlReader implements Store {
   private readonly writer = new Writer();
   readonly snapshots: SnapshotStore;
+  readonly alerts: AlertStore;
   private snapshotsPrunedAt = 0;
 
   constructor(
@@ -32,6 +34,7 @@ class SqlStore extends SqlReader implements Store {
   ) {
     super(engine);
     this.snapshots = new SnapshotStore(engine);
+    this.alerts = new AlertStore(engine);
   }
 
   write(spans: readonly Span[], verdicts: BatchVerdicts | undefined, now: number): Promise<string[]> {

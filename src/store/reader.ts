@@ -20,9 +20,14 @@ import type {
   TraceList,
   TraceVisitor,
 } from './store.js';
+import { StatusStore } from './triage/statuses.js';
 
 export class SqlReader implements StoreReader {
-  constructor(protected readonly engine: Engine) {}
+  readonly statuses: StatusStore;
+
+  constructor(protected readonly engine: Engine) {
+    this.statuses = new StatusStore(engine);
+  }
 
   trace(traceId: string): Promise<StoredTrace | undefined> {
     return this.engine.read(async (sql) => (await described(sql, await rowOf(sql, traceId)))[0]);
@@ -61,10 +66,6 @@ export class SqlReader implements StoreReader {
   findingRecords(traceId?: string): Promise<FindingRecord[]> {
     const ofTrace = 'WHERE id IN (SELECT finding FROM occurrences WHERE trace_a = ? OR trace_b = ?)';
     return traceId ? this.findings(ofTrace, traceId, traceId) : this.findings('');
-  }
-
-  async findingRecord(id: string): Promise<FindingRecord | undefined> {
-    return /^\w+$/.test(id) ? (await this.findings('WHERE id = ?', id))[0] : undefined;
   }
 
   predictionRecords(): Promise<PredictionRecord[]> {

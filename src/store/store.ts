@@ -7,6 +7,8 @@ import type { Extent } from './periods.js';
 import type { Rollup, RollupKind } from './rollups.js';
 import type { SnapshotStore } from './snapshots.js';
 import type { TraceSummary } from './summary.js';
+import type { AlertStore } from './triage/alerts.js';
+import type { StatusStore } from './triage/statuses.js';
 import type { BatchVerdicts } from './verdicts.js';
 
 /** The database cannot be used just now. The same call may succeed later. */
@@ -75,6 +77,7 @@ export interface ServiceTotals {
 }
 
 export interface StoreReader {
+  readonly statuses: StatusStore;
   trace(traceId: string): Promise<StoredTrace | undefined>;
   /** Empty for a trace that is not there. */
   spansOf(traceId: string): Promise<Span[]>;
@@ -88,7 +91,6 @@ export interface StoreReader {
   services(): Promise<ServiceTotals[]>;
   /** All findings, or those that a trace takes part in. */
   findingRecords(traceId?: string): Promise<FindingRecord[]>;
-  findingRecord(id: string): Promise<FindingRecord | undefined>;
   predictionRecords(): Promise<PredictionRecord[]>;
   facts(): Promise<Facts>;
   /** Counts over the spans that started between two times, summed for each key. */
@@ -99,6 +101,7 @@ export interface StoreReader {
 export interface Store extends StoreReader {
   readonly location: StoreLocation;
   readonly snapshots: SnapshotStore;
+  readonly alerts: AlertStore;
   /** All or nothing. A trace that is already there is merged. Resolves with the damaged records that it replaced. */
   write(spans: readonly Span[], verdicts: BatchVerdicts | undefined, now: number): Promise<string[]>;
   /** Runs work that writes through another connection, at a time when that cannot make this one fail. */

@@ -83,6 +83,17 @@ it('describes failures, and the reply to events', async () => {
   expect([taken.status, await faultsIn(taken, 'post', '/events')]).toEqual([200, []]);
 });
 
+it.each(['races', 'predictions'])('describes the replies about the triage of %s', async (list) => {
+  const [{ id }] = (await bridge.api(`/api/${list}`))[list];
+  for (const [path, body] of [
+    [`/api/${list}/{id}`, { status: 'resolved', release: '1.0', note: 'fixed' }],
+    [`/api/${list}`, { status: 'open', ids: [id] }],
+  ]) {
+    const reply = await fetch(bridge.endpoints.api + path.replace('{id}', id), withJson('PATCH', body));
+    expect([path, reply.status, await faultsIn(reply, 'patch', path)]).toEqual([path, 200, []]);
+  }
+});
+
 it('describes the replies about breakpoints and snapshots', async () => {
   const asked = [];
   const ask = async (method, path, body, id = 'shop') => {

@@ -1,8 +1,9 @@
-import { type RequestHandler, Router } from 'express';
+import { Router } from 'express';
 import type { Breakpoint } from '../../core/snapshots/model.js';
 import type { SnapshotStore } from '../../store/snapshots.js';
 import { ApiError, traceIdOf } from '../query.js';
 import { reply } from '../reply.js';
+import { trustedOnly } from '../trusted.js';
 import { bodyOf, changes, consistent, creation, json, killSwitch, newBreakpoint } from './bodies.js';
 import type { Streams } from './streams.js';
 
@@ -18,13 +19,9 @@ function found<T>(value: T | undefined, what: string): T {
   return value;
 }
 
-/** The routes by which people set breakpoints and read snapshots. `isTrusted`: the API is on loopback, or authenticates. */
+/** The routes by which people set breakpoints and read snapshots. */
 export function controlRoutes(store: SnapshotStore, streams: Streams, isTrusted: boolean): Router {
-  const trusted: RequestHandler = (_request, _response, next) => {
-    const why =
-      "a breakpoint reads a program's memory, so off loopback this needs authentication. Set auth on the api extension";
-    next(isTrusted ? undefined : new ApiError(403, why));
-  };
+  const trusted = trustedOnly(isTrusted, "a breakpoint reads a program's memory");
   const told = (event: string, breakpoint: Breakpoint) => {
     streams.tell(breakpoint.service_name, event, breakpoint);
     return breakpoint;

@@ -3,6 +3,7 @@ import { appendFileSync } from 'node:fs';
 import { isAbsolute, relative, resolve } from 'node:path';
 import type { Finding } from '../../core/races/findings/finding.js';
 import { fileErrorText } from '../../util/errors.js';
+import { markdownText } from '../../util/markdown.js';
 import { note } from '../output.js';
 
 /** A finding or a prediction. */
@@ -57,12 +58,7 @@ function annotationOf(item: Reported, failsBuild: boolean, root: string): string
   return `::${level} ${properties.join()}::${escaped(`${item.explanation}\n${item.suggestion}`, /[%\r\n]/g)}`;
 }
 
-/** Text that Markdown shows as it is, on one line. */
-const plain = (text: string) =>
-  text
-    .slice(0, MAX_TEXT)
-    .replace(/\s+/g, ' ')
-    .replace(/[\\`*_[\]<>|&~#$!@]|:(?=\/\/)/g, '\\$&');
+const plain = (text: string) => markdownText(text.slice(0, MAX_TEXT));
 
 function summaryOf<Item extends Reported>({ items, failsBuild, summary }: GithubReport<Item>, root: string): string {
   const sections = items.slice(0, MAX_ITEMS).map((item) => {

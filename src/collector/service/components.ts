@@ -13,6 +13,7 @@ import { storeExporter } from '../exporters/store.js';
 import { bearerTokenAuth } from '../extensions/bearer-token.js';
 import { fileStorage } from '../extensions/file-storage.js';
 import { healthCheck } from '../extensions/health-check.js';
+import { webhookExtension } from '../extensions/webhook/index.js';
 import type { ConnectorType, ExporterType, ExtensionType, ProcessorType, ReceiverType } from '../component.js';
 import { attributesProcessor, resourceProcessor } from '../processors/attributes.js';
 import { dropRoutes } from '../processors/drop-routes.js';
@@ -64,6 +65,7 @@ export const COMPONENTS: { [Kind in keyof Types]: Record<string, Types[Kind]> } 
   extensions: {
     api: apiExtension,
     health_check: healthCheck,
+    webhook: webhookExtension,
     file_storage: fileStorage,
     bearertokenauth: bearerTokenAuth,
     pprof: goOnly,

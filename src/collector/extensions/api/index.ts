@@ -13,6 +13,8 @@ import { postgresKeys } from '../../config/postgres.js';
 import { VERSION } from '../../../util/version.js';
 import { ownHostsOnly, requireToken, safeHeaders, sameSiteChangesOnly } from './guards.js';
 import { operationRoutes, probeRoutes, withoutStore } from './status-routes.js';
+import { PLACEHOLDERS, SAFE_START } from '../../../api/findings/source-links.js';
+import { triageRoutes } from '../../../api/findings/triage-routes.js';
 import { pageRoutes } from '../../../api/page.js';
 import { QueryThread } from '../../../api/query-thread.js';
 import { reply } from '../../../api/reply.js';
@@ -28,11 +30,27 @@ const traceLink = section({
   ),
 });
 
+const sourceLink = section({
+  service: text.optional(),
+  url: text
+    .refine(
+      (url) => SAFE_START.test(url) && url.includes('{path}'),
+      'must start with http://, https://, vscode://, vscode-insiders://, cursor://, idea://, jetbrains:// or {repository}, and hold {path}',
+    )
+    .refine(
+      (url) => (url.match(/\{.*?\}/g) ?? []).every((name) => PLACEHOLDERS.includes(name)),
+      `may hold only ${PLACEHOLDERS.join(', ')}`,
+    )
+    .optional(),
+  strip_prefix: text.optional(),
+});
+
 const schema = section({
   endpoint: address.prefault('localhost:4380'),
   store: text.optional(),
   postgres: postgresKeys.optional(),
   trace_links: z.array(traceLink).default([]),
+  source_links: z.array(sourceLink).default([]),
   allowed_hosts: z.array(text).default([]),
   sdk_routes_on_receivers: flag.default(true),
   cors: corsSettings.optional(),
@@ -60,7 +78,8 @@ export const apiExtension: ExtensionType<z.output<typeof schema>> = {
       );
     }
 
-    const queries = store && new QueryThread({ location: store.location, detection: context.detection });
+    const shown = { detection: context.detection, sourceLinks: config.source_links };
+    const queries = store && new QueryThread({ location: store.location, ...shown });
     const streams = store && new Streams(store.snapshots, store.location.engine === 'postgres');
     const isTrusted = isLocal || authenticator !== undefined || tls?.requestCert === true;
     const scrubbers = context.pipelines.flatMap(({ options }) =>
@@ -85,6 +104,7 @@ export const apiExtension: ExtensionType<z.output<typeof schema>> = {
       .use(operationRoutes(context, store))
       .get('/api/settings', reply(settings))
       .use(forSdks, streams ? controlRoutes(store.snapshots, streams, isTrusted) : [])
+      .use(store ? triageRoutes({ store, ...shown }, isTrusted) : Router())
       .use('/api', queries?.routes() ?? withoutStore);
     context.announce(
       'api',

@@ -1,0 +1,89 @@
+// Findings and predictions as a bridge shows them: with their status, their releases and what they have cost.
+import { type Activity, historyOf, impactOf, placesOf } from '../../core/races/findings/activity.js';
+import { type Finding, findingOf, listFindings } from '../../core/races/findings/finding.js';
+import { listPredictions, type Prediction } from '../../core/races/findings/prediction.js';
+import { statusOf } from '../../core/races/findings/triage.js';
+import type { Certainty } from '../../core/races/race.js';
+import type { Kind, Subject } from '../../store/triage/statuses.js';
+import { ApiError, type Sources } from '../query.js';
+import { withSourceUrls } from './source-links.js';
+
+type Triaged = ReturnType<typeof statusOf> & ReturnType<typeof placesOf>;
+
+export type Shown = Finding<Certainty> & Triaged;
+export type ShownPrediction = Prediction & Triaged;
+export type ShownFinding = Finding &
+  Triaged & { readonly history: ReturnType<typeof historyOf>; readonly impact: ReturnType<typeof impactOf> };
+
+export interface Loaded<Item> {
+  /** Those that have regressed come first. */
+  readonly items: Item[];
+  /** Throws `ApiError` if there is none. */
+  readonly get: (id: string) => Item;
+  readonly subjectOf: (id: string) => Subject;
+}
+
+export interface List<Item> {
+  readonly kind: Kind;
+  /** Below /api. */
+  readonly path: string;
+  load(sources: Sources, traceId?: string): Promise<Loaded<Item>>;
+}
+
+export const isOpen = ({ silenced }: Finding<Certainty>): boolean => silenced === undefined;
+
+export const FINDINGS: List<ShownFinding> = {
+  kind: 'finding',
+  path: 'races',
+  async load({ store, detection: { accepted } }, traceId) {
+    const [records, statuses] = [await store.findingRecords(traceId), await store.statuses.all('finding')];
+    const byId = new Map(records.map((record) => [record.id, record]));
+    const show = (finding: Finding): ShownFinding => {
+      const { activity } = byId.get(finding.id)!;
+      const figures = { history: historyOf(activity), impact: impactOf(activity) };
+      return { ...finding, ...statusOf(statuses.get(finding.id)), ...placesOf(activity), ...figures };
+    };
+    return loaded(listFindings(records, accepted, await store.facts()).map(show), byId, (id) => {
+      // A deadlock's victim tags its spans with a finding of its own, which the list leaves out once both sides are known.
+      const finding = byId.has(id) && findingOf(byId.get(id)!, accepted);
+      if (!finding) throw new ApiError(404, 'no finding has this id');
+      return show(finding);
+    });
+  },
+};
+
+export const PREDICTIONS: List<ShownPrediction> = {
+  kind: 'prediction',
+  path: 'predictions',
+  async load({ store, detection: { accepted } }) {
+    const [records, statuses] = [await store.predictionRecords(), await store.statuses.all('prediction')];
+    const byId = new Map(records.map((record) => [record.id, record]));
+    const all = listPredictions(records, await store.findingRecords(), accepted, await store.facts());
+    const show = (item: Prediction) => ({ ...item, ...statusOf(statuses.get(item.id)), ...placesOf(byId.get(item.id)!.activity) });
+    return loaded(all.map(show), byId, () => {
+      throw new ApiError(404, 'no prediction has this id. If it has happened, it is under /api/races');
+    });
+  },
+};
+
+function loaded<Item extends Shown>(
+  items: Item[],
+  records: ReadonlyMap<string, { readonly activity?: Activity | undefined }>,
+  unlisted: (id: string) => Item,
+): Loaded<Item> {
+  const isRegressed = ({ status }: Item) => Number(status === 'regressed');
+  const get = (id: string) =>
+    items.find((item) => item.id === id) ?? items.find((item) => item.former_ids.includes(id)) ?? unlisted(id);
+  return {
+    items: items.sort((a, b) => isRegressed(b) - isRegressed(a)),
+    get,
+    subjectOf(given) {
+      const { id, services } = get(given);
+      return { id, services, versions: records.get(id)!.activity?.versions ?? [] };
+    },
+  };
+}
+
+export async function oneOf<Item extends Shown>(list: List<Item>, sources: Sources, id: string): Promise<Item> {
+  return withSourceUrls((await list.load(sources)).get(id), sources.sourceLinks);
+}

@@ -1,0 +1,107 @@
+// What people have decided about a finding or a prediction, and when a resolved one counts as back.
+import type { Sighting, SinceOf } from './activity.js';
+import { isoTime } from './occurrence.js';
+import { compareVersions, type DatedVersion, latestOf, type ServiceVersion } from './versions.js';
+
+/** Nobody sets `regressed`. A resolved finding gets it by happening again. */
+export const DECISIONS = ['open', 'resolved', 'ignored'] as const;
+export const STATUSES = [...DECISIONS, 'regressed'] as const;
+export type Status = (typeof STATUSES)[number];
+
+const MAX_CAUSES = 8;
+
+export interface Triage {
+  readonly status: Status;
+  readonly note?: string | undefined;
+  /** When a person last set the status. */
+  readonly decidedAt: number;
+  /** The last release of each service that may still have the bug. With none, any new occurrence is a regression. */
+  readonly resolvedIn?: readonly ServiceVersion[] | undefined;
+  readonly regression?: Regression | undefined;
+}
+
+interface Regression {
+  readonly time: number;
+  readonly version?: string | undefined;
+  /** The keys of its first occurrences, any of which late spans may disprove. */
+  readonly causes: readonly string[];
+}
+
+/** What is left out stays as it is. */
+export interface Change {
+  readonly status?: (typeof DECISIONS)[number] | undefined;
+  readonly note?: string | null | undefined;
+  /** For `resolved`. If left out, the latest release in which it was seen. With null, releases do not matter. */
+  readonly release?: string | null | undefined;
+}
+
+/** `seen` has the versions in which it has happened. */
+export function changed(
+  old: Triage | undefined,
+  { status, note, release }: Change,
+  seen: { readonly services: readonly string[]; readonly versions: readonly DatedVersion[] },
+  sinceOf: SinceOf,
+  now: number,
+): Triage {
+  const kept = note === undefined ? old?.note : note || undefined;
+  if (!status) return { status: 'open', decidedAt: now, ...old, note: kept };
+  if (status !== 'resolved' || release === null) return { status, note: kept, decidedAt: now };
+  const latest = latestOf(seen.versions.map((entry) => ({ ...entry, since: sinceOf(entry) ?? entry.since })));
+  // Services are versioned apart, so a name is for those that have had it. One that none has had is for all.
+  const named = release === undefined ? [] : seen.services.map((service) => ({ service, version: release }));
+  const known = named.filter((entry) => sinceOf(entry) !== undefined);
+  const chosen = known.length > 0 ? known : named;
+  const others = latest.filter(({ service }) => !chosen.some((entry) => entry.service === service));
+  return { status, note: kept, decidedAt: now, resolvedIn: [...chosen, ...others] };
+}
+
+/** Whether a further occurrence can change it. */
+export const mayRegress = ({ status, regression }: Triage): boolean =>
+  status === 'resolved' || (regression !== undefined && regression.causes.length < MAX_CAUSES);
+
+/** The same object if this occurrence changes nothing. `time` is when it happened, by its spans. */
+export function afterOccurrence(
+  triage: Triage,
+  { key, time, sides }: { key: string; time: number; sides: readonly Sighting[] },
+  sinceOf: SinceOf,
+): Triage {
+  if (!mayRegress(triage)) return triage;
+  const { decidedAt, resolvedIn = [], regression } = triage;
+  const isLater = ({ service, version }: Sighting) => {
+    if (version === undefined) return false;
+    const own = { service, version, since: sinceOf({ service, version }) ?? time };
+    const resolved = resolvedIn.find((entry) => entry.service === service);
+    if (!resolved) return own.since > decidedAt;
+    return compareVersions(own, { ...resolved, since: sinceOf(resolved) ?? decidedAt }) > 0;
+  };
+  // While old and new instances run side by side, an old one can race with a fixed one.
+  const culprit =
+    resolvedIn.length > 0
+      ? sides.find(({ service }) => sides.every((side) => side.service !== service || isLater(side)))
+      : time > decidedAt && sides[0];
+  if (!culprit) return triage;
+  const causes = [...(regression?.causes ?? []), key];
+  return { ...triage, status: 'regressed', regression: { time, version: culprit.version, ...regression, causes } };
+}
+
+/** It is resolved again once all that made it regress has been disproved. */
+export function afterRetraction(triage: Triage, key: string): Triage {
+  const { regression } = triage;
+  if (!regression?.causes.includes(key) || !mayRegress(triage)) return triage;
+  const causes = regression.causes.filter((cause) => cause !== key);
+  return causes.length > 0
+    ? { ...triage, regression: { ...regression, causes } }
+    : { ...triage, status: 'resolved', regression: undefined };
+}
+
+/** As the API shows it. */
+export function statusOf(triage: Triage | undefined) {
+  const { status = 'open', note = null, decidedAt, resolvedIn = [], regression } = triage ?? {};
+  return {
+    status,
+    note,
+    decided_at: decidedAt === undefined ? null : isoTime(decidedAt),
+    resolved_in: resolvedIn,
+    regression: regression ? { time: isoTime(regression.time), version: regression.version ?? null } : null,
+  };
+}
