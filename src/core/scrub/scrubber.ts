@@ -137,9 +137,11 @@ export class Scrubber {
   }
 }
 
+const SCRATCH = Buffer.alloc(4096);
+
 export function hintsOf(text: string): number {
-  const bytes = Buffer.from(text);
-  return hintsIn(bytes, 0, bytes.length);
+  const bytes = text.length * 3 <= SCRATCH.length ? SCRATCH : Buffer.allocUnsafe(Buffer.byteLength(text));
+  return hintsIn(bytes, 0, bytes.write(text));
 }
 
 /** Joins what overlaps. A marker that an earlier bridge wrote takes part without a kind, and so stays as it is. */

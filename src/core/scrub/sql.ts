@@ -1,4 +1,5 @@
-import { type Engine, type Token, tokenize } from '../sql/tokens.js';
+import { Templates } from '../sql/templates.js';
+import type { Engine, Slot, Token } from '../sql/tokens.js';
 import type { Scrubber } from './scrubber.js';
 
 /** A statement with its markers, and the kind of marker for each parameter that goes to a sensitive column. */
@@ -9,6 +10,16 @@ export interface Scrubbed {
   readonly placeholders?: number | undefined;
 }
 
+/** How a statement is scrubbed, whatever its values. */
+interface Plan extends Omit<Scrubbed, 'text'> {
+  /** The kind of marker for each written value that goes to a sensitive column. */
+  readonly kinds: ReadonlyMap<Slot, string>;
+  /** The text between its values has been seen to hold no secret. */
+  isClean: boolean;
+}
+
+const TEMPLATES = new WeakMap<Scrubber, Templates<Plan>>();
+
 const OPENING = /^(?:\w*['"]|\$\w*\$)/;
 
 /**
@@ -16,30 +27,59 @@ const OPENING = /^(?:\w*['"]|\$\w*\$)/;
  * written in the statement or bound to it. Nothing if the text is not SQL.
  */
 export function scrubSql(sql: string, engine: Engine, scrubber: Scrubber): Scrubbed | undefined {
-  const statements = tokenize(sql, engine);
-  if (!statements) return undefined;
+  let templates = TEMPLATES.get(scrubber);
+  if (!templates) TEMPLATES.set(scrubber, (templates = new Templates(2 ** 20, (tokens) => planOf(tokens, scrubber))));
+  const instance = templates.read(sql, engine);
+  if (!instance) return undefined;
+  const { plan, pieces } = instance;
+  let text = '';
+  let copied = 0;
+  let isClean = true;
+  const addUpTo = (end: number) => {
+    const fixed = sql.slice(copied, end);
+    const scrubbed = plan.isClean ? fixed : between(fixed, scrubber);
+    isClean &&= scrubbed === fixed;
+    text += scrubbed;
+  };
+  pieces.forEach(({ from, to, kind }, index) => {
+    addUpTo(from);
+    const written = sql.slice(from, to);
+    const slot = instance.plannedSlot(index);
+    if (kind === 'placeholder') text += written;
+    else
+      text += slot
+        ? scrubValue(written, instance.fill(slot), plan.kinds.get(slot), scrubber)
+        : between(written, scrubber);
+    copied = to;
+  });
+  addUpTo(sql.length);
+  plan.isClean = isClean;
+  return { text, parameters: plan.parameters, placeholders: plan.placeholders };
+}
+
+function planOf(statements: readonly Token[][], scrubber: Scrubber): Plan {
+  const kinds = new Map<Slot, string>();
   const parameters = new Map<number | string, string>();
-  let [text, copied, placeholders] = ['', 0, 0];
+  let placeholders = 0;
   for (const tokens of statements) {
     const tableOf = tablesIn(tokens);
-    for (const [{ slot, from, to }, column] of valuesWithColumns(tokens)) {
+    for (const [{ slot }, column] of valuesWithColumns(tokens)) {
       const kind = column && kindOfColumn(column.name, tableOf(column.qualifier), scrubber);
       placeholders = Math.max(placeholders, (slot!.position ?? -1) + 1);
       const bound = slot!.name ?? slot!.position;
       if (kind && bound !== undefined) parameters.set(bound, kind);
-
-      const written = sql.slice(from, to);
-      const [open = ''] = OPENING.exec(written) ?? [];
-      const close = open.startsWith('$') ? open : open.slice(-1);
-      const inner = written.slice(open.length, written.length - close.length);
-      const { literal = '' } = slot!;
-      const isHidden = kind && scrubber.markerKind(kind, literal);
-      const value = isHidden ? scrubber.value(kind, literal, true) : scrubber.text(inner, true);
-      text += between(sql.slice(copied, from), scrubber) + open + value + close;
-      copied = to!;
+      else if (kind) kinds.set(slot!, kind);
     }
   }
-  return { text: text + between(sql.slice(copied), scrubber), parameters, placeholders: placeholders || undefined };
+  return { kinds, parameters, placeholders: placeholders || undefined, isClean: false };
+}
+
+function scrubValue(written: string, { literal = '' }: Slot, kind: string | undefined, scrubber: Scrubber): string {
+  const open = OPENING.exec(written)?.[0] ?? '';
+  const close = open.startsWith('$') ? open : open.slice(-1);
+  const inner = written.slice(open.length, written.length - close.length);
+  const isHidden = kind && scrubber.markerKind(kind, literal);
+  return open + (isHidden ? scrubber.value(kind, literal, true) : scrubber.text(inner, true)) + close;
 }
 
 /** As `kindOfName`, and it knows that the key of a row of sessions is what signs a user in. */

@@ -34,7 +34,7 @@ export function parametersIn(collection: Value): Parameters {
   return { byPosition: [], byName: new Map(entries.map(([name, value]) => [name, textOf(value)])) };
 }
 
-const PIECE = /'(?:[^'\\]|\\[^])*'|"(?:[^"\\]|\\[^])*"|[^]/gy;
+const PIECE = /'(?:[^'\\]|\\[^])*'|"(?:[^"\\]|\\[^])*"|[^'"()[\]{},:]+|[^]/gy;
 
 /** A list or a mapping as JSON or as Python's `repr` writes it, with every member as text. Its numbers keep their digits. */
 export function parseCollection(text: string): Value {
@@ -42,7 +42,7 @@ export function parseCollection(text: string): Value {
   if (!/^[([{]/.test(trimmed) || trimmed.length > 65_536) return null;
   const members: string[][] = [['']];
   let depth = 0;
-  for (const [piece] of trimmed.slice(1, -1).matchAll(PIECE)) {
+  for (const piece of trimmed.slice(1, -1).match(PIECE) ?? []) {
     const member = members.at(-1)!;
     depth += '([{'.includes(piece) ? 1 : ')]}'.includes(piece) ? -1 : 0;
     if (depth === 0 && piece === ',') members.push(['']);
@@ -51,12 +51,17 @@ export function parseCollection(text: string): Value {
   }
   const filled = members.filter((member) => member[0]!.trim() !== '').map((member) => member.map(plain));
   const isMapping = filled.length > 0 && filled.every((member) => member.length === 2);
-  return isMapping ? Object.fromEntries(filled as [string, string][]) : filled.map((member) => member.join(':'));
+  return isMapping
+    ? Object.fromEntries(filled as [string, string][])
+    : filled.map((member) => (member.length === 1 ? member[0]! : member.join(':')));
 }
 
 /** `Decimal('1.5')`, `UUID('…')` and `Int4(7)` stand for what they wrap. */
 function plain(member: string): string {
-  const inner = member.trim().replace(/^[\w.]+\(('[^']*'|[\d.-]+)\)$/, '$1');
-  if (/^(True|False)$/.test(inner)) return inner.toLowerCase();
-  return /^b?(['"]).*\1$/s.test(inner) ? inner.replace(/^b?.|.$/gs, '').replace(/\\([\\'"])/g, '$1') : inner;
+  const trimmed = member.trim();
+  const inner = trimmed.endsWith(')') ? trimmed.replace(/^[\w.]+\(('[^']*'|[\d.-]+)\)$/, '$1') : trimmed;
+  if (inner === 'True' || inner === 'False') return inner.toLowerCase();
+  if (!/^b?(['"]).*\1$/s.test(inner)) return inner;
+  const quoted = inner.slice(inner[0] === 'b' ? 2 : 1, -1);
+  return quoted.includes('\\') ? quoted.replace(/\\([\\'"])/g, '$1') : quoted;
 }

@@ -1,5 +1,6 @@
 import { createRequire } from 'node:module';
 import type * as Ast from 'pgsql-ast-parser';
+import { packColumns } from './column-lists.js';
 import { nodesIn, slotOf, slotsIn, subqueriesIn } from './syntax.js';
 import { changedBy, type Target, targetsOf } from './targets.js';
 
@@ -24,7 +25,7 @@ let parser: typeof Ast | undefined;
 /** Throws, or returns nothing, for a statement that is not understood. The parser is loaded on first use. */
 export function planOf(sql: string): Plan | undefined {
   parser ??= createRequire(import.meta.url)('pgsql-ast-parser') as typeof Ast;
-  return fromStatement(parser.parseFirst(sql));
+  return fromStatement(parser.parseFirst(packColumns(sql)));
 }
 
 function fromStatement(statement: Ast.Statement): Plan | undefined {

@@ -1,7 +1,8 @@
 import { LRUCache } from 'lru-cache';
 import { type Canonical, canonicalise } from './canonical.js';
 import { type Plan, planOf } from './plan.js';
-import { type Engine, outline, type Token, tokenize } from './tokens.js';
+import { Templates } from './templates.js';
+import { type Engine, outline, type Slot, type Token, tokenize } from './tokens.js';
 import { type UniqueKey, uniqueKeysIn } from './unique-keys.js';
 
 export const MAX_STATEMENT_LENGTH = 65_536;
@@ -27,21 +28,23 @@ export interface Parsed {
   readonly turns: number;
   /** The text without its values, which stands for the place in the code. */
   readonly shape: string;
+  /** The first value that is not written in the text. If a span shows that, it shows them all. */
+  readonly firstUnwritten: Slot | undefined;
 }
 
 const cacheOf = <Entry extends object>() =>
   new LRUCache<string, Entry>({ maxSize: 2 ** 22, sizeCalculation: (_, key) => 512 + 4 * key.length });
 
-/** Statements with bound values repeat to the letter, and skip even the tokenizer. */
-const byText = cacheOf<{ parsed: Parsed | undefined }>();
+/** Statements with bound values repeat to the letter. Others repeat but for their values, or in their canonical form. */
+const byText = cacheOf<{ engine: Engine; parsed: Parsed | undefined }>();
+const templates = new Templates(2 ** 22, (tokens) => attempt(() => fromTokens(tokens)));
 const byShape = cacheOf<{ plan: Plan | undefined }>();
 
 /** Nothing for a text that is too long, or that is not understood in every part. */
 export function parseSql(text: string, engine: Engine): Parsed | undefined {
   if (text.length > MAX_STATEMENT_LENGTH) return undefined;
-  const key = engine + text;
-  let entry = byText.get(key);
-  if (!entry) byText.set(key, (entry = { parsed: attempt(() => parse(text, engine)) }));
+  let entry = byText.get(text);
+  if (entry?.engine !== engine) byText.set(text, (entry = { engine, parsed: attempt(() => parse(text, engine)) }));
   return entry.parsed;
 }
 
@@ -55,14 +58,35 @@ function attempt<T>(read: () => T): T | undefined {
 }
 
 function parse(text: string, engine: Engine): Parsed | undefined {
-  const all = tokenize(text, engine);
-  const commands = all?.map((tokens) => controlOf(tokens) ?? rowsOf(tokens));
-  if (!all || !commands?.every((command) => command !== undefined)) return undefined;
+  const instance = templates.read(text, engine);
+  if (!instance?.plan) return undefined;
+  const { commands, turns, shape } = instance.plan;
+  // The only command that depends on a value in any other way than through its slots.
+  if (commands.some(({ kind }) => kind === 'autocommit')) return fromTokens(tokenize(text, engine)!);
+  const filled = commands.map((command): Command => {
+    if (command.kind !== 'rows') return command;
+    const { kind, plan, sql, slots, lock, upsert, limit, descending } = command;
+    const own = slots.map((slot) => instance.fill(slot));
+    return { kind, plan, sql, slots: own, lock, upsert, limit: limit && instance.fill(limit), descending };
+  });
+  return parsedOf(filled, turns, shape);
+}
+
+function fromTokens(all: Token[][]): Parsed | undefined {
+  const commands = all.map((tokens) => controlOf(tokens) ?? rowsOf(tokens));
+  if (!commands.every((command) => command !== undefined)) return undefined;
   const shape = all
     .map(outline)
     .join('; ')
     .replace(/\?( , \?)+/g, '?');
-  return { commands, turns: all.flat().filter(({ slot }) => slot?.inTurn).length, shape };
+  return parsedOf(commands, all.flat().filter(({ slot }) => slot?.inTurn).length, shape);
+}
+
+function parsedOf(commands: readonly Command[], turns: number, shape: string): Parsed {
+  let firstUnwritten: Slot | undefined;
+  for (const command of commands)
+    if (command.kind === 'rows') firstUnwritten ??= command.slots.find(({ literal }) => literal === undefined);
+  return { commands, turns, shape, firstUnwritten };
 }
 
 function rowsOf(tokens: readonly Token[]): Command | undefined {

@@ -1,5 +1,6 @@
 // Which rows of which tables a query is about.
 import type * as Ast from 'pgsql-ast-parser';
+import { unpackColumns } from './column-lists.js';
 import { type Condition, conditionOf } from './condition.js';
 import { bare, conjunctsOf, isFolding, nodesIn, slotOf, subqueriesIn } from './syntax.js';
 
@@ -111,7 +112,8 @@ function aggregatesIn(columns: Ast.SelectedColumn[]) {
 function project(targets: Target[], columns: Ast.SelectedColumn[]): void {
   const aggregates = aggregatesIn(columns);
   const plain = columns.filter(({ expr }) => !aggregates.some((other) => other.expr === expr));
-  for (const ref of nodesIn(plain, 'ref')) for (const target of ownersOf(targets, ref)) target.returned.push(ref.name);
+  for (const ref of nodesIn(plain, 'ref'))
+    for (const target of ownersOf(targets, ref)) target.returned.push(...unpackColumns(ref.name));
   for (const { ref, aggregate } of aggregates) {
     for (const target of ref ? ownersOf(targets, ref) : targets) target.aggregate ??= aggregate;
   }

@@ -24,24 +24,38 @@ export interface Token {
 const PLAIN_STRING = String.raw`'(?:[^']|'')*'`;
 const ESCAPED_STRING = String.raw`'(?:[^'\\]|''|\\[^])*'`;
 
-function grammar(parts: { comment: string; text: string; name: string; opening: string }): RegExp {
-  return new RegExp(
-    [
-      String.raw`(?<skip>\s+|--[^\n]*|/\*[^]*?\*/${parts.comment})`,
-      `(?<text>${parts.text})`,
-      `(?<name>${parts.name})`,
-      // Without this, each of many openings that are never closed would be followed to the end of the text.
-      String.raw`(?<unclosed>/\*${parts.opening})`,
-      String.raw`(?<number>0x[\da-f]+|(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?)`,
-      String.raw`(?<bound>\$\?|[$?:]\d+|\?|%\(\w+\)[sbt]|%[sbt]\b|[$:@][a-z_]\w*|\[REDACTED:[\w:-]+\])`,
-      String.raw`(?<word>(?:@@)?[\p{L}_][\p{L}\d_$]*)`,
-      String.raw`(?<sign>::|<=>|->>?|#>>?|[<>!=]=|<>|\|\||@>|<@|&&|%%|[^\s'"\x60])`,
-    ].join('|'),
-    'iuy',
-  );
+const NUMBER = String.raw`0x[\da-f]+|(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?`;
+const BOUND = String.raw`\$\?|[$?:]\d+|\?|%\(\w+\)[sbt]|%[sbt]\b|[$:@][a-z_]\w*|\[REDACTED:[\w:-]+\]`;
+const WORD = String.raw`(?:@@)?[\p{L}_][\p{L}\d_$]*`;
+const SIGN = String.raw`::|<=>|->>?|#>>?|[<>!=]=|<>|\|\||@>|<@|&&|%%|[^\s'"\x60]`;
+
+interface Grammar {
+  readonly token: RegExp;
+  /** As many tokens as there are before the next value or comment. */
+  readonly fixed: RegExp;
 }
 
-const GRAMMARS: Record<Engine, RegExp> = {
+function grammar(parts: { comment: string; text: string; name: string; opening: string }): Grammar {
+  const { text, name } = parts;
+  const comment = String.raw`--[^\n]*|/\*[^]*?\*/${parts.comment}`;
+  // Without this, each of many openings that are never closed would be followed to the end of the text.
+  const unclosed = String.raw`/\*${parts.opening}`;
+  const groups = {
+    skip: String.raw`\s+|${comment}`,
+    text,
+    name,
+    unclosed,
+    number: NUMBER,
+    bound: BOUND,
+    word: WORD,
+    sign: SIGN,
+  };
+  const token = Object.entries(groups).map(([group, source]) => `(?<${group}>${source})`);
+  const fixed = String.raw`(?:\s+|${name}|(?!${comment}|${text}|${unclosed}|${NUMBER}|${BOUND})(?:${WORD}|${SIGN}))*`;
+  return { token: new RegExp(token.join('|'), 'iuy'), fixed: new RegExp(fixed, 'iuy') };
+}
+
+export const GRAMMARS: Record<Engine, Grammar> = {
   postgresql: grammar({
     comment: '',
     text: String.raw`e${ESCAPED_STRING}|[nxb]?${PLAIN_STRING}|\$(?<tag>[a-z_]*)\$[^]*?\$\k<tag>\$`,
@@ -67,11 +81,14 @@ export function unmasked(value: string): string | undefined {
   return /^(\?|\*+|x{3,}|[[<]?(redacted|masked|filtered|hidden)[\]>]?)$/i.test(value) ? undefined : value;
 }
 
+/** Beside these, PostgreSQL's ? is an operator. */
+export const hasNumberedPlaceholders = (sql: string, engine: Engine): boolean =>
+  engine === 'postgresql' && /\$\d/.test(sql);
+
 /** The statements of a text, each as tokens. Nothing if a quote or a bracket has no partner. */
 export function tokenize(sql: string, engine: Engine): Token[][] | undefined {
-  const pattern = GRAMMARS[engine];
-  // Beside numbered placeholders, PostgreSQL's ? is an operator.
-  const isNumbered = engine === 'postgresql' && /\$\d/.test(sql);
+  const pattern = GRAMMARS[engine].token;
+  const isNumbered = hasNumberedPlaceholders(sql, engine);
   const statements: Token[][] = [[]];
   let [depth, turn] = [0, 0];
   for (pattern.lastIndex = 0; pattern.lastIndex < sql.length;) {
@@ -104,7 +121,7 @@ function placeholder(text: string): Slot {
   return /^.\d/.test(text) ? { position: Number(text.slice(1)) - 1 } : { name: /\w+/.exec(text)![0] };
 }
 
-function unquote(text: string, engine: Engine): string {
+export function unquote(text: string, engine: Engine): string {
   if (text.startsWith('$')) return text.replace(/^\$\w*\$|\$\w*\$$/g, '');
   const quote = text.at(-1)!;
   const inner = text.slice(text.indexOf(quote) + 1, -1).replaceAll(quote + quote, quote);

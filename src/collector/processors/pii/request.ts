@@ -1,4 +1,6 @@
 import { isUtf8 } from 'node:buffer';
+import { BytesCache } from '../../../core/bytes-cache.js';
+import { memoized } from '../../../core/memo.js';
 import { CLOCK_KEYS } from '../../../core/otlp/marks.js';
 import { Reader } from '../../../core/otlp/reader.js';
 import { allOf, type Bounds, keyOf, rewriteFields } from '../../../core/otlp/rewrite.js';
@@ -14,20 +16,34 @@ const OWN_KEYS = [...CLOCK_KEYS, 'raceway.vector_clock', 'raceway.order*', 'race
 /** Verdicts rest on whether these are equal: accesses, statements, and what tells processes and servers apart. */
 const KEYED = /^(raceway\.|db\.|code\.|service\.|host\.|k8s\.|container\.|server\.address$|net\.peer\.name$)/;
 
-const PLAIN: ScrubRule = { keyed: false };
+const PLAIN: ScrubRule = { keyed: false, kind: undefined, name: '', replace: undefined };
+const KEY: ScrubRule = { keyed: true, kind: undefined, name: '', replace: undefined };
+
+/** A text of this length is quicker to recognise than to search. */
+const LONG_BYTES = 96;
 
 /** Walks every text of a trace request. What has no hint of a secret is neither decoded nor copied. */
 export class RequestScrubber {
-  private readonly clean = new CleanStatements();
-  private readonly exempt: readonly string[];
+  private readonly statements = new CleanStatements();
+  /** The attributes, events and status of spans that held no secret. */
+  private readonly cleanBodies = new BytesCache<true>(2 ** 21);
+  /** Attributes with a hint that came to nothing, such as stack traces. */
+  private readonly cleanPairs = new BytesCache<true>(2 ** 21);
+  private readonly longHints = new BytesCache<number>(2 ** 21);
+  private readonly traitsOf: (key: string) => { isExempt: boolean; keyed: boolean; kind: string | undefined };
 
   constructor(
     private readonly scrubber: Scrubber,
     exemptKeys: readonly string[],
     /** Distinct users are counted by these, so two users must not get one marker. */
-    private readonly userKeys: readonly string[] = [],
+    userKeys: readonly string[] = [],
   ) {
-    this.exempt = [...OWN_KEYS, ...exemptKeys];
+    const exempt = [...OWN_KEYS, ...exemptKeys];
+    this.traitsOf = memoized((key) => ({
+      isExempt: exempt.some((pattern) => fits(pattern, key)),
+      keyed: KEYED.test(key) || userKeys.includes(key),
+      kind: scrubber.kindOfName(key),
+    }));
   }
 
   /** Nothing if the request is clean. */
@@ -36,18 +52,39 @@ export class RequestScrubber {
   }
 
   private hints({ bytes, from, to }: Bounds): number {
-    return hintsIn(bytes, from, to) | this.scrubber.assumed;
+    const isLong = to - from >= LONG_BYTES;
+    let hints = isLong ? this.longHints.get(bytes, from, to) : undefined;
+    if (hints === undefined) {
+      hints = hintsIn(bytes, from, to);
+      if (isLong) this.longHints.set(bytes, from, to, hints);
+    }
+    return hints | this.scrubber.assumed;
   }
 
-  /** Ids and times come first, and being random they would give hints of their own. */
-  private hintsInSpan(span: Bounds): number {
-    let hints = this.scrubber.assumed;
-    for (const reader = new Reader(span.bytes, span.from); reader.next(span.to);) {
+  /** Ids, name and times come first, and differ in every span. What follows is mostly what other spans have too. */
+  private span({ bytes, from, to }: Bounds): Buffer | undefined {
+    const reader = new Reader(bytes, from);
+    let hints = 0;
+    let bodyAt = to;
+    while (bodyAt === to && reader.next(to)) {
       const shape = SPAN.fields![reader.field];
-      if (shape?.fields) return hints | hintsIn(span.bytes, reader.at, span.to);
-      if (shape === TEXT) hints |= this.hints(reader);
+      if (shape?.fields) bodyAt = reader.at;
+      else if (shape === TEXT) hints |= this.hints(reader);
     }
-    return hints;
+    const head = hints === 0 ? undefined : this.message({ bytes, from, to: bodyAt }, SPAN, PLAIN);
+    const body = this.body({ bytes, from: bodyAt, to });
+    if (!head && !body) return undefined;
+    return Buffer.concat([head ?? bytes.subarray(from, bodyAt), body ?? bytes.subarray(bodyAt, to)]);
+  }
+
+  private body(body: Bounds): Buffer | undefined {
+    const { bytes, from, to } = body;
+    if (this.cleanBodies.get(bytes, from, to)) return undefined;
+    let hints = 0;
+    for (const reader = new Reader(bytes, from); reader.next(to);) hints |= this.hints(reader);
+    const changed = hints === 0 ? undefined : this.message(body, SPAN, PLAIN, hints);
+    if (!changed) this.cleanBodies.set(bytes, from, to, true);
+    return changed;
   }
 
   /** `around` has the hints of the whole span. Without a sensitive name in it, no attribute bears on another. */
@@ -58,30 +95,29 @@ export class RequestScrubber {
       if (inner === TEXT) return this.text(field, rule);
       if (!inner?.fields) return undefined;
       if (inner === ANY_VALUE) return this.value(field, rule);
-      if (inner !== KEY_VALUE) {
-        const hints = inner === SPAN ? this.hintsInSpan(field) : around;
-        return hints === 0 ? undefined : this.message(field, inner, rule, hints);
-      }
+      if (inner === SPAN) return this.span(field);
+      if (inner !== KEY_VALUE) return this.message(field, inner, rule, around);
       const hints = this.hints(field);
       if (hints === 0 && !rule.kind && !(around & Hint.Name)) return undefined;
       const attributes = (): Attributes => readAttributes(message.bytes, message.from, message.to, field.field);
       const key = keyOf(field);
-      const own = (siblings ??= scrubRulesIn(attributes, this.scrubber, this.clean))(key);
-      if ((hints === 0 && !own && !rule.kind) || this.exempt.some((pattern) => fits(pattern, key))) return undefined;
-      const kind = rule.kind ?? (hints & Hint.Name ? this.scrubber.kindOfName(key) : undefined);
-      return this.pair(field, {
-        keyed: rule.keyed || KEYED.test(key) || this.userKeys.includes(key),
-        kind,
-        name: key,
-        ...own,
-      });
+      const own = (siblings ??= scrubRulesIn(attributes, this.scrubber, this.statements))(key);
+      if (hints === 0 && !own && !rule.kind) return undefined;
+      const traits = this.traitsOf(key);
+      if (traits.isExempt) return undefined;
+      const isAlone = !own && rule === PLAIN;
+      if (isAlone && this.cleanPairs.get(field.bytes, field.from, field.to)) return undefined;
+      const kind = own?.kind ?? rule.kind ?? traits.kind;
+      const changed = this.pair(field, { keyed: rule.keyed || traits.keyed, kind, name: key, replace: own?.replace });
+      if (isAlone && !changed) this.cleanPairs.set(field.bytes, field.from, field.to, true);
+      return changed;
     });
   }
 
   /** Two keys of one map must stay two, so a key's markers always carry a hash. */
   private pair(pair: Reader, rule: ScrubRule): Buffer | undefined {
     return rewriteFields(pair, (field) => {
-      if (field.field === 1) return this.text(field, { keyed: true });
+      if (field.field === 1) return this.text(field, KEY);
       return field.field === 2 ? this.value(field, rule) : undefined;
     });
   }
@@ -90,7 +126,8 @@ export class RequestScrubber {
     const { kind, keyed, replace, name = '' } = rule;
     const decoded = replace && decodeValue(value);
     const replaced = replace?.(decoded!);
-    if (replace) return JSON.stringify(replaced) === JSON.stringify(decoded) ? undefined : encodeValue(replaced!);
+    const isSame = () => replaced === decoded || JSON.stringify(replaced) === JSON.stringify(decoded);
+    if (replace) return isSame() ? undefined : encodeValue(replaced!);
 
     const words = !kind && /arg(?:s|v)$/i.test(name) ? decodeValue(value) : undefined;
     if (Array.isArray(words) && words.every((word) => typeof word === 'string')) {

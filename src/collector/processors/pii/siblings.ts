@@ -15,7 +15,7 @@ export interface ScrubRule {
   /** The key that it stands under. */
   readonly name?: string;
   /** Does the work in place of the patterns. */
-  readonly replace?: (value: Value) => Value;
+  readonly replace?: ((value: Value) => Value) | undefined;
 }
 
 const PARAMETER = 'db.query.parameter.';
@@ -66,9 +66,9 @@ export function scrubRulesIn(
 const MAX_CACHED_LENGTH = 8192;
 
 /** What is known of the statements that hold no secret. An application sends the same few again and again. */
-export class CleanStatements extends LRUCache<string, Omit<Scrubbed, 'text'>> {
+export class CleanStatements extends LRUCache<string, { engine: ReturnType<typeof engineOf>; scrubbed: Scrubbed }> {
   constructor() {
-    super({ maxSize: 2 ** 20, sizeCalculation: (_, key) => key.length + 256 });
+    super({ maxSize: 2 ** 21, sizeCalculation: (_, key) => 2 * key.length + 256 });
   }
 }
 
@@ -79,12 +79,14 @@ function scrubCached(
   clean: CleanStatements,
 ): Scrubbed {
   if (text.length > MAX_CACHED_LENGTH) return scrubStatement(text, engine, scrubber);
-  const key = [engine, text].join(' ');
-  const known = clean.get(key);
-  if (known) return { ...known, text };
-  const { text: result, ...rest } = scrubStatement(text, engine, scrubber);
-  if (result === text) clean.set(key, rest);
-  return { ...rest, text: result };
+  const known = clean.get(text);
+  if (known && known.engine === engine) return known.scrubbed;
+  const scrubbed = scrubStatement(text, engine, scrubber);
+  if (scrubbed.text !== text) return scrubbed;
+  // The very same string, so that it is found equal without being compared.
+  const same = { text, parameters: scrubbed.parameters, placeholders: scrubbed.placeholders };
+  clean.set(text, { engine, scrubbed: same });
+  return same;
 }
 
 const ofKind = (kind: string | undefined) => (kind === undefined ? undefined : { kind });
