@@ -85,6 +85,8 @@ export interface ProcessorContext extends Context {
   readonly rememberMs: number;
   /** Its traces come from Kafka, and other bridges have the rest. */
   readonly inFleet: boolean;
+  /** Some pipeline of the bridge ends in a store. */
+  readonly hasStore: boolean;
   readonly openLog: (name: string) => SegmentLog;
   /** The path of a file in its pipeline's folder. */
   readonly pathOf: (name: string) => string;

@@ -1,5 +1,4 @@
 import { callsIn } from '../core/insight/calls.js';
-import { bucketOf } from '../core/insight/latency.js';
 import { ABSENT, Kind, type Span, Status } from '../core/otlp/span.js';
 import { durationMs, millisAt } from '../core/otlp/time.js';
 import { asText } from '../core/otlp/values.js';
@@ -7,9 +6,10 @@ import { maskIds } from '../core/races/pattern.js';
 import { openingName, plainEventCount } from '../core/raceway-events/kinds.js';
 import { detached } from '../util/text.js';
 import { countedAt, type Extent, PERIOD_MS, periodOf } from './periods.js';
-import type { Counts, PeriodRollup, RollupKind } from './rollups.js';
+import { Timing, Variable } from './counters.js';
+import type { PeriodRollup, RollupKind } from './rollups.js';
 import { storable, summarise, type TraceSummary } from './summary.js';
-import type { TraceUsage } from './verdicts.js';
+import type { AccessCount } from './verdicts.js';
 
 const MAX_OPERATIONS = 2000;
 /** An operation is made from no more of a name than this. */
@@ -60,37 +60,6 @@ export class OperationNames {
   }
 }
 
-/** Durations in the making. Far cheaper to add to than `Counts`. */
-class Timing {
-  count = 0;
-  errors = 0;
-  sum = 0;
-  squares = 0;
-  readonly buckets = new Map<number, number>();
-
-  constructor(readonly key: string[]) {}
-
-  add(ms: number, failed: boolean, sign: number): void {
-    this.count += sign;
-    if (failed) this.errors += sign;
-    this.sum += sign * ms;
-    this.squares += sign * ms * ms;
-    const bucket = bucketOf(ms);
-    this.buckets.set(bucket, (this.buckets.get(bucket) ?? 0) + sign);
-  }
-
-  toCounts(): Counts {
-    const { count, errors, sum, squares } = this;
-    return {
-      count,
-      errors,
-      sum,
-      squares,
-      ...Object.fromEntries([...this.buckets].map(([bucket, number]) => [`bucket:${bucket}`, number])),
-    };
-  }
-}
-
 /** Gathers the counts behind the views of services and of instrumentation from one batch of traces. */
 export class RollupBuilder {
   private readonly periods = new Map<number, Period>();
@@ -113,8 +82,13 @@ export class RollupBuilder {
     return summary;
   }
 
-  addUsage({ variables }: TraceUsage, { startMs, endMs }: TraceSummary, storedAt: number): void {
-    this.periodOver(startMs, endMs, storedAt).addVariables(variables);
+  addAccesses(
+    accesses: readonly AccessCount[],
+    sign: number,
+    { startMs, endMs }: TraceSummary,
+    storedAt: number,
+  ): void {
+    this.periodOver(startMs, endMs, storedAt).addAccesses(accesses, sign);
   }
 
   /** The period that counts what ran between these times. Its extent grows to hold them. */
@@ -145,6 +119,7 @@ class Period {
   lastMs = 0;
   private readonly operations = new Map<string, Map<string, Timing>>();
   private readonly traces = new Map<string, Timing>();
+  private readonly variables = new Map<string, Variable>();
   private readonly others = new Map<string, Omit<PeriodRollup, 'period'>>();
 
   constructor(
@@ -166,17 +141,25 @@ class Period {
     }
   }
 
-  addVariables(variables: TraceUsage['variables']): void {
-    for (const [pattern, counts] of Object.entries(variables)) {
-      for (const [name, count] of Object.entries(counts)) this.bump('variable', [pattern], name, count);
+  /** Those of one trace. */
+  addAccesses(accesses: readonly AccessCount[], sign: number): void {
+    for (const access of accesses) {
+      let variable = this.variables.get(access[0]);
+      if (!variable) this.variables.set(access[0], (variable = new Variable(access[0])));
+      variable.add(access, accesses, sign);
     }
   }
 
   rollups(): Omit<PeriodRollup, 'period'>[] {
-    const timed = (kind: RollupKind, timings: Iterable<Timing>) =>
+    const timed = (kind: RollupKind, timings: Iterable<Timing | Variable>) =>
       [...timings].map((timing) => ({ kind, key: timing.key, counts: timing.toCounts() }));
     const operations = [...this.operations.values()].flatMap((ofService) => timed('operation', ofService.values()));
-    return [...operations, ...timed('trace', this.traces.values()), ...this.others.values()];
+    return [
+      ...operations,
+      ...timed('trace', this.traces.values()),
+      ...timed('variable', this.variables.values()),
+      ...this.others.values(),
+    ];
   }
 
   addSpan(span: Span, sign: number): void {

@@ -1,17 +1,24 @@
 // What analysis hands to the store with a batch of spans. The store keeps it, and analyses nothing itself.
 import type { Occurrence } from '../core/races/findings/occurrence.js';
 import type { Verdicts } from '../core/races/findings/verdicts.js';
-import type { Counts } from './rollups.js';
 
-/** What a trace's accesses add to the store's counts. For a late part it is the change, and may be negative. */
+export type AccessCount = [pattern: string, service: string, kind: string, name: string, count: number];
+
+/** What a trace's accesses add to the store's counts. Lists, since they cross threads for far less than objects do. */
+export interface Usage {
+  /** Events beyond those that its spans plainly show. */
+  readonly events: [service: string, count: number][];
+  readonly accesses: AccessCount[];
+}
+
 export interface TraceUsage {
   readonly traceId: string;
   /** A span of this part. If the store has it already, the part has been counted. */
   readonly spanId: string;
-  /** By service: events beyond those that its spans plainly show. */
-  readonly events: Counts;
-  /** By the pattern of the variable. */
-  readonly variables: Record<string, Counts>;
+  /** Of the whole trace so far. */
+  readonly whole?: Usage | undefined;
+  /** What was counted before this part came, and is taken back. */
+  readonly earlier?: Usage | undefined;
 }
 
 export interface BatchVerdicts extends Verdicts {

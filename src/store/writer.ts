@@ -12,7 +12,7 @@ import { saveRollups } from './rollups.js';
 import { partsOf, ServiceChanges, summaryOf, TRACE_COLUMNS, type TraceRow } from './rows.js';
 import { EVERYTHING, bloomFilterOf } from './bloom-filter.js';
 import { combine, spanCount, type TraceSummary, withEvents } from './summary.js';
-import type { BatchVerdicts, TraceUsage } from './verdicts.js';
+import type { BatchVerdicts, TraceUsage, Usage } from './verdicts.js';
 
 /** Each trace gets its own copy of a shared resource, so a small batch can come to much more than this. */
 const INSERT_BYTES = 8 * 2 ** 20;
@@ -140,11 +140,16 @@ function withUsage(
   if (!parts) return summary;
   const ids = new Set(fresh.map((span) => span.spanId));
   const uncounted = parts.filter(({ spanId }) => ids.delete(spanId));
-  for (const part of uncounted) rollups.addUsage(part, summary, storedAt);
-  return withEvents(
-    summary,
-    uncounted.flatMap(({ events }) => Object.entries(events)),
-  );
+  const events: [string, number][] = [];
+  const count = (counted: Usage | undefined, sign: 1 | -1) => {
+    if (counted) rollups.addAccesses(counted.accesses, sign, summary, storedAt);
+    for (const share of counted?.events ?? []) events.push([share[0], sign * share[1]]);
+  };
+  for (const { whole, earlier } of uncounted) {
+    count(whole, 1);
+    count(earlier, -1);
+  }
+  return withEvents(summary, events);
 }
 
 /** The events that analysis has added to a stored trace, by service. */

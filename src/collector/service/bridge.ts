@@ -5,6 +5,7 @@ import { getHeapStatistics } from 'node:v8';
 import { Router } from 'express';
 import { serveMetrics } from '../extensions/api/status-routes.js';
 import { MIB } from '../config/fields.js';
+import { storeExporter } from '../exporters/store.js';
 import { fileStorage } from '../extensions/file-storage.js';
 import { InFlight } from '../net/body.js';
 import { Listeners } from '../net/listeners.js';
@@ -173,13 +174,21 @@ export class Bridge {
     const [detection] = keysOf(processors, racewayProcessor);
     const [rememberMs, rememberedBytes] = [rememberOf(detection), this.memory.remembered / sharers];
     const inFleet = receivers.some(({ type }) => 'isJournal' in type);
+    const hasStore = config.pipelines.some((other) => other.exporters.some(({ type }) => type === storeExporter));
     const pathOf = (file: string) => join(pipelineFolder(data, name), DataFolder.segment(file));
     const create = () =>
       createProcessors(
         processors,
         (processor) => ({
           ...this.contextOf('processors', processor),
-          ...{ memoryBytes: rememberedBytes, analysisBytes: this.memory.analysis, rememberMs, inFleet, pathOf },
+          ...{
+            memoryBytes: rememberedBytes,
+            analysisBytes: this.memory.analysis,
+            rememberMs,
+            inFleet,
+            hasStore,
+            pathOf,
+          },
           openLog: (folder) => data[inFleet ? 'renewLog' : 'openLog'](pathOf(folder)),
         }),
         log,

@@ -1,7 +1,7 @@
-import type { Request } from '../causality/model.js';
+import type { Point, Request } from '../causality/model.js';
 import { Mark } from '../otlp/marks.js';
 import type { Span } from '../otlp/span.js';
-import { Observed } from './history/access.js';
+import { type Access, Observed } from './history/access.js';
 import { recordDatabases } from './history/databases.js';
 import { readDeclared } from './evidence/declared.js';
 import { sweepHolds } from './history/holds.js';
@@ -61,9 +61,11 @@ export function analyse(trace: Trace, rules: Rules): Analysis {
   const observed = observe(trace, rules);
   const analysis: Analysis = { races: [], visits: [], observed };
   const factsOf = requestFacts(trace, rules.impact);
-  const points = new Map(observed.accesses.map(({ access, point }) => [access, point]));
+  let points: Map<Access, Point> | undefined;
+  const pointOf = (wanted: Access) =>
+    (points ??= new Map(observed.accesses.map(({ access, point }) => [access, point]))).get(wanted)!;
   for (const visits of summarise(trace, observed.accesses, factsOf).values()) {
-    for (const race of judgeWithin(trace.graph, points, visits, rules)) analysis.races.push(race);
+    for (const race of judgeWithin(trace.graph, pointOf, visits, rules)) analysis.races.push(race);
     for (const { visit } of visits) analysis.visits.push(visit);
   }
   let lockOrders: LockOrders | undefined;

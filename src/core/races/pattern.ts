@@ -1,3 +1,4 @@
+import { memoized } from '../memo.js';
 import { detached } from '../detach.js';
 
 const UUID = /\b[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}\b/gi;
@@ -8,14 +9,14 @@ const NUMBER = /(?<![a-z\d])(?:\d+|(?=[a-f]*\d)[0-9a-f]{8,})(?![a-z\d])/gi;
 const MAX_LENGTH = 512;
 
 /** Replaces what looks like an id with `*`. */
-export function maskIds(text: string): string {
-  return detached(text, MAX_LENGTH)
+export const maskIds = memoized((text) =>
+  detached(text, MAX_LENGTH)
     .replace(MARKER, '*')
     .replace(UUID, '*')
     .replace(EMAIL, '*')
     .replace(BRACKETED, '[*]')
-    .replace(NUMBER, '*');
-}
+    .replace(NUMBER, '*'),
+);
 
 /** What the variables of one bug have in common: `accounts.alice.balance` gives `accounts.*.balance`. */
 export function variablePattern(variable: string): string {

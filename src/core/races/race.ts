@@ -92,6 +92,11 @@ export interface Race extends Verdict {
   readonly secondVisit: Visit;
 }
 
+export function raceOf(verdict: Verdict, firstVisit: Visit, secondVisit: Visit): Race {
+  const { type, confidence, first, second, columns, reason, doubt, needsRefusal } = verdict;
+  return { type, confidence, first, second, columns, reason, doubt, needsRefusal, firstVisit, secondVisit };
+}
+
 export function stronger<T extends Verdict>(a: T | undefined, b: T | undefined): T | undefined {
   return !a || (b && rank(b) < rank(a)) ? b : a;
 }

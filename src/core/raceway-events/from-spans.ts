@@ -1,15 +1,15 @@
 import type { Point, SpanNode } from '../causality/model.js';
-import { append } from '../multimap.js';
 import { Mark } from '../otlp/marks.js';
 import type { Span, SpanEvent } from '../otlp/span.js';
 import { formatNanos } from '../otlp/time.js';
 import { asText, type Attributes, firstText } from '../otlp/values.js';
-import { type Access, isWrite, type PlacedHold } from '../races/history/access.js';
+import { type Access, type Hold, isWrite } from '../races/history/access.js';
 import { observe } from '../races/analyse.js';
 import { DEFAULT_RULES, type Rules } from '../races/race.js';
 import type { Trace } from '../races/evidence/trace.js';
 import { derivedUuid, type EventKind, type RacewayEvent, toUuid, U32, U64, unsigned } from './event.js';
-import { accessKind, closingKinds, globalName, lockFields, openingKind, spanEventKind } from './kinds.js';
+import { accessKind, closingKinds, lockFields, openingKind, spanEventKind } from './kinds.js';
+import { laneOf, type StateListener, StateSteps } from './state-steps.js';
 import { originalEvent } from './to-spans.js';
 
 const MAX_TAGS = 64;
@@ -48,17 +48,13 @@ interface Tail {
   readonly position: number;
 }
 
-class Conversion implements Converted {
+class Conversion implements Converted, StateListener {
   readonly events: RacewayEvent[] = [];
   readonly points: Point[] = [];
   readonly openings = new Map<SpanNode, RacewayEvent>();
   readonly variables = new Map<string, string>();
   private readonly tails: (Tail | undefined)[] = [];
-  private readonly accessesAt = new Map<Point, Access[]>();
-  private readonly acquiredAt = new Map<Point, PlacedHold[]>();
-  private readonly releasedAt = new Map<Point, PlacedHold[]>();
-  /** The locks that the server, replaying lock events, will believe each lane to hold. */
-  private readonly believed = new Map<number, Set<string>>();
+  private readonly steps: StateSteps;
   private readonly decoded = new Map<SpanNode, { attributes: Attributes; events: SpanEvent[] }>();
   private readonly ids = new Set<string>();
   private tail: Tail | undefined;
@@ -68,14 +64,7 @@ class Conversion implements Converted {
     rules: Rules,
     private readonly wasSent: (id: string) => boolean,
   ) {
-    const { accesses, holds } = observe(trace, rules);
-    // A row that the span does not name would race with every other such row.
-    for (const { access, point } of accesses)
-      if (access.inferred?.known !== false) append(this.accessesAt, point, access);
-    for (const held of holds) {
-      append(this.acquiredAt, held.acquire, held);
-      append(this.releasedAt, held.release.order < held.acquire.order ? held.acquire : held.release, held);
-    }
+    this.steps = new StateSteps(observe(trace, rules), this);
     for (const point of trace.graph.points) {
       // An event has one parent. Of several branches that join, the one that touched the most state matters most.
       this.tail = point.after.map(({ order }) => this.tails[order]).reduce(heavier, undefined);
@@ -91,20 +80,12 @@ class Conversion implements Converted {
     const span = this.trace.spanOf(point.node);
     if (span.marks & Mark.Thread) return point.kind === 'start' ? this.passOn(point, span) : undefined;
     const { attributes, events } = this.decode(point.node);
-    const lane = point.lane >= 0 ? point.lane : point.node.start.lane;
+    const lane = laneOf(point);
     const place = point.kind === 'event' ? `event ${point.index}` : point.kind;
     const emitted = this.events.length;
 
     if (point.kind === 'start') this.describe(this.emit(point, lane, place, openingKind(span, attributes)), point.node);
-    for (const [at, { hold }] of (this.acquiredAt.get(point) ?? []).entries()) {
-      this.emit(point, lane, `${place} acquire ${at}`, { LockAcquire: lockFields(hold) });
-    }
-    for (const [at, access] of (this.accessesAt.get(point) ?? []).entries()) {
-      this.emitAccess(point, `${place} access ${at}`, access);
-    }
-    for (const [at, { hold, acquire }] of (this.releasedAt.get(point) ?? []).entries()) {
-      this.emit(point, acquire.lane, `${place} release ${at}`, { LockRelease: lockFields(hold) });
-    }
+    this.steps.visit(point, lane, place);
     if (point.kind === 'end') {
       for (const [at, kind] of closingKinds(span, attributes).entries()) this.emit(point, lane, `${place} ${at}`, kind);
     } else if (this.events.length === emitted) this.emit(point, lane, place, spanEventKind(events[point.index]!));
@@ -128,17 +109,13 @@ class Conversion implements Converted {
     this.tail = { id: event.id, weight: (this.tail?.weight ?? 0) + weight, position: this.events.push(event) };
   }
 
-  /** The server knows locks by thread, so a lane that only inherits one gets a pair of its own around the access. */
-  private emitAccess(point: Point, place: string, access: Access): void {
-    const inherited = access.holds.filter((hold) => !this.believed.get(point.lane)?.has(globalName(hold.lock)));
-    for (const [at, hold] of inherited.entries()) {
-      this.emit(point, point.lane, `${place} acquire ${at}`, { LockAcquire: lockFields(hold) });
-    }
+  onLock(point: Point, lane: number, place: string, hold: Hold, acquires: boolean): void {
+    this.emit(point, lane, place, acquires ? { LockAcquire: lockFields(hold) } : { LockRelease: lockFields(hold) });
+  }
+
+  onAccess(point: Point, place: string, access: Access): void {
     const { id } = this.emit(point, point.lane, place, accessKind(access), isWrite(access) ? 2 : 1);
     this.variables.set(id, access.variable);
-    for (const [at, hold] of inherited.entries()) {
-      this.emit(point, point.lane, `${place} release ${at}`, { LockRelease: lockFields(hold) });
-    }
   }
 
   private emit(point: Point, lane: number, place: string, kind: EventKind, weight = 0): RacewayEvent {
@@ -149,7 +126,6 @@ class Conversion implements Converted {
     // Two different spans can share an id.
     if (this.ids.has(id)) id = derivedUuid(id, String(point.node.first));
 
-    const held = this.believed.get(lane) ?? new Set<string>();
     const event: RacewayEvent = {
       id,
       trace_id: toUuid(trace.id),
@@ -168,10 +144,8 @@ class Conversion implements Converted {
         upstream_span_id: point.node.facts.parentId,
       },
       causality_vector: trace.graph.entries(point),
-      lock_set: [...held],
+      lock_set: this.steps.heldBy(lane),
     };
-    if ('LockAcquire' in kind) this.believed.set(lane, held.add(kind.LockAcquire.lock_id));
-    if ('LockRelease' in kind) held.delete(kind.LockRelease.lock_id);
     this.add(point, event, weight);
     return event;
   }

@@ -1,7 +1,10 @@
 import { describe, expect, it } from 'vitest';
 import { groupByTrace } from '../../../src/core/otlp/span.js';
+import { observe } from '../../../src/core/races/analyse.js';
+import { DEFAULT_RULES } from '../../../src/core/races/race.js';
+import { plainEventCount } from '../../../src/core/raceway-events/kinds.js';
 import { Trace } from '../../../src/core/races/evidence/trace.js';
-import { countEvents } from '../../../src/core/raceway-events/count.js';
+import { countExtraEvents } from '../../../src/core/raceway-events/count.js';
 import { toEvents } from '../../../src/core/raceway-events/from-spans.js';
 import { serialise } from '../../../src/core/raceway-events/serialise.js';
 import { scenario, scenarios, spansOf, traceOf } from '../../support/analysis.js';
@@ -124,6 +127,12 @@ describe('a Raceway server would report', () => {
   });
 });
 
+function countedEvents(trace) {
+  const plain = trace.graph.nodes.map((node) => plainEventCount(trace.spanOf(node)));
+  const extra = countExtraEvents(trace, observe(trace, DEFAULT_RULES), DEFAULT_RULES);
+  return [...plain, ...extra.values()].reduce((a, b) => a + b);
+}
+
 it('counts the events of a plain trace without building them', () => {
   const trace = traceOf(
     otlp(
@@ -136,7 +145,13 @@ it('counts the events of a plain trace without building them', () => {
       ),
     ),
   );
-  expect([...countEvents(trace.spans).values()].reduce((a, b) => a + b)).toBe(toEvents(trace).length);
+  expect(countedEvents(trace)).toBe(toEvents(trace).length);
+});
+
+it.each(scenarios)('counts the events of the locks and accesses in $name without building them', ({ name }) => {
+  const spans = spansOf(scenario(name));
+  const traces = Array.from(groupByTrace(spans), ([id, members]) => new Trace(id, members));
+  expect(traces.map(countedEvents)).toEqual(traces.map((trace) => toEvents(trace).length));
 });
 
 it('replaces U+0000, and cuts and marks what is too large without splitting a character', () => {

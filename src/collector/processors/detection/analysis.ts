@@ -1,7 +1,6 @@
 import { encodeRequest, sizeOf } from '../../../core/otlp/encode.js';
 import type { Span } from '../../../core/otlp/span.js';
 import { Trace } from '../../../core/races/evidence/trace.js';
-import type { Detection } from '../../../core/races/findings/accepted.js';
 import { countGaps, type GapCount } from '../../../core/races/findings/notices.js';
 import type { Occurrence } from '../../../core/races/findings/occurrence.js';
 import { tagSpans } from '../../../core/races/findings/tags.js';
@@ -10,21 +9,19 @@ import { type BatchVerdicts, holdsResults, joinVerdicts, type TraceUsage } from 
 import { checkSize, TooExpensive, type TraceJob, UnpackedTraces, type WholeTrace } from '../../isolation/trace-job.js';
 import type { TraceFailure } from '../../isolation/skip-list.js';
 import type { TraceVisits } from '../../pipeline/contracts.js';
-import { Judge, type Judgement } from './judge.js';
+import { Judge, type Judgement, type JudgeSetup } from './judge.js';
 import { type Earlier, RecentTraces, type Said } from './recent.js';
 import { recorderFor } from './record.js';
 import { readStamps, type Stamps } from './stamps.js';
-import { changeOf } from './usage.js';
+import { sizeOfUsage } from './usage.js';
 
-export interface AnalysisSetup extends Detection {
+export interface AnalysisSetup extends JudgeSetup {
   readonly rememberMs: number;
   readonly maxSpans: number;
   /** For released traces. */
   readonly memoryBytes: number;
   /** What one job may hand back of clocks, and again of verdicts. The main thread has to hold both. */
   readonly resultBytes: number;
-  /** There the visits are handed on, to meet those of other bridges. */
-  readonly inFleet: boolean;
 }
 
 export interface AnalysisJob extends TraceJob {
@@ -87,7 +84,7 @@ export class AnalysisService {
     private readonly setup: AnalysisSetup,
     private readonly report: (progress: number) => void,
   ) {
-    this.judge = new Judge(setup, setup.inFleet, setup.memoryBytes / 2);
+    this.judge = new Judge(setup, setup.memoryBytes / 2);
     this.recent = new RecentTraces(setup.memoryBytes / 2);
   }
 
@@ -170,24 +167,29 @@ function saidBy({ usage, verdicts }: Judgement): Said {
   return { usage, within: within.map(({ key, id }) => ({ key, id })) };
 }
 
+function firstNew(spans: readonly Span[], earlier: Earlier | undefined): string {
+  const known = earlier?.spans && new Set(earlier.spans.map((span) => span.spanId));
+  return (spans.find((span) => !known?.has(span.spanId)) ?? spans[0]!).spanId;
+}
+
 /** Adds what is new in a trace's judgement to the results of its job. */
 function gather({ id, spans }: WholeTrace, judgement: Judgement, earlier: Earlier | undefined, found: Gathered): void {
-  const { verdicts, races, summary, statements } = judgement;
-  const usage = earlier?.said ? changeOf(earlier.said.usage, judgement.usage) : judgement.usage;
-  const size = JSON.stringify([verdicts, summary, usage]).length;
+  const { verdicts, races, summary, usage, statements } = judgement;
+  const said = earlier?.said;
+  const hasResults = holdsResults(verdicts);
+  let size = hasResults || summary ? JSON.stringify([verdicts, summary]).length : 0;
+  if (usage) size += sizeOfUsage(usage) + (said?.usage ? sizeOfUsage(said.usage) : 0);
   if (size > found.roomFor('verdicts', spans)) throw new TooExpensive(`its verdicts take ${size} bytes`);
   found.spend('verdicts', size);
 
-  const current = new Set(verdicts.occurrences.map(({ key, id }) => key + id));
-  const retracted = earlier?.said?.within.filter(({ key, id }) => !current.has(key + id)) ?? [];
-  if (retracted.length > 0) found.verdicts.push({ ...verdicts, retracted });
-  else if (holdsResults(verdicts)) found.verdicts.push(verdicts);
+  const current = said && new Set(verdicts.occurrences.map(({ key, id }) => key + id));
+  const retracted = said?.within.filter(({ key, id }) => !current!.has(key + id));
+  if (retracted?.length) found.verdicts.push({ ...verdicts, retracted });
+  else if (hasResults) found.verdicts.push(verdicts);
   for (const race of races) found.races.push(race);
   for (const occurrence of verdicts.occurrences) found.occurrences.push(occurrence);
 
-  const known = new Set(earlier?.spans?.map((span) => span.spanId));
-  const { spanId } = spans.find((span) => !known.has(span.spanId)) ?? spans[0]!;
-  found.usage.push({ traceId: id, spanId, ...usage });
+  if (usage) found.usage.push({ traceId: id, spanId: firstNew(spans, earlier), whole: usage, earlier: said?.usage });
   if (summary) found.summaries.push(summary);
   if (judgement.mayRace) found.mayRace.push(id);
   countGaps(found.gaps, judgement.gaps);

@@ -50,14 +50,14 @@ export function rememberOf(config: RacewayConfig = schema.parse({})): number {
 export const racewayProcessor: ProcessorType<RacewayConfig> = {
   schema,
   cannotTake: tracesOnly,
-  create(config, { openLog, pathOf, inFleet, memoryBytes, analysisBytes, rememberMs, data, log, metrics }) {
+  create(config, { openLog, pathOf, inFleet, hasStore, memoryBytes, analysisBytes, rememberMs, data, log, metrics }) {
     const maxSpans = config.max_spans_per_trace;
     const resultBytes = Math.min(MAX_RESULT_BYTES, analysisBytes / 12);
     const recentLog = new ExpiringLog(openLog('recent'), Math.min(memoryBytes, data.settings.budgetBytes / 8));
     recentLog.adopt(steadyNow());
     return new Detector({
       assembly: { waitMs: config.wait, maxWaitMs: maxWaitOf(config), maxSpans },
-      setup: { ...detectionOf(config), rememberMs, maxSpans, memoryBytes, resultBytes, inFleet },
+      setup: { ...detectionOf(config), rememberMs, maxSpans, memoryBytes, resultBytes, inFleet, hasNoStore: !hasStore },
       limits: { timeoutMs: config.analysis_timeout, heapBytes: analysisBytes + memoryBytes },
       recentLog,
       skipListPath: pathOf('skipped'),

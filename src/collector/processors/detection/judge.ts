@@ -9,7 +9,15 @@ import type { Gap } from '../../../core/races/history/access.js';
 import { Predictor } from '../../../core/races/predict.js';
 import type { Race } from '../../../core/races/race.js';
 import type { TraceVisits } from '../../pipeline/contracts.js';
-import { hasOwnEvents, type Usage, usageOf } from './usage.js';
+import type { Usage } from '../../../store/verdicts.js';
+import { hasOwnEvents, usageOf } from './usage.js';
+
+export interface JudgeSetup extends Detection {
+  /** There the visits are handed on, to meet those of other bridges. */
+  readonly inFleet: boolean;
+  /** Then nothing reads a trace's usage. */
+  readonly hasNoStore?: boolean;
+}
 
 export interface Judgement {
   /** They reach the store and the exporters whole. Lists are joined with those of other traces. */
@@ -18,7 +26,8 @@ export interface Judgement {
   readonly races: Race[];
   /** In a fleet, for the rules between requests. */
   readonly summary: TraceVisits | undefined;
-  readonly usage: Usage;
+  /** Where a store counts it. */
+  readonly usage: Usage | undefined;
   readonly statements: { understood: number; skipped: number };
   readonly gaps: readonly Gap[];
   /** A trace that is yet to come may race with this one. */
@@ -31,31 +40,28 @@ export class Judge {
   private readonly predictor = new Predictor();
 
   constructor(
-    private readonly detection: Detection,
-    private readonly inFleet: boolean,
+    private readonly setup: JudgeSetup,
     memoryBytes: number,
   ) {
-    this.window = new Window(detection.rules, memoryBytes);
+    this.window = new Window(setup.rules, memoryBytes);
   }
 
   /** Nothing for a trace that touches no state. With `replace`, an earlier form of the trace has been judged. */
   judge(trace: Trace, now: number, replace: boolean, record: (race: Race) => Occurrence): Judgement | undefined {
-    const { rules } = this.detection;
+    const { rules, inFleet, hasNoStore } = this.setup;
     if (!mayTouchState(trace.spans, rules) && !hasOwnEvents(trace.spans)) return undefined;
     const analysis = analyse(trace, rules);
     const { visits, observed } = analysis;
-    const usage = usageOf(trace, observed, rules);
+    const usage = hasNoStore ? undefined : usageOf(trace, observed, rules);
     const hasNews = visits.length > 0 || replace;
-    const between = hasNews && !this.inFleet ? this.window.add(trace.id, visits, now, replace) : [];
+    const between = hasNews && !inFleet ? this.window.add(trace.id, visits, now, replace) : [];
     const races = analysis.races.concat(between);
+    const occurrences = races.map((race) => record(race));
+    const { predictions, facts } = this.predictor.predict(trace, observed, now);
     return {
-      verdicts: {
-        rules,
-        occurrences: races.map((race) => record(race)),
-        ...this.predictor.predict(trace, observed, now),
-      },
+      verdicts: { rules, occurrences, predictions, facts },
       races,
-      summary: hasNews && this.inFleet ? { traceId: trace.id, visits, replace } : undefined,
+      summary: hasNews && inFleet ? { traceId: trace.id, visits, replace } : undefined,
       usage,
       statements: observed.statements,
       gaps: replace ? [] : observed.gaps,

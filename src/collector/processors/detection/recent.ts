@@ -4,7 +4,7 @@ import { scanRequest } from '../../../core/otlp/scan.js';
 import type { Span } from '../../../core/otlp/span.js';
 import type { Occurrence } from '../../../core/races/findings/occurrence.js';
 import { type EarlierClocks, VECTOR_CLOCK } from '../../../core/races/evidence/trace.js';
-import type { Usage } from './usage.js';
+import type { Usage } from '../../../store/verdicts.js';
 
 const ID_LENGTH = 16;
 const ENTRY_OVERHEAD = 200;
@@ -17,7 +17,7 @@ const MAX_SHARED = 512;
 
 /** What has been said of a trace, so that a late part can say what changes. */
 export interface Said {
-  readonly usage: Usage;
+  readonly usage: Usage | undefined;
   readonly within: readonly Pick<Occurrence, 'key' | 'id'>[];
 }
 
@@ -83,7 +83,8 @@ export class RecentTraces {
     kept: Kept | undefined,
     now: number,
   ): void {
-    const [ids, lines] = [[LAST_LANES], [lastLanes(lanes)]];
+    const ids = [LAST_LANES];
+    const lines = [lastLanes(lanes)];
     let room = this.maxBytes / 8;
     for (const span of spans) {
       const clock = clockOf(span);
@@ -103,7 +104,9 @@ export class RecentTraces {
     const copy = this.shared.get(text);
     if (this.shared.size >= MAX_SHARED) this.shared.clear();
     if (!copy && text.length <= MAX_SHARED_LENGTH) this.shared.set(text, text);
-    const [joined, request, said] = [ids.join(''), kept?.request, kept && JSON.stringify(kept.said)];
+    const joined = ids.join('');
+    const request = kept?.request;
+    const said = kept && JSON.stringify(kept.said);
     const bytes =
       ENTRY_OVERHEAD + joined.length + (copy ? 0 : text.length) + (request?.length ?? 0) + (said?.length ?? 0);
     this.entries.set(traceId, { ids: joined, clocks: copy ?? text, request, said, releasedAt: now, bytes });

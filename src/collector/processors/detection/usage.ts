@@ -1,55 +1,35 @@
+import { append } from '../../../core/multimap.js';
 import { Mark } from '../../../core/otlp/marks.js';
 import type { Span } from '../../../core/otlp/span.js';
 import type { Trace } from '../../../core/races/evidence/trace.js';
 import type { Observed } from '../../../core/races/history/access.js';
 import { variablePattern } from '../../../core/races/pattern.js';
 import type { Rules } from '../../../core/races/race.js';
-import { countEvents } from '../../../core/raceway-events/count.js';
-import { plainEventCount } from '../../../core/raceway-events/kinds.js';
-import type { Counts } from '../../../store/rollups.js';
+import { countExtraEvents } from '../../../core/raceway-events/count.js';
 import { storable } from '../../../store/summary.js';
-import type { TraceUsage } from '../../../store/verdicts.js';
-
-export type Usage = Pick<TraceUsage, 'events' | 'variables'>;
+import type { AccessCount, Usage } from '../../../store/verdicts.js';
 
 /** The events of Raceway's own SDKs cannot be counted from their spans alone, even where they touch no state. */
 export const hasOwnEvents = (spans: readonly Span[]): boolean => spans.some((span) => span.marks & Mark.Thread);
 
-/** Users' names are the keys, so these have no prototype. */
-const table = <Value>() => Object.create(null) as Record<string, Value>;
-
-function add(counts: Counts, name: string, amount: number): void {
-  counts[name] = (counts[name] ?? 0) + amount;
-  if (counts[name] === 0) delete counts[name];
-}
-
 /** What the store counts of a whole trace that only analysis can tell. */
 export function usageOf(trace: Trace, observed: Observed, rules: Rules): Usage {
-  const usage: Usage = { events: table(), variables: table() };
-  const spans = trace.graph.nodes.map((node) => trace.spanOf(node));
-  for (const [service, count] of countEvents(spans, rules, { trace, observed }))
-    add(usage.events, storable(service), count);
-  for (const span of spans) add(usage.events, storable(span.process.service), -plainEventCount(span));
-
+  const accesses: AccessCount[] = [];
+  const byName = new Map<string, AccessCount[]>();
   for (const { access, point } of observed.accesses) {
+    const name = access.variable.slice(0, 256);
     const pattern = storable(access.inferred?.pattern ?? variablePattern(access.variable));
-    const counts = (usage.variables[pattern] ??= { traces: 1 });
-    add(counts, 'count', 1);
-    add(counts, `access:${access.kind}`, 1);
-    add(counts, `service:${storable(trace.spanOf(point.node).process.service)}`, 1);
-    add(counts, `name:${access.variable.slice(0, 256)}`, 1);
+    const service = storable(trace.spanOf(point.node).process.service);
+    const known = byName.get(name)?.find((row) => row[0] === pattern && row[1] === service && row[2] === access.kind);
+    if (known) known[4]++;
+    else append(byName, name, accesses[accesses.push([pattern, service, access.kind, name, 1]) - 1]!);
   }
-  return usage;
+  const events: Usage['events'] = [];
+  countExtraEvents(trace, observed, rules).forEach((count, service) => events.push([storable(service), count]));
+  return { events, accesses };
 }
 
-/** What has to be added to `before` to give `after`. */
-export function changeOf(before: Usage, after: Usage): Usage {
-  const change: Usage = { events: table(), variables: table() };
-  for (const [{ events, variables }, sign] of [[after, 1] as const, [before, -1] as const]) {
-    for (const [service, count] of Object.entries(events)) add(change.events, service, sign * count);
-    for (const [pattern, counts] of Object.entries(variables)) {
-      for (const [name, count] of Object.entries(counts)) add((change.variables[pattern] ??= {}), name, sign * count);
-    }
-  }
-  return change;
+/** About how long it is as JSON. */
+export function sizeOfUsage({ events, accesses }: Usage): number {
+  return accesses.reduce((sum, row) => sum + row[0].length + row[1].length + row[3].length + 32, 64 * events.length);
 }

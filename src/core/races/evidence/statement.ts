@@ -27,7 +27,7 @@ export interface Statement {
   readonly server: string | undefined;
   readonly connection: string | undefined;
   /** A connection was taken from the pool just for it. */
-  readonly tookConnection: boolean;
+  tookConnection: boolean;
   readonly location: string | undefined;
   readonly transactions: TransactionSpans;
   readonly instrumentation: Instrumentation;
@@ -71,5 +71,6 @@ export const systemOf = (attributes: Attributes): string | undefined =>
   firstText(attributes, 'db.system.name', 'db.system');
 
 export function engineOf(attributes: Attributes): Statement['engine'] | undefined {
-  return ENGINES.get(systemOf(attributes)?.toLowerCase() ?? '');
+  const system = systemOf(attributes) ?? '';
+  return ENGINES.get(system) ?? ENGINES.get(system.toLowerCase());
 }

@@ -30,7 +30,7 @@ export function statementsIn(trace: Trace): Evidence {
   const evidence: Evidence = { statements: new Map(), withoutSystem: [] };
   for (const [request, nodes] of byRequest) {
     const around = surroundingsOf(trace, request);
-    const all = nodes.flatMap((node) => statementOf(trace, node, around, evidence) ?? []);
+    const all = nodes.map((node) => statementOf(trace, node, around, evidence)).filter((one) => one !== undefined);
     const own = markConnections(withoutDoubles(trace, all), around.connectionsTaken);
     if (own.length > 0) evidence.statements.set(request, own.concat(commitsOf(trace, own, around.commits)));
   }
@@ -52,13 +52,15 @@ function surroundingsOf(trace: Trace, { members }: Request): Surroundings {
 
 function statementOf(trace: Trace, node: SpanNode, around: Surroundings, evidence: Evidence): Statement | undefined {
   const span = trace.spanOf(node);
-  const [reader, attributes] = [readerOf(span.scope), span.attributes()];
+  const reader = readerOf(span.scope);
+  const attributes = span.attributes();
   const text = reader.text(span, attributes);
   if (!text || reader.ignores?.(span, attributes)) return undefined;
   const engine = engineOf(attributes);
-  if (systemOf(attributes) === undefined) evidence.withoutSystem.push(reader);
+  if (!engine && systemOf(attributes) === undefined) evidence.withoutSystem.push(reader);
   if (!engine) return undefined;
-  const [database, rows] = [reader.database(attributes), Number(reader.rows(attributes))];
+  const database = reader.database(attributes);
+  const rows = Number(reader.rows(attributes));
   // Node's drivers send BEGIN and COMMIT as statements. Those of most languages call methods, which leave no span.
   const isNode = firstText(span.process.attributes, 'telemetry.sdk.language') === 'nodejs';
   return {
@@ -86,7 +88,8 @@ const ownerOfFile = ({ process }: Span, name: string | undefined) =>
   name === ':memory:' ? process.name : process.host;
 
 function addressIn(attributes: Attributes): string | undefined {
-  const host = firstText(attributes, 'server.address', 'net.peer.name')?.replace(/^(127\.0\.0\.1|::1)$/, 'localhost');
+  const name = firstText(attributes, 'server.address', 'net.peer.name');
+  const host = name === '127.0.0.1' || name === '::1' ? 'localhost' : name;
   return host && `${host}:${firstText(attributes, 'server.port', 'net.peer.port') ?? ''}`;
 }
 
@@ -114,14 +117,13 @@ function withoutDoubles(trace: Trace, all: readonly Statement[]): Statement[] {
 function markConnections(statements: Statement[], taken: readonly SpanNode[]): Statement[] {
   if (taken.length === 0) return statements;
   const times = taken.map(({ start }) => start.time).sort((a, b) => a - b);
-  const firsts = new Set<Statement>();
   let next = 0;
   for (const statement of statements.toSorted((a, b) => a.point.time - b.point.time)) {
     if (statement.engine === 'redis' || !(times[next]! <= statement.point.time)) continue;
-    firsts.add(statement);
+    statement.tookConnection = true;
     next++;
   }
-  return statements.map((statement) => (firsts.has(statement) ? { ...statement, tookConnection: true } : statement));
+  return statements;
 }
 
 /** A COMMIT for each of an ORM's commit spans, unless the driver shows its own. It follows the writes that it flushed. */
@@ -133,6 +135,13 @@ function commitsOf(trace: Trace, statements: readonly Statement[], commits: read
     const span = trace.spanOf(node);
     const [from, to] = [flushedUntil.get(node) ?? trace.millis(node.start.time), trace.millis(node.end.time)];
     const failure = failureIn(span, readerOf(span.scope), span.attributes());
-    return { ...sql[0]!, node, point: node.end, ran: { from, to }, text: 'COMMIT', rows: undefined, failure };
+    return Object.assign({}, sql[0]!, {
+      node,
+      point: node.end,
+      ran: { from, to },
+      text: 'COMMIT',
+      rows: undefined,
+      failure,
+    });
   });
 }

@@ -83,7 +83,7 @@ export class Trace {
       outcome: span.status === Status.Error ? failureOf(span) : 'ok',
       carried,
     };
-    return span.marks & Mark.Exact ? { ...facts, ...exactTimes(span, this.era) } : facts;
+    return span.marks & Mark.Exact ? Object.assign(facts, exactTimes(span, this.era)) : facts;
   }
 }
 

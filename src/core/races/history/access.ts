@@ -26,6 +26,8 @@ export interface Hold {
   readonly isImplicit?: boolean | undefined;
 }
 
+export const NO_HOLDS: readonly Hold[] = [];
+
 export interface Access {
   /** The variable's identity: its name, and its process if it lives in one. */
   readonly key: string;
@@ -33,21 +35,21 @@ export interface Access {
   readonly kind: AccessKind;
   readonly oldValue: Value | undefined;
   /** What was written, or what a read saw. */
-  readonly newValue: Value | undefined;
+  newValue: Value | undefined;
   readonly location: string | undefined;
   /** Its location, or else its statement's shape or its span's name. Former ids of findings are made from it. */
   readonly site: string;
   readonly spanId: string;
   /** It took effect somewhere between these. */
-  readonly from: number;
-  readonly to: number;
+  from: number;
+  to: number;
   holds: readonly Hold[];
   /** False where the trace may be hiding a lock. */
   holdsKnown: boolean;
   /** For a write, the read that its value comes from. */
   read?: Access | undefined;
   /** A later read of the same row, which the write may or may not have used. */
-  readonly reread?: Access | undefined;
+  reread?: Access | undefined;
   readonly inferred?: Inferred | undefined;
   /** Set where this stands for the taking of a lock, in a `lock-order` race. */
   readonly lock?: Locking | undefined;
@@ -77,9 +79,9 @@ export interface Inferred {
   readonly areCopies?: boolean | undefined;
   /** When the statement ran. A write in a transaction takes effect later, at the commit. */
   readonly ran: Interval;
-  readonly inTransaction?: boolean | undefined;
+  inTransaction?: boolean | undefined;
   /** A read that asked for a lock. */
-  readonly locked?: boolean | undefined;
+  locked?: boolean | undefined;
   /** Set on a write. */
   readonly change?: Change | undefined;
 }
@@ -98,8 +100,10 @@ export interface PlacedHold {
   readonly wholeSpan: boolean;
   /** No release was seen, so it is taken to last until its request ends. */
   readonly assumed?: boolean;
-  /** Set where a statement took it. `waits`: it blocks until it has the lock, and so can deadlock. */
-  readonly query?: Locking & { readonly waits: boolean };
+  /** Set where a statement took it. */
+  readonly query?: Locking;
+  /** False where it does not block until it has the lock, and so cannot deadlock. */
+  readonly waits?: boolean;
 }
 
 /** Why statements could not be judged. */

@@ -8,15 +8,24 @@ import type { RowKey } from './rows.js';
 const MAX_CONDITIONS = 16;
 const UUID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i;
 
-export function basisOf(kind: Basis['kind'], reading: Reading, more?: Partial<Basis>): Basis {
+export function basisOf(kind: Basis['kind'], reading: Reading, isPrivate: boolean): Basis {
   const { table, ranged, tested, nulls, aggregate, dependsOnOthers } = reading.target;
   const isOfMany = kind !== 'row' && kind !== 'key';
   return {
-    ...{ kind, table, key: [...reading.row.keys()], ranged, tested, nulls },
+    kind,
+    table,
+    key: [...reading.row.keys()],
+    ranged,
+    tested,
+    nulls,
     column: aggregate?.column ?? reading.greatest,
     condition: isOfMany ? conditionIn(reading) : undefined,
     isJoined: dependsOnOthers,
-    ...more,
+    isNarrow: undefined,
+    isWholeRow: undefined,
+    foundBy: undefined,
+    isRereadIsolated: undefined,
+    isPrivate,
   };
 }
 
@@ -26,7 +35,10 @@ function conditionIn({ target, valueAt }: Reading): Condition {
 }
 
 /** How much of what a read returned is written back. */
-export function coverageOf({ target, row }: Reading, written: readonly string[]): Partial<Basis> {
+export function coverageOf(
+  { target, row }: Reading,
+  written: readonly string[],
+): Pick<Basis, 'isNarrow' | 'isWholeRow'> {
   const isAll = target.returned.includes('*');
   const others = target.returned.filter((column) => !written.includes(column) && !isId(column) && !row.has(column));
   // Of SELECT * the columns are not known. No code but an ORM's saves many columns or the time of a row's creation.

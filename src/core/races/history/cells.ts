@@ -1,5 +1,6 @@
 // What a written value is for. Names count only by conventions that most schemas share.
 import { hash } from 'node:crypto';
+import { memoized } from '../../memo.js';
 import { shortened } from '../../detach.js';
 import { NULL } from '../../sql/condition.js';
 import type { Cell, ValueKind } from './change.js';
@@ -23,10 +24,22 @@ const TEXT =
 const VERSION =
   /^(xmin|etag|rev|revision|(lock|row|record|entity|opt_?lock)?_?version(_id)?|opt_?lock|concurrency_?\w+)$/;
 
-export const isId = (column: string): boolean => ID.test(snakeCase(column));
-export const isState = (column: string): boolean => STATE.test(snakeCase(column));
-export const isStamp = (column: string): boolean => STAMP.test(snakeCase(column));
-export const isVersion = (column: string): boolean => VERSION.test(snakeCase(column));
+const traitsOf = memoized((column) => {
+  const name = snakeCase(column);
+  return {
+    isId: ID.test(name),
+    isState: STATE.test(name),
+    isStamp: STAMP.test(name),
+    isVersion: VERSION.test(name),
+    isText: TEXT.test(name),
+    kind: kindByName(name),
+  };
+}, 2 ** 20);
+
+export const isId = (column: string): boolean => traitsOf(column).isId;
+export const isState = (column: string): boolean => traitsOf(column).isState;
+export const isStamp = (column: string): boolean => traitsOf(column).isStamp;
+export const isVersion = (column: string): boolean => traitsOf(column).isVersion;
 export const isNumber = (value: string | undefined): boolean => /^-?\d+(\.\d+)?(e[+-]?\d+)?$/i.test(value ?? '');
 
 function kindByName(name: string): ValueKind | undefined {
@@ -39,13 +52,12 @@ function kindByName(name: string): ValueKind | undefined {
 const isNear = (number: number, now: number) => [1, 1000].some((unit) => Math.abs(number * unit - now) < YEAR_MS);
 
 function kindOf(column: string, value: string | undefined, now: number): ValueKind {
-  const name = snakeCase(column);
-  const named = kindByName(name);
-  if (named) return named;
+  const { kind, isText } = traitsOf(column);
+  if (kind) return kind;
   const isHidden = value === undefined || value === NULL || value.startsWith('[REDACTED:');
-  if (isHidden) return TEXT.test(name) ? 'text' : 'unknown';
+  if (isHidden) return isText ? 'text' : 'unknown';
   if (TIME_VALUE.test(value)) return 'time';
-  if (isNumber(value)) return isNear(Number(value), now) ? 'time' : TEXT.test(name) ? 'text' : 'number';
+  if (isNumber(value)) return isNear(Number(value), now) ? 'time' : isText ? 'text' : 'number';
   return /^(true|false)$/i.test(value) ? 'flag' : 'text';
 }
 
@@ -71,9 +83,10 @@ function membersOf(text: string | undefined, now: number): Record<string, string
 }
 
 export function cellOf(draft: Omit<Cell, 'kind' | 'members'>, now: number): Cell {
-  const members = membersOf(draft.value, now);
-  const kind = members ? 'document' : kindOf(draft.column, draft.value, now);
-  return { ...draft, kind, members, value: draft.value && shortened(draft.value, MAX_VALUE) };
+  const { column, source, value, step, isStepOfOne, wasRead } = draft;
+  const members = membersOf(value, now);
+  const kind = members ? 'document' : kindOf(column, value, now);
+  return { column, source, kind, value: value && shortened(value, MAX_VALUE), members, step, isStepOfOne, wasRead };
 }
 
 /** Which way `old op amount` goes. */

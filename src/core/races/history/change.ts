@@ -54,13 +54,13 @@ export interface Basis {
   /** Other tables narrowed those rows too. */
   readonly isJoined?: boolean | undefined;
   /** The read returned nothing but ids and the columns that are written. */
-  readonly isNarrow?: boolean | undefined;
+  isNarrow?: boolean | undefined;
   /** The write has every column that the read returned. */
-  readonly isWholeRow?: boolean | undefined;
+  isWholeRow?: boolean | undefined;
   /** What the read looked for, where that is not plainly the row that is written. */
-  readonly foundBy?: { readonly pattern: string; readonly name: string } | undefined;
+  foundBy?: { readonly pattern: string; readonly name: string } | undefined;
   /** The isolation level protects what the `reread` saw. */
-  readonly isRereadIsolated?: boolean | undefined;
+  isRereadIsolated?: boolean | undefined;
   /** The request found its way to the row through one user's or session's own rows. */
   readonly isPrivate?: boolean | undefined;
 }
@@ -82,9 +82,9 @@ export interface Change {
   /** What else the request did on the strength of the read, such as `INSERT INTO payments`. */
   effects: readonly string[];
   /** Why it may not have taken effect. */
-  readonly doubt?: string | undefined;
+  doubt?: string | undefined;
   /** Where commits leave no span, the end of the request's last statement. It may have been invisible until then. */
-  readonly uncommittedUntil?: number | undefined;
+  uncommittedUntil?: number | undefined;
   /** A Redis value that expires, and one that was fetched from elsewhere after the read, are what a cache holds. */
   readonly expires?: boolean | undefined;
   readonly wasFetched?: boolean | undefined;

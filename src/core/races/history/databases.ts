@@ -18,9 +18,7 @@ export function recordDatabases(trace: Trace, rules: Rules, into: Observed): voi
   for (const instrumentation of withoutSystem) into.gaps.push({ cause: 'no-system', instrumentation });
   for (const [request, own] of statements) {
     const recorder = new Recorder(trace, request, rules, into);
-    const byDatabase = new Map<string, Statement[]>();
-    for (const statement of own) append(byDatabase, `${statement.engine} ${statement.database}`, statement);
-    const touched = [...byDatabase.values()].map((some) =>
+    const touched = byDatabase(own).map((some) =>
       (some[0]!.engine === 'redis' ? recordRedis : recordSql)(recorder, some),
     );
     recorder.effects.finish();
@@ -30,6 +28,14 @@ export function recordDatabases(trace: Trace, rules: Rules, into: Observed): voi
     const shape = recorder.lastCheck?.shape;
     if (shape && isRefusal(recorder.status())) into.refusals.push({ request, shape });
   }
+}
+
+function byDatabase(statements: Statement[]): Statement[][] {
+  const { engine, database } = statements[0]!;
+  if (statements.every((other) => other.engine === engine && other.database === database)) return [statements];
+  const groups = new Map<string, Statement[]>();
+  for (const statement of statements) append(groups, `${statement.engine} ${statement.database}`, statement);
+  return [...groups.values()];
 }
 
 function isRefusal({ http, grpc }: { http: string; grpc: string }): boolean {

@@ -46,7 +46,7 @@ export class Effects {
   /** Gives each write the effects that followed its read. After a guarded write, only those that followed the write. */
   finish(): void {
     if (this.writes.length === 0) return;
-    for (const { span, time } of this.calls()) {
+    for (const { span, time } of this.calls(({ kind, marks }) => kind === Kind.Producer || (marks & Mark.Http) > 0)) {
       const name = effectOf(span);
       if (name) this.note(name, time);
     }
@@ -65,8 +65,9 @@ export class Effects {
     if (this.times.size < MAX_KINDS || this.times.has(name)) this.times.set(name, time);
   }
 
-  private calls(): { span: Span; time: number }[] {
+  private calls(wanted: (span: Span) => boolean = () => true): { span: Span; time: number }[] {
     return this.request.members
+      .filter((node) => wanted(this.trace.spanOf(node)))
       .map((node) => ({ span: this.trace.spanOf(node), time: this.trace.millis(node.start.time) }))
       .filter(({ span }) => (span.kind === Kind.Client || span.kind === Kind.Producer) && span.status !== Status.Error)
       .sort((a, b) => a.time - b.time);

@@ -1,22 +1,25 @@
 import type { Graph } from '../../causality/graph.js';
 import type { Point } from '../../causality/model.js';
-import type { Hold, PlacedHold } from './access.js';
+import { type Hold, NO_HOLDS, type PlacedHold } from './access.js';
 
 const MAX_HOLDS = 64;
 /** How many holds on either side of a point are tried in case a coarse clock put them on the wrong side. */
 const NEIGHBOURS = 4;
 
 export interface HeldAt {
-  readonly holds: Hold[];
+  readonly holds: readonly Hold[];
   /** There were too many to list. */
   readonly cut: boolean;
 }
+
+const NOTHING_HELD: HeldAt = { holds: NO_HOLDS, cut: false };
 
 /**
  * Returns a function that says which locks are held at a point: those acquired before it whose release waits for it.
  * It must be asked in the order of `Graph.points`.
  */
 export function sweepHolds(graph: Graph, all: readonly PlacedHold[]): (point: Point) => HeldAt {
+  if (all.length === 0) return () => NOTHING_HELD;
   const waiting = all.toSorted((a, b) => a.acquire.order - b.acquire.order);
   let open: PlacedHold[] = [];
   let closed: PlacedHold[] = [];

@@ -1,6 +1,6 @@
 import type { Graph } from '../../causality/graph.js';
 import type { Point, Request } from '../../causality/model.js';
-import { type Access, type Hold, type Locking, type PlacedHold, signature } from './access.js';
+import { type Access, type Hold, type Locking, NO_HOLDS, type PlacedHold, signature } from './access.js';
 import { mayPrecede, sweepHolds } from './holds.js';
 import { variablePattern } from '../pattern.js';
 import type { RequestFacts, Visit } from '../race.js';
@@ -24,10 +24,11 @@ export function nestingsIn(
     const around = heldAt(inner.acquire).holds.filter((hold) => hold !== inner.hold);
     const outers = around.map((hold) => placeOf.get(hold)!).filter((outer) => surelyEncloses(graph, outer, inner));
     const isHeldAlready = outers.some(({ hold }) => hold.lock === inner.hold.lock);
-    if (isHeldAlready || inner.query?.waits === false || inner.hold.isUnnamed) continue;
+    if (isHeldAlready || inner.waits === false || inner.hold.isUnnamed) continue;
     for (const outer of outers.slice(-NEAREST_OUTER_LOCKS)) {
       const gates = around.filter(({ lock }) => lock !== outer.hold.lock && lock !== inner.hold.lock);
-      const access = { ...asAccess(trace, inner, gates), read: asAccess(trace, outer, []) };
+      const access = asAccess(trace, inner, gates);
+      access.read = asAccess(trace, outer, []);
       const request = factsOf(inner.acquire.node.request);
       const key = `\0order\0${[outer.hold.lock, inner.hold.lock].sort().join('\0')}`;
       const kind = `${request.spanId} ${key} ${kindOf(access)}`;
@@ -52,7 +53,7 @@ function asAccess(trace: Trace, { hold, acquire, query }: PlacedHold, holds: Hol
     pattern: variablePattern(hold.name),
     deadlocked: false,
   };
-  return { ...lockAccess(trace, acquire, hold, lock), holds };
+  return lockAccess(trace, acquire, hold, lock, holds);
 }
 
 /** The taking of a lock, in the form of an access. */
@@ -61,12 +62,28 @@ export function lockAccess(
   at: Point,
   hold: Pick<Hold, 'lock' | 'name' | 'location'>,
   lock: Locking,
+  holds = NO_HOLDS,
 ): Access {
   const { lock: key, name: variable, location } = hold;
   const time = trace.millis(at.time);
-  const place = { location, site: location ?? lock.shape ?? lock.pattern, spanId: at.node.facts.id };
-  const values = { oldValue: undefined, newValue: undefined };
-  return { key, variable, kind: 'Write', ...values, ...place, from: time, to: time, holds: [], holdsKnown: true, lock };
+  return {
+    key,
+    variable,
+    kind: 'Write',
+    oldValue: undefined,
+    newValue: undefined,
+    location,
+    site: location ?? lock.shape ?? lock.pattern,
+    spanId: at.node.facts.id,
+    from: time,
+    to: time,
+    holds,
+    holdsKnown: true,
+    read: undefined,
+    reread: undefined,
+    inferred: undefined,
+    lock,
+  };
 }
 
 export const kindOf = (access: Access) =>

@@ -1,4 +1,5 @@
 // What a table or a key is for, by the names that frameworks give them.
+import { memoized } from '../../memo.js';
 import { snakeCase } from './cells.js';
 
 const word = (words: string) => new RegExp(`(^|[^a-z])(${words})s?($|[^a-z])`);
@@ -11,18 +12,21 @@ const PURPOSES = {
 
 export type Purpose = keyof typeof PURPOSES;
 
-export function purposeOf(name: string): Purpose | undefined {
+export const purposeOf = memoized((name): Purpose | undefined => {
   const words = snakeCase(name);
   return (Object.keys(PURPOSES) as Purpose[]).find((purpose) => PURPOSES[purpose].test(words));
-}
+});
 
 /** A column that ties a row to one user or session. */
-export const isOwner = (column: string): boolean =>
-  /^(id_)?(user|owner|customer|visitor|session)(_?(id|key|token))?$/.test(snakeCase(column));
+export const isOwner = memoized((column) =>
+  /^(id_)?(user|owner|customer|visitor|session)(_?(id|key|token))?$/.test(snakeCase(column)),
+);
 
-/** Whether a column refers to a table, as `basket_id` does to `shop_baskets`. */
-export function refersTo(column: string, table: string): boolean {
+const tablesFor = memoized((column) => {
   const noun = /^(?:id_(\w+)|(\w+)_id)$/.exec(snakeCase(column));
   const name = noun?.[1] ?? noun?.[2];
-  return name !== undefined && new RegExp(`(^|_)${name.replace(/y$/, '(y|ie)')}(e?s)?$`).test(snakeCase(table));
-}
+  return name === undefined ? undefined : new RegExp(`(^|_)${name.replace(/y$/, '(y|ie)')}(e?s)?$`);
+}, 2 ** 16);
+
+/** Whether a column refers to a table, as `basket_id` does to `shop_baskets`. */
+export const refersTo = (column: string, table: string): boolean => tablesFor(column)?.test(snakeCase(table)) ?? false;

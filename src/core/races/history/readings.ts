@@ -4,7 +4,7 @@ import type { Target } from '../../sql/targets.js';
 import type { Statement } from '../evidence/statement.js';
 import type { Access } from './access.js';
 import { isOwner, refersTo } from './purpose.js';
-import { compareRows, isKnown, type RowKey, type ValueAt } from './rows.js';
+import { compareRows, isKnown, type RowKey, type Subject, type ValueAt } from './rows.js';
 import type { Transaction } from './transactions.js';
 
 /** For each table. */
@@ -20,18 +20,22 @@ export interface Reading {
   /** All the rows that the statement named. */
   readonly rows: readonly RowKey[];
   readonly valueAt: ValueAt;
-  readonly access: () => Access;
+  readonly subject: Subject;
+  readonly shape: string;
+  readonly isLocked: boolean;
+  /** A read of rows that have no name becomes an access only when a write rests on it. */
+  access: Access | undefined;
   readonly transaction: Transaction | undefined;
   readonly isSingleRow: boolean;
   /** It took the row with the greatest value of this column. */
   readonly greatest: string | undefined;
   /** Columns that the request has since written, whose value as read no longer matters. */
-  readonly spent: Set<string>;
+  spent: Set<string> | undefined;
 }
 
 export function shows({ target, spent }: Reading, column: string): boolean {
   const { returned, tested } = target;
-  return (returned.includes(column) || returned.includes('*') || tested.includes(column)) && !spent.has(column);
+  return (returned.includes(column) || returned.includes('*') || tested.includes(column)) && !spent?.has(column);
 }
 
 /** What one request has read from one database so far. */
@@ -46,7 +50,8 @@ export class Readings {
     append(this.byTable, reading.table, reading);
     const all = this.byTable.get(reading.table)!;
     if (all.length > LOOK_BACK) all.shift();
-    if (this.owned.size < LOOK_BACK && [...reading.row.keys()].some(isOwner)) this.owned.add(reading.target.table);
+    if (this.owned.size >= LOOK_BACK) return;
+    for (const column of reading.row.keys()) if (isOwner(column)) this.owned.add(reading.target.table);
   }
 
   /** What a transaction read before it was rolled back is read again by its next attempt. */
@@ -72,7 +77,7 @@ export class Readings {
         compareRows(reading.row, row) !== 'different' &&
         (columns?.some((column) => shows(reading, column)) ?? true),
     );
-    const [first] = candidates;
+    const first = candidates[0];
     return candidates.filter((reading) => reading === first || this.areInTurn(first!, reading));
   }
 
@@ -81,7 +86,7 @@ export class Readings {
     for (const reading of used) {
       // One read of many rows serves the writes of them all.
       const isOfMany = isKnown(row) && !reading.isSingleRow && compareRows(reading.row, row) !== 'same';
-      if (!isOfMany || reading !== used.at(-1)) for (const column of columns) reading.spent.add(column);
+      if (!isOfMany || reading !== used.at(-1)) for (const column of columns) (reading.spent ??= new Set()).add(column);
     }
   }
 

@@ -1,12 +1,15 @@
 import type { Point, Request } from '../../causality/model.js';
 import { detached } from '../../detach.js';
+import { memoized } from '../../memo.js';
 import { firstText } from '../../otlp/values.js';
 import type { Statement } from '../evidence/statement.js';
 import type { Trace } from '../evidence/trace.js';
 import type { Rules } from '../race.js';
-import type { Access, AccessKind, Inferred, Locking, Observed } from './access.js';
+import { type Access, type AccessKind, type Inferred, type Locking, NO_HOLDS, type Observed } from './access.js';
+import type { Cell, Change } from './change.js';
 import { Effects } from './effects.js';
 import { lockAccess } from './nested-locks.js';
+import type { Reading } from './readings.js';
 import type { Subject } from './rows.js';
 
 const MAX_SHOWN = 600;
@@ -39,32 +42,52 @@ export class Recorder {
   }
 
   /** The access takes effect somewhere within its span. It counts once it is given to `keep`. */
-  access(statement: Statement, kind: AccessKind, subject: Subject, shape: string, more?: Partial<Inferred>): Access {
-    const { location, ran, engine, server, instrumentation } = statement;
+  access(statement: Statement, kind: AccessKind, subject: Subject, shape: string, change?: Change): Access {
+    const { location, ran } = statement;
     const known = subject.known || this.rules.sameRows === true;
-    const hidesValues =
-      !known || more?.change?.cells.some((cell) => cell.source === 'sent' && cell.value === undefined);
+    const hidesValues = !known || change?.cells.some(isHidden);
     const inferred: Inferred = {
-      ...{ statement: shown(statement.text), shape, engine, server, ran },
-      ...{ pattern: subject.pattern, known, advice: hidesValues ? instrumentation.showValues : undefined },
+      statement: shown(statement.text),
+      shape,
+      engine: statement.engine,
+      server: statement.server,
+      ran,
+      pattern: subject.pattern,
+      known,
+      advice: hidesValues ? statement.instrumentation.showValues : undefined,
       areCopies: this.rules.sameRows,
-      ...more,
+      inTransaction: undefined,
+      locked: undefined,
+      change,
     };
     return {
       key: keyOf(statement, subject),
       variable: subject.name,
       kind,
-      location,
-      site: location ?? inferred.shape,
-      inferred,
       oldValue: undefined,
       newValue: undefined,
+      location,
+      site: location ?? shape,
       spanId: statement.node.facts.id,
       from: ran.from,
       to: ran.to,
-      holds: [],
+      holds: NO_HOLDS,
       holdsKnown: true,
+      read: undefined,
+      reread: undefined,
+      inferred,
+      lock: undefined,
     };
+  }
+
+  /** The access of a read, which counts from the first time that it is asked for. */
+  accessOf(reading: Reading): Access {
+    if (reading.access) return reading.access;
+    const access = this.access(reading.statement, 'Read', reading.subject, reading.shape);
+    access.inferred!.locked = reading.isLocked;
+    // A read that waits for a lock takes effect as it returns.
+    if (reading.isLocked) access.from = access.to;
+    return (reading.access = this.keep(reading.statement, access));
   }
 
   keep(statement: Statement, access: Access): Access {
@@ -79,7 +102,9 @@ export class Recorder {
     const end = release ?? this.request.entry.end;
     this.observed.holds.push({
       hold: {
-        ...nameOf(lock),
+        lock: keyOf(statement, subject),
+        name: subject.name,
+        location: statement.location,
         type: shared ? 'Read' : 'Write',
         shared,
         acquisition: `${this.trace.id} ${this.observed.holds.length}`,
@@ -92,7 +117,8 @@ export class Recorder {
       release: end,
       wholeSpan: false,
       assumed: release === undefined,
-      query: { ...lockingOf(lock), waits },
+      query: lockingOf(lock),
+      waits,
     });
   }
 
@@ -100,7 +126,8 @@ export class Recorder {
   wait(inner: OpenLock, outer: OpenLock | undefined): void {
     const asAccess = (lock: OpenLock) =>
       lockAccess(this.trace, lock.statement.node.start, nameOf(lock), lockingOf(lock));
-    const access = { ...asAccess(inner), read: outer && asAccess(outer) };
+    const access = asAccess(inner);
+    access.read = outer && asAccess(outer);
     this.observed.waits.push({ access, point: inner.statement.node.start });
   }
 
@@ -146,9 +173,11 @@ function lockingOf({ statement, shape, subject, shared }: OpenLock): Locking {
   return { shared, statement: shown(statement.text), shape, pattern: subject.pattern, deadlocked };
 }
 
-function shown(text: string): string {
-  const line = text.length > 8 * MAX_SHOWN ? text : text.replace(/\s+/g, ' ').trim();
+const isHidden = ({ source, value }: Cell) => source === 'sent' && value === undefined;
+
+const shown = memoized((text) => {
+  const line = text.length > 8 * MAX_SHOWN || !/\s\s|[^\S ]|^ | $/.test(text) ? text : text.replace(/\s+/g, ' ').trim();
   // The end of a statement says which rows it means.
   const cut = line.length > MAX_SHOWN ? `${line.slice(0, MAX_SHOWN / 2)} … ${line.slice(-MAX_SHOWN / 2)}` : line;
   return detached(cut, 2 * MAX_SHOWN);
-}
+}, 2 ** 20);

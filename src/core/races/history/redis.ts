@@ -119,7 +119,11 @@ class RedisSession {
     const fetch = read && this.recorder.effects.fetchBetween(read.inferred!.ran.from, statement.ran.from);
     const isVague = fields[0] === '?' || read?.inferred!.known === false;
     const change: Change = {
-      ...{ verb: 'update', cells, guards: isGuarded ? ['WATCH'] : [], effects: [], expires: expires(command) },
+      verb: 'update',
+      cells,
+      guards: isGuarded ? ['WATCH'] : [],
+      effects: [],
+      expires: expires(command),
       basis: read && {
         kind: reading!.kind,
         table: subject.pattern,
@@ -136,12 +140,10 @@ class RedisSession {
           : undefined,
     };
     const kind = ATOMIC.test(name) || isGuarded ? 'AtomicRMW' : 'Write';
-    const newValue = kind === 'Write' && !name.startsWith('h') ? cells[0]!.value : undefined;
-    this.recorder.keep(statement, {
-      ...this.recorder.access(statement, kind, subject, shape, { change }),
-      read,
-      newValue,
-    });
+    const access = this.recorder.access(statement, kind, subject, shape, change);
+    access.read = read;
+    if (kind === 'Write' && !name.startsWith('h')) access.newValue = cells[0]!.value;
+    this.recorder.keep(statement, access);
     if (reading) reading.fields = reading.fields.filter((field) => !fields.includes(field));
   }
 }
@@ -150,9 +152,9 @@ function cellIn({ name, statement }: Command, column: string, value: string | un
   const wasRead =
     reading?.fields.some((field) => field === column || field === '*' || field === '?' || reading.kind === 'count') ??
     false;
-  const draft = { column: shortened(column, 256), wasRead };
-  if (!ATOMIC.test(name)) return cellOf({ ...draft, source: 'sent', value }, statement.ran.from);
+  const field = shortened(column, 256);
+  if (!ATOMIC.test(name)) return cellOf({ column: field, wasRead, source: 'sent', value }, statement.ran.from);
   const adds = /^(sadd|[lr]push|zadd)$/.test(name);
   const step = /incr|decr/.test(name) ? stepOf(name.startsWith('decr') ? '-' : '+', value) : adds ? 'up' : undefined;
-  return cellOf({ ...draft, source: 'computed', step }, statement.ran.from);
+  return cellOf({ column: field, wasRead, source: 'computed', step }, statement.ran.from);
 }

@@ -18,13 +18,21 @@ export interface Subject {
   readonly known: boolean;
 }
 
-export function tableOf({ engine, database }: Statement, { schema, table }: Target): string {
+/** The name that each target had last, which is nearly always the one that it has next. */
+const tables = new WeakMap<Target, { engine: string; database: string; name: string }>();
+
+export function tableOf({ engine, database }: Statement, target: Target): string {
+  const known = tables.get(target);
+  if (known?.engine === engine && known.database === database) return known.name;
+  const { schema, table } = target;
   // In MySQL what qualifies a table is a database.
   const path =
     engine === 'mysql'
       ? [schema ?? database.toLowerCase()]
       : [database, /^(public|main)$/.test(schema ?? '') ? '' : schema];
-  return [...path, table].filter(Boolean).join('.');
+  const name = [...path, table].filter(Boolean).join('.');
+  tables.set(target, { engine, database, name });
+  return name;
 }
 
 /** The columns by which an UPDATE checks that the row is still as it was read. With any, it is a compare-and-set. */
@@ -46,13 +54,20 @@ export function guardsOf(target: Target, assignments: readonly Assignment[], val
 export function rowsOf(equalities: readonly Equality[], valueAt: ValueAt): RowKey[] {
   let rows: Map<string, string | undefined>[] = equalities.length > 0 ? [new Map<string, string | undefined>()] : [];
   for (const { column, slots, folded, spread } of equalities) {
-    const values = [...new Set(slots.map(valueAt).flatMap((value) => (spread ? membersOf(value) : [value])))];
+    const values = slots.length === 1 && !spread ? [valueAt(slots[0])] : distinctValues(slots, spread, valueAt);
     if (rows.length * values.length > MAX_LIST) return [];
-    rows = rows.flatMap((row) =>
-      values.map((value) => new Map(row).set(column, folded ? value?.toLowerCase() : value)),
-    );
+    if (values.length !== 1) rows = rows.flatMap((row) => values.map(() => new Map(row)));
+    for (let at = 0; at < rows.length; at++) {
+      const value = values[at % values.length];
+      rows[at]!.set(column, folded ? value?.toLowerCase() : value);
+    }
   }
   return rows;
+}
+
+function distinctValues(slots: readonly number[], spread: boolean, valueAt: ValueAt): (string | undefined)[] {
+  const values = slots.map(valueAt);
+  return [...new Set(spread ? values.flatMap(membersOf) : values)];
 }
 
 function membersOf(value: string | undefined): (string | undefined)[] {
@@ -65,23 +80,30 @@ export function narrowed(row: RowKey): RowKey {
   return row.size > 1 && row.has('id') ? new Map([['id', row.get('id')]]) : row;
 }
 
-export const isKnown = (row: RowKey): boolean => ![...row.values()].includes(undefined);
+export function isKnown(row: RowKey): boolean {
+  for (const value of row.values()) if (value === undefined) return false;
+  return true;
+}
 
-export function subjectOf(table: string, row: RowKey): Subject {
-  const columns = [...row.keys()].sort();
-  const name = (valueAt: (column: string) => string) =>
-    `${table}[${columns.map((column) => `${column}=${valueAt(column)}`).join(',') || '*'}]`;
-  return {
-    name: name((column) => shortened(row.get(column) ?? '?', 256)),
-    pattern: name(() => '*'),
-    known: isKnown(row),
-  };
+/** Without `isNamed`, even a row with all its values is not known. */
+export function subjectOf(table: string, row: RowKey, isNamed = true): Subject {
+  let name = '';
+  let pattern = '';
+  for (const column of row.size > 1 ? [...row.keys()].sort() : row.keys()) {
+    const start = pattern ? `,${column}=` : `${column}=`;
+    name += start + shortened(row.get(column) ?? '?', 256);
+    pattern += `${start}*`;
+  }
+  return { name: `${table}[${name || '*'}]`, pattern: `${table}[${pattern || '*'}]`, known: isNamed && isKnown(row) };
 }
 
 /** `same`: they agree where both have a value, and one has no others. `unrelated`: they may or may not be one row. */
 export function compareRows(a: RowKey, b: RowKey): 'same' | 'different' | 'unrelated' {
-  const shared = [...a.keys()].filter((column) => b.has(column));
-  const differs = (column: string) => (a.get(column) ?? b.get(column)) !== (b.get(column) ?? a.get(column));
-  if (shared.some(differs)) return 'different';
-  return shared.length > 0 && shared.length === Math.min(a.size, b.size) ? 'same' : 'unrelated';
+  let shared = 0;
+  for (const column of a.keys()) {
+    if (!b.has(column)) continue;
+    if ((a.get(column) ?? b.get(column)) !== (b.get(column) ?? a.get(column))) return 'different';
+    shared++;
+  }
+  return shared > 0 && shared === Math.min(a.size, b.size) ? 'same' : 'unrelated';
 }

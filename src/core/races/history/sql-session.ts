@@ -1,16 +1,17 @@
 import type { Plan } from '../../sql/plan.js';
 import type { Target } from '../../sql/targets.js';
 import type { Access } from './access.js';
-import type { Readings } from './readings.js';
+import type { Reading, Readings } from './readings.js';
 import type { OpenLock, Recorder } from './recorder.js';
-import { narrowed, type RowKey, rowsOf, type Subject, subjectOf, tableOf } from './rows.js';
+import { narrowed, type RowKey, rowsOf, subjectOf, tableOf } from './rows.js';
 import { changeRows, insertRows, type Writing } from './sql-writes.js';
 import { isOnRows, type RowStep, type Step } from './step.js';
 import type { Transactions } from './transactions.js';
 
 const ADVISORY_LOCK = /^(?:pg_(try_)?advisory_(xact_)?lock(_shared)?|get_lock)$/;
 const ADVISORY_UNLOCK = /^(pg_advisory_unlock(_shared)?|release_lock)$/;
-const NO_KEY: RowKey = new Map();
+/** What a read is about where no values name its rows. */
+const UNNAMED: readonly RowKey[] = [new Map()];
 
 /** Works out, step by step, what one request did on one connection. */
 export class Session {
@@ -47,7 +48,8 @@ export class Session {
   private onRows(step: RowStep): void {
     const { recorder, readings } = this;
     const { statement, command } = step;
-    const [{ plan }, transaction] = [command, this.transactions.enter(statement)];
+    const { plan } = command;
+    const transaction = this.transactions.enter(statement);
     if (plan.kind === 'select') return this.select(step, plan);
     recorder.noteCheck(statement);
     const writing = { step, table: tableOf(statement, plan.target), recorder, readings, transaction };
@@ -56,27 +58,50 @@ export class Session {
   }
 
   private select(step: RowStep, plan: Extract<Plan, { kind: 'select' }>): void {
-    const { statement, command, valueAt } = step;
+    const { statement } = step;
     for (const call of plan.calls) this.advisory(step, call.name, call.slots);
     if (plan.targets.length > 0) this.recorder.noteCheck(statement, step.shape);
-    for (const target of plan.targets) {
-      const { lock } = command;
-      const isLocked = lock !== undefined && (lock.of.length === 0 || lock.of.includes(target.alias));
-      const named = rowsOf(target.equalities, valueAt);
-      const table = tableOf(statement, target);
-      if (!isLocked) this.transactions.current?.tablesRead.add(table);
-      for (const row of named.length > 0 ? named : [NO_KEY]) {
-        const subject = { ...subjectOf(table, narrowed(row)), ...(row === NO_KEY && { known: false }) };
+    for (const target of plan.targets) this.read(step, target);
+  }
+
+  private read({ statement, command, shape, valueAt, isSingleRow }: RowStep, target: Target): void {
+    const { lock } = command;
+    const isLocked = lock !== undefined && (lock.of.length === 0 || lock.of.includes(target.alias));
+    const rows = rowsOf(target.equalities, valueAt);
+    const table = tableOf(statement, target);
+    const transaction = this.transactions.current;
+    if (!isLocked) transaction?.tablesRead.add(table);
+    for (const row of rows.length > 0 ? rows : UNNAMED) {
+      const subject = subjectOf(table, narrowed(row), row.size > 0);
+      if (isLocked) {
         // With SKIP LOCKED, two requests that ask for the same rows get different ones.
-        const locked = { ...subject, known: subject.known && (lock?.waits === true || row.has('id')) };
-        if (isLocked)
-          this.lockRow({ statement, shape: step.shape, subject: locked, shared: lock.shared, waits: lock.waits });
-        if (!statement.failure) this.read(step, target, row, named, subject, isLocked);
+        const locked = subjectOf(table, narrowed(row), row.size > 0 && (lock.waits || row.has('id')));
+        this.lockRow({ statement, shape, subject: locked, shared: lock.shared, waits: lock.waits });
       }
+      if (statement.failure) continue;
+      const reading: Reading = {
+        statement,
+        table,
+        target,
+        row,
+        rows,
+        valueAt,
+        subject,
+        shape,
+        isLocked,
+        access: undefined,
+        transaction,
+        isSingleRow,
+        greatest: isSingleRow ? command.descending : undefined,
+        spent: undefined,
+      };
+      if (row.size > 0) this.recorder.accessOf(reading);
+      this.readings.add(reading);
     }
   }
 
   private advisory({ statement, shape, valueAt }: RowStep, name: string, slots: readonly number[]): void {
+    if (!name.includes('lock')) return;
     const [isLock, tries, forTransaction, shared] = ADVISORY_LOCK.exec(name) ?? [];
     if (!isLock && !ADVISORY_UNLOCK.test(name)) return;
     // MySQL's second argument is a timeout.
@@ -104,25 +129,6 @@ export class Session {
     if (isFirstPair && (known || mayBeAnother) && lock.waits && !lock.statement.failure)
       this.recorder.wait(lock, outer);
     this.transactions.lock(lock);
-  }
-
-  private read(step: RowStep, target: Target, row: RowKey, rows: RowKey[], subject: Subject, isLocked: boolean): void {
-    const { statement, shape, valueAt, isSingleRow, command } = step;
-    const transaction = this.transactions.current;
-    let access: Access | undefined;
-    const keep = () => {
-      const drafted = this.recorder.access(statement, 'Read', subject, shape, { locked: isLocked });
-      // A read that waits for a lock takes effect as it returns.
-      return (access = this.recorder.keep(statement, isLocked ? { ...drafted, from: drafted.to } : drafted));
-    };
-    // A read of rows that have no name is an access only if a write rests on it.
-    if (row !== NO_KEY) keep();
-    this.readings.add({
-      ...{ statement, table: tableOf(statement, target), target, row, rows, valueAt, transaction, isSingleRow },
-      access: () => access ?? keep(),
-      greatest: isSingleRow ? command.descending : undefined,
-      spent: new Set(),
-    });
   }
 
   private change(writing: Writing, plan: Extract<Plan, { kind: 'update' | 'delete' }>): void {

@@ -21,6 +21,9 @@ export interface Writing {
   readonly transaction: Transaction | undefined;
 }
 
+/** What all the accesses of one written row have in common. */
+type Draft = Pick<Change, 'verb' | 'cells' | 'guards' | 'onceOnly' | 'rows' | 'doubt'>;
+
 export interface RowWrite {
   readonly row: RowKey;
   readonly subject: Subject;
@@ -38,8 +41,11 @@ export function changeRows(writing: Writing, plan: Extract<Plan, { kind: 'update
     const row = isKnown(named) ? named : (loadedRow(used) ?? named);
     const subject = subjectOf(table, narrowed(row));
     const cells = cellsOf(step, assignments, (column) => used.some((reading) => shows(reading, column)));
-    const change: Change = {
-      ...{ verb: plan.kind, cells, guards, effects: [], rows: step.statement.rows },
+    const change: Draft = {
+      verb: plan.kind,
+      cells,
+      guards,
+      rows: step.statement.rows,
       onceOnly: onceOnlyOf(step, plan, guards),
       doubt: plan.target.dependsOnOthers ? 'One write depends on a subquery, and may have changed no row.' : undefined,
     };
@@ -52,7 +58,7 @@ export function changeRows(writing: Writing, plan: Extract<Plan, { kind: 'update
 
 /** ORMs inline the values of a SELECT and bind those of an UPDATE. Having loaded one row, it is that one they save. */
 function loadedRow(used: readonly Reading[]): RowKey | undefined {
-  const [first] = used;
+  const first = used[0];
   if (!first || first.row.size === 0) return undefined;
   const isOne = first.isSingleRow || first.rows.length === 1;
   const isAlone = used.every(
@@ -61,30 +67,35 @@ function loadedRow(used: readonly Reading[]): RowKey | undefined {
   return isOne && isAlone && isKnown(first.row) ? first.row : undefined;
 }
 
-function ownRow(writing: Writing, subject: Subject, change: Change, used: readonly Reading[], row: RowKey): Access {
+function ownRow(writing: Writing, subject: Subject, change: Draft, used: readonly Reading[], row: RowKey): Access {
   const isAtomic = change.guards.length > 0 || (change.cells.length > 0 && change.cells.every(isFromDatabase));
   const kind = isAtomic ? 'AtomicRMW' : 'Write';
-  const [first] = used;
+  const first = used[0];
   if (!first || isIsolated(writing, first)) return accessOf(writing, kind, subject, change);
   const latest = used.findLast(({ statement }) => statement !== first.statement);
   const isPlain = compareRows(first.row, row) === 'same' && (isKnown(row) || !isKnown(first.row));
-  const found = first.row.size > 0 && !isPlain ? first.access() : undefined;
-  const basis = basisOf('row', first, {
-    ...coverageOf(
+  const { recorder, readings } = writing;
+  const read = recorder.accessOf(first);
+  const basis = basisOf('row', first, readings.isPrivate(first));
+  Object.assign(
+    basis,
+    coverageOf(
       first,
       change.cells.map(({ column }) => column),
     ),
-    foundBy: found && { name: found.variable, pattern: found.inferred!.pattern },
-    isRereadIsolated: latest && isIsolated(writing, latest),
-    isPrivate: writing.readings.isPrivate(first),
-  });
-  return { ...accessOf(writing, kind, subject, { ...change, basis }), read: first.access(), reread: latest?.access() };
+  );
+  if (first.row.size > 0 && !isPlain) basis.foundBy = { name: read.variable, pattern: read.inferred!.pattern };
+  basis.isRereadIsolated = latest && isIsolated(writing, latest);
+  const access = accessOf(writing, kind, subject, change, basis);
+  access.read = read;
+  access.reread = latest && recorder.accessOf(latest);
+  return access;
 }
 
 const isFromDatabase = ({ source, kind }: Cell) => source === 'computed' || source === 'generated' || kind === 'stamp';
 
 /** A write can also change what a count, a sum or a read of several rows has said. */
-function ofManyRows(writing: Writing, { name }: Subject, change: Change): Access[] {
+function ofManyRows(writing: Writing, { name }: Subject, change: Draft): Access[] {
   const changes = (column: string | undefined) => change.cells.some((cell) => cell.column === column);
   const isAffected = (reading: Reading) => {
     const { aggregate, tested } = reading.target;
@@ -98,7 +109,7 @@ function ofManyRows(writing: Writing, { name }: Subject, change: Change): Access
   if (!reading || isIsolated(writing, reading, 'serializable')) return [];
   const { aggregate } = reading.target;
   const kind = !aggregate ? 'some' : aggregate.name === 'exists' ? 'count' : aggregate.name;
-  return [resting(writing, reading, kind, { ...change, row: name })];
+  return [resting(writing, reading, kind, change, name)];
 }
 
 export function insertRows(writing: Writing, plan: Extract<Plan, { kind: 'insert' }>): Access[] {
@@ -108,7 +119,7 @@ export function insertRows(writing: Writing, plan: Extract<Plan, { kind: 'insert
     const values: RowKey = new Map(
       cells.filter(({ kind }) => kind !== 'stamp').map((cell) => [cell.column, cell.value]),
     );
-    const change: Change = { verb: 'insert', cells, guards: [], effects: [] };
+    const change: Draft = { verb: 'insert', cells, guards: [], rows: undefined, onceOnly: undefined, doubt: undefined };
     const checks = step.command.upsert ? [] : checksBefore(readings.of(table), values);
     for (const { reading } of checks) readings.remove(reading);
     const accesses = checks
@@ -132,20 +143,30 @@ export function checksBefore(readings: readonly Reading[], values: RowKey) {
 }
 
 /** An access to all the rows that a read was about. */
-function resting(writing: Writing, reading: Reading, kind: Basis['kind'], change: Change): Access {
+function resting(writing: Writing, reading: Reading, kind: Basis['kind'], change: Draft, row?: string): Access {
   const isListed = (column: string) => reading.rows.some((row) => row.get(column) !== reading.row.get(column));
   const listOf = (column: string) => [...new Set(reading.rows.map((row) => row.get(column)))].sort().join('|');
   const key = new Map([...reading.row].map(([column, value]) => [column, isListed(column) ? listOf(column) : value]));
-  const basis = basisOf(kind, reading, { isPrivate: writing.readings.isPrivate(reading) });
-  const subject = subjectOf(writing.table, narrowed(key));
-  return { ...accessOf(writing, 'Write', subject, { ...change, basis }), read: reading.access() };
+  const basis = basisOf(kind, reading, writing.readings.isPrivate(reading));
+  const access = accessOf(writing, 'Write', subjectOf(writing.table, narrowed(key)), change, basis, row);
+  access.read = writing.recorder.accessOf(reading);
+  return access;
 }
 
-function accessOf({ recorder, step }: Writing, kind: AccessKind, subject: Subject, change: Change): Access {
-  const shown = change.cells.filter(({ value, kind }) => value !== undefined && kind !== 'stamp');
-  const newValue =
-    shown.length > 0 ? Object.fromEntries(shown.map(({ column, value }) => [column, value!])) : undefined;
-  return { ...recorder.access(step.statement, kind, subject, step.shape, { change }), newValue };
+function accessOf(
+  { recorder, step }: Writing,
+  kind: AccessKind,
+  subject: Subject,
+  draft: Draft,
+  basis?: Basis,
+  row?: string,
+): Access {
+  const { verb, cells, guards, onceOnly, rows, doubt } = draft;
+  const change = { verb, cells, basis, row, guards, onceOnly, rows, effects: [], doubt, uncommittedUntil: undefined };
+  const access = recorder.access(step.statement, kind, subject, step.shape, change);
+  const shown = cells.filter(({ value, kind }) => value !== undefined && kind !== 'stamp');
+  if (shown.length > 0) access.newValue = Object.fromEntries(shown.map(({ column, value }) => [column, value!]));
+  return access;
 }
 
 /** Whether the database itself refuses a write that rests on a stale read. PostgreSQL does so for a row at a lower level. */
@@ -164,7 +185,9 @@ function cellsOf(step: RowStep, assignments: readonly Assignment[], wasRead: (co
     const literal = bindsValues ? command.slots[slot ?? -1]?.literal : undefined;
     const isConstant = literal !== undefined && (!isNumber(literal) || /^[01]$/.test(literal));
     const draft = {
-      ...{ column, wasRead: wasRead(column), value: isNull ? 'NULL' : valueAt(slot) },
+      column,
+      wasRead: wasRead(column),
+      value: isNull ? 'NULL' : valueAt(slot),
       source: isConstant ? ('constant' as const) : source,
       step: sum && stepOf(sum.op, valueAt(sum.slot)),
       isStepOfOne: sum && valueAt(sum.slot) === '1',

@@ -11,8 +11,11 @@ const POOL = Symbol('pool');
 
 /** Records the accesses and locks of one request's SQL on one database. Says whether any of it was about rows. */
 export function recordSql(recorder: Recorder, statements: readonly Statement[]): boolean {
-  const steps = statements.flatMap((statement) => stepsOf(statement, recorder));
-  const [readings, shows, connectionOf] = [new Readings(recorder.trace.graph), spansShown(steps), connections(steps)];
+  const steps: Step[] = [];
+  for (const statement of statements) for (const step of stepsOf(statement, recorder)) steps.push(step);
+  const readings = new Readings(recorder.trace.graph);
+  const shows = spansShown(steps);
+  const connectionOf = connections(steps);
   const sessions = new Map<unknown, Session>();
   const sessionOn = (connection: unknown) => {
     if (!sessions.has(connection))

@@ -18,6 +18,9 @@ export type RowStep = Step & { readonly command: { kind: 'rows' } };
 
 export const isOnRows = (step: Step): step is RowStep => step.command.kind === 'rows';
 
+/** Django's get() asks for 21 rows, and other ORMs for 2, to see whether there is more than one. */
+const LIMITS_FOR_ONE = ['1', '2', '21', undefined];
+
 export function stepsOf(statement: Statement, recorder: Recorder): Step[] {
   const parsed = parseSql(statement.text, statement.engine as Engine);
   if (!parsed) {
@@ -26,14 +29,18 @@ export function stepsOf(statement: Statement, recorder: Recorder): Step[] {
     return [{ statement, command: { kind: 'other' }, shape: '', valueAt: () => undefined, isSingleRow: false }];
   }
   const bind = binder(statement.parameters, parsed.turns);
-  const slots = parsed.commands.flatMap((command) => (command.kind === 'rows' ? command.slots : []));
-  const bound = slots.find(({ literal }) => literal === undefined);
-  recorder.count(statement, bound && bind(bound) === undefined ? 'hidden' : 'shown');
+  const { firstUnwritten, shape } = parsed;
+  recorder.count(statement, firstUnwritten && bind(firstUnwritten) === undefined ? 'hidden' : 'shown');
   return parsed.commands.map((command) => {
-    const { slots, limit } = command.kind === 'rows' ? command : { slots: [], limit: undefined };
-    // Django's get() asks for 21 rows, and other ORMs for 2, to see whether there is more than one.
-    const isSingleRow = limit !== undefined && ['1', '2', '21', undefined].includes(bind(limit));
-    return { statement, command, shape: parsed.shape, isSingleRow, valueAt: (slot) => bind(slots[slot ?? -1]) };
+    const rows = command.kind === 'rows' ? command : undefined;
+    const isSingleRow = rows?.limit !== undefined && LIMITS_FOR_ONE.includes(bind(rows.limit));
+    return {
+      statement,
+      command,
+      shape,
+      valueAt: (slot) => bind(slot === undefined ? slot : rows?.slots[slot]),
+      isSingleRow,
+    };
   });
 }
 
@@ -50,6 +57,10 @@ export function* inRunningOrder<Item extends { statement: Statement }>(
   const sorted = steps.toSorted((a, b) => startOf(a) - startOf(b));
   for (let from = 0, to = 1; from < sorted.length; from = to++) {
     while (to < sorted.length && startOf(sorted[to]!) === startOf(sorted[from]!)) to++;
+    if (to === from + 1) {
+      yield sorted[from]!;
+      continue;
+    }
     const tied = sorted.slice(from, to);
     const isOneSpan = tied.every(({ statement }) => statement === tied[0]!.statement);
     yield* isOneSpan ? tied : tied.sort((a, b) => isLong(a) - isLong(b) || rank(a) - rank(b));

@@ -1,5 +1,5 @@
 import type { Control, Isolation } from '../../sql/statements.js';
-import type { Statement, TransactionSpans } from '../evidence/statement.js';
+import type { Interval, Statement, TransactionSpans } from '../evidence/statement.js';
 import type { Access } from './access.js';
 import { NO_COMMIT } from './change.js';
 import type { OpenLock, Recorder } from './recorder.js';
@@ -61,7 +61,8 @@ export class Transactions {
         if (statement.failure) return;
         // MySQL commits what is open. Elsewhere a second BEGIN changes nothing, unless the first one's end is missing.
         this.end(statement, statement.engine === 'mysql' ? 'commit' : 'unknown');
-        [this.current, this.hasBegun] = [this.begin(true, command.isolation), true];
+        this.current = this.begin(true, command.isolation);
+        this.hasBegun = true;
         return;
       case 'commit':
       case 'rollback':
@@ -97,7 +98,7 @@ export class Transactions {
 
   write(pending: Pending): void {
     if (this.current) this.current.writes.push(pending);
-    else this.apply(pending, (access) => access);
+    else this.apply(pending);
   }
 
   /** A row that is locked outside a transaction is free again at once. */
@@ -123,10 +124,11 @@ export class Transactions {
     for (const pending of current && !current.isAborted ? current.writes : []) {
       // SERIALIZABLE refuses an INSERT only at the commit, so a request that then fails leaves that open.
       const isOpen = current!.isShown || (pending.inserts !== undefined && this.recorder.hasFailed());
-      const until = ({ to }: Access) => (to < lastEnd ? lastEnd : undefined);
-      this.apply(pending, (access) =>
-        amended(access, isOpen ? { doubt: NO_COMMIT } : { uncommittedUntil: until(access) }),
-      );
+      for (const { inferred, to } of pending.accesses) {
+        if (inferred?.change && !isOpen && to < lastEnd) inferred.change.uncommittedUntil = lastEnd;
+      }
+      if (isOpen) doubt(pending);
+      this.apply(pending);
     }
     for (const lock of [...heldBy(current), ...this.sessionLocks]) this.recorder.hold(lock, undefined);
   }
@@ -148,20 +150,19 @@ export class Transactions {
   private end({ point, ran }: Statement, how: 'commit' | 'rollback' | 'unknown'): void {
     const { current } = this;
     if (!current) return;
-    [this.current, this.hasBegun] = [undefined, false];
-    const atCommit = (access: Access) => ({
-      ...access,
-      ...ran,
-      inferred: { ...access.inferred!, inTransaction: true },
-    });
-    for (const pending of how === 'rollback' || current.isAborted ? [] : current.writes)
-      this.apply(pending, how === 'commit' ? atCommit : (access) => amended(access, { doubt: NO_COMMIT }));
+    this.current = undefined;
+    this.hasBegun = false;
+    for (const pending of how === 'rollback' || current.isAborted ? [] : current.writes) {
+      if (how === 'commit') commit(pending, ran);
+      else doubt(pending);
+      this.apply(pending);
+    }
     current.isAborted ||= how !== 'commit';
     for (const lock of heldBy(current)) this.recorder.hold(lock, current.isShown ? point : undefined);
   }
 
-  private apply({ statement, accesses, inserts }: Pending, amend: (access: Access) => Access): void {
-    for (const access of accesses) this.recorder.keep(statement, amend(access));
+  private apply({ statement, accesses, inserts }: Pending): void {
+    for (const access of accesses) this.recorder.keep(statement, access);
     if (inserts) this.recorder.effects.inserted(inserts, statement.ran.from);
   }
 }
@@ -170,7 +171,15 @@ export class Transactions {
 const heldBy = (transaction: Transaction | undefined) =>
   transaction?.locks.filter(({ isImplicit }) => transaction.isShown || !isImplicit) ?? [];
 
-function amended(access: Access, more: { doubt?: string; uncommittedUntil?: number | undefined }): Access {
-  const { inferred } = access;
-  return inferred?.change ? { ...access, inferred: { ...inferred, change: { ...inferred.change, ...more } } } : access;
+/** A write in a transaction takes effect while the commit runs. */
+function commit({ accesses }: Pending, { from, to }: Interval): void {
+  for (const access of accesses) {
+    access.from = from;
+    access.to = to;
+    access.inferred!.inTransaction = true;
+  }
+}
+
+function doubt({ accesses }: Pending): void {
+  for (const { inferred } of accesses) if (inferred?.change) inferred.change.doubt = NO_COMMIT;
 }

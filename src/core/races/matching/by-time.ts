@@ -1,5 +1,5 @@
 import type { Access } from '../history/access.js';
-import { type Confidence, type Race, type Rules, stronger, type Verdict, type Visit } from '../race.js';
+import { type Confidence, type Race, raceOf, type Rules, stronger, type Verdict, type Visit } from '../race.js';
 import { judge } from '../rules/index.js';
 import type { Timing } from '../rules/rule.js';
 
@@ -23,8 +23,7 @@ export function judgeByTime(a: Visit, b: Visit, rules: Rules, licence: Licence =
     }
   }
   if (!best) return undefined;
-  const [firstVisit, secondVisit] = a.accesses.includes(best.first) ? [a, b] : [b, a];
-  return { ...best, firstVisit, secondVisit };
+  return a.accesses.includes(best.first) ? raceOf(best, a, b) : raceOf(best, b, a);
 }
 
 /** What two requests' timestamps show, as far as they can be trusted against each other. */

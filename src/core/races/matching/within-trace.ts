@@ -5,7 +5,7 @@ import { judgeByTime, type Licence } from './by-time.js';
 import { RecentVisits } from './recent-visits.js';
 import { judge } from '../rules/index.js';
 import type { Timing } from '../rules/rule.js';
-import { type Confidence, type Race, type Rules, stronger, type Verdict, type Visit } from '../race.js';
+import { type Confidence, type Race, raceOf, type Rules, stronger, type Verdict, type Visit } from '../race.js';
 import type { PlacedVisit } from '../history/visits.js';
 
 // An access is compared with the last few of each signature, so a hot variable does not cost the square of its accesses.
@@ -15,14 +15,15 @@ const MAX_SIGNATURES = 32;
 /** The races among one trace's visits to one variable: the strongest for each pair of its requests. */
 export function judgeWithin(
   graph: Graph,
-  points: ReadonlyMap<Access, Point>,
+  pointOf: (access: Access) => Point,
   visits: readonly PlacedVisit[],
   rules: Rules,
 ): Race[] {
-  const all = visits.flatMap(({ placed }, owner) => placed.map((entry) => ({ ...entry, owner })));
-  if (all.length < 2 || !all.some(({ access }) => isWrite(access))) return [];
+  if (visits.length === 1 && visits[0]!.placed.length < 2) return [];
+  const all = visits.flatMap(({ placed }, owner) => placed.map(({ access, point }) => ({ access, point, owner })));
+  if (!all.some(({ access }) => isWrite(access))) return [];
   all.sort((a, b) => a.point.order - b.point.order);
-  const order = new Order(graph, points);
+  const order = new Order(graph, pointOf);
   const owners = new Map(all.map(({ access, owner }) => [access, owner]));
 
   const races = new Map<string, Race>();
@@ -30,7 +31,7 @@ export function judgeWithin(
     if (!verdict) return;
     const [a, b] = [owners.get(verdict.first)!, owners.get(verdict.second)!];
     const pair = a < b ? `${a} ${b}` : `${b} ${a}`;
-    const race = { ...verdict, firstVisit: visits[a]!.visit, secondVisit: visits[b]!.visit };
+    const race = raceOf(verdict, visits[a]!.visit, visits[b]!.visit);
     races.set(pair, stronger(races.get(pair), race)!);
   };
 
@@ -61,11 +62,11 @@ export function judgeWithin(
 class Order implements Timing {
   constructor(
     private readonly graph: Graph,
-    private readonly points: ReadonlyMap<Access, Point>,
+    private readonly pointOf: (access: Access) => Point,
   ) {}
 
   precedes(a: Access, b: Access): boolean {
-    return this.graph.happensBefore(this.points.get(a)!, this.points.get(b)!);
+    return this.graph.happensBefore(this.pointOf(a), this.pointOf(b));
   }
 
   /** Timestamps have a say only where the trace shows neither an order nor its absence. */
@@ -81,7 +82,7 @@ class Order implements Timing {
 
   /** Where either could be the lost one, the clock that both share says which was. */
   judge(earlier: Access, later: Access): Verdict | undefined {
-    const isOneProcess = this.points.get(earlier)!.node.facts.process === this.points.get(later)!.node.facts.process;
+    const isOneProcess = this.pointOf(earlier).node.facts.process === this.pointOf(later).node.facts.process;
     return isOneProcess && earlier.to > later.to ? judge(later, earlier, this) : judge(earlier, later, this);
   }
 
@@ -100,6 +101,6 @@ class Order implements Timing {
 
   private relation(a: Access, b: Access) {
     if (this.precedes(a, b) || this.precedes(b, a)) return 'ordered';
-    return this.graph.separation(this.points.get(a)!.node, this.points.get(b)!.node);
+    return this.graph.separation(this.pointOf(a).node, this.pointOf(b).node);
   }
 }

@@ -1,3 +1,4 @@
+import { memoized } from '../../../memo.js';
 import type { Scope } from '../../../otlp/resource.js';
 import { goGorm } from './go-gorm.js';
 import { goOtelpgx } from './go-otelpgx.js';
@@ -38,13 +39,11 @@ export const READERS: readonly Reader[] = [
   STANDARD,
 ];
 
+const readerNamed = memoized((name) => READERS.find(({ scope }) => scope.test(name))!);
 const known = new WeakMap<Scope, Reader>();
 
 export function readerOf(scope: Scope): Reader {
   let reader = known.get(scope);
-  if (!reader) {
-    const { name } = scope;
-    known.set(scope, (reader = READERS.find((candidate) => candidate.scope.test(name))!));
-  }
+  if (!reader) known.set(scope, (reader = readerNamed(scope.name)));
   return reader;
 }

@@ -1,3 +1,4 @@
+import { memoized } from '../../../memo.js';
 import type { Span } from '../../../otlp/span.js';
 import { type Attributes, firstText } from '../../../otlp/values.js';
 import { type Parameters, parametersIn, textOf } from '../../../sql/parameters.js';
@@ -25,12 +26,15 @@ export interface Reader extends Instrumentation {
 
 const PREFIX = 'db.query.parameter.';
 
+/** What stands for `<key>` in `db.query.parameter.<key>`. */
+const parameterName = memoized((key) => key.slice(PREFIX.length).replace(/^[$:@?]/, ''));
+
 /** The values in `db.query.parameter.<key>`, by their keys. */
 export function keyedParameters(attributes: Attributes): Map<string, string | undefined> {
   const byName = new Map<string, string | undefined>();
-  for (const [key, value] of attributes) {
-    if (key.startsWith(PREFIX)) byName.set(key.slice(PREFIX.length).replace(/^[$:@?]/, ''), textOf(value));
-  }
+  attributes.forEach((value, key) => {
+    if (key.length >= PREFIX.length && key.startsWith(PREFIX)) byName.set(parameterName(key), textOf(value));
+  });
   return byName;
 }
 
