@@ -12,6 +12,7 @@ import { saveRollups } from './rollups.js';
 import { partsOf, ServiceChanges, summaryOf, TRACE_COLUMNS, type TraceRow } from './rows.js';
 import { EVERYTHING, bloomFilterOf } from './bloom-filter.js';
 import { combine, spanCount, type TraceSummary, withEvents } from './summary.js';
+import { saveReleases, versionsIn } from './triage/releases.js';
 import type { BatchVerdicts, TraceUsage, Usage } from './verdicts.js';
 
 /** Each trace gets its own copy of a shared resource, so a small batch can come to much more than this. */
@@ -60,7 +61,9 @@ export class Writer {
     }
     await this.add(work, traces, now);
 
+    const versions = versionsIn(spans);
     await sql.lockShared();
+    await saveReleases(sql, versions, now);
     const damaged = verdicts ? await saveFindings(sql, verdicts, now) : [];
     if (verdicts) await savePredictions(sql, verdicts, now);
     await work.services.save(sql, Math.max(now, 1));
