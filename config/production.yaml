@@ -1,4 +1,5 @@
 # Stores every trace. Sends to the backend all traces with an error or a race, all over 2 s, and 5% of the rest.
+# Span metrics count the traces before that sampling. config/span-metrics.yaml explains their keys.
 receivers:
   otlp:
     protocols:
@@ -25,11 +26,20 @@ processors:
       - name: the-rest
         type: probabilistic
         probabilistic: { sampling_percentage: 5 }
+  resource/span_metrics:
+    attributes: [{ key: service.instance.id, action: delete }]
+
+connectors:
+  span_metrics:
+    metrics_flush_interval: 30s
+    resource_metrics_key_attributes: [service.name, service.namespace]
 
 exporters:
   store:
   otlp_http:
     endpoint: ${env:BACKEND_URL:-http://localhost:14318}
+  prometheus:
+    endpoint: ${env:RACEWAY_BRIDGE_HOST:-localhost}:${env:RACEWAY_BRIDGE_PROMETHEUS_PORT:-8889}
 
 extensions:
   api:
@@ -41,8 +51,12 @@ service:
     traces/all:
       receivers: [otlp]
       processors: [pii, drop_routes, raceway]
-      exporters: [store]
+      exporters: [store, span_metrics]
     traces/sampled:
       receivers: [otlp]
       processors: [pii, drop_routes, raceway, tail_sampling]
       exporters: [otlp_http]
+    metrics/span_metrics:
+      receivers: [span_metrics]
+      processors: [resource/span_metrics]
+      exporters: [prometheus]

@@ -12,8 +12,8 @@ x-bridge: &bridge
 services:
   gateway:
     <<: *bridge
-    command: [--config, config/gateway.yaml]
-    ports: ['127.0.0.1:4317:4317', '127.0.0.1:4318:4318']
+    command: [--config, config/gateway.yaml, --config, config/span-metrics.yaml]
+    ports: ['127.0.0.1:4317:4317', '127.0.0.1:4318:4318', '127.0.0.1:8889:8889']
     volumes: ['gateway-data:/data']
 
   analyser-1: &analyser

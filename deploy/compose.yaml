@@ -3,6 +3,7 @@ name: raceway-bridge
 services:
   bridge:
     build: ..
+    command: [--config, config/default.yaml, --config, config/span-metrics.yaml]
     environment:
       RACEWAY_BRIDGE_FORWARD: http://jaeger:4317
     ports: ['127.0.0.1:4317:4317', '127.0.0.1:4318:4318', '127.0.0.1:4380:4380']
@@ -10,11 +11,18 @@ services:
 
   jaeger:
     image: jaegertracing/jaeger:2.12.0
+    command: [--config, /etc/jaeger/config.yaml]
     ports: ['127.0.0.1:16686:16686']
+    volumes: ['./jaeger.yaml:/etc/jaeger/config.yaml:ro']
 
   prometheus:
     image: prom/prometheus:v3.5.0
-    volumes: ['./prometheus:/etc/prometheus:ro']
+    command:
+      - --config.file=/etc/prometheus/prometheus.yml
+      - --storage.tsdb.path=/prometheus
+      - --storage.tsdb.retention.time=31d # The objectives look back 30 days.
+    ports: ['127.0.0.1:9090:9090']
+    volumes: ['./prometheus:/etc/prometheus:ro', 'prometheus-data:/prometheus']
 
   grafana:
     image: grafana/grafana:12.1.0
@@ -29,3 +37,4 @@ services:
 
 volumes:
   bridge-data:
+  prometheus-data:

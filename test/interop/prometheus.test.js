@@ -10,7 +10,7 @@ const promtool = (...args) =>
 
 it('promtool accepts the scrape config and the alert rules, and the alerts fire', async () => {
   expect(await promtool('check', 'config', 'prometheus.yml')).toMatch(/SUCCESS: \d+ rules found/);
-  expect(await promtool('test', 'rules', 'alerts.test.yaml')).toMatch(/SUCCESS/);
+  expect(await promtool('test', 'rules', 'alerts.test.yaml', 'objectives.test.yaml')).toMatch(/SUCCESS/);
 });
 
 it("promtool accepts the dashboard's queries", async () => {

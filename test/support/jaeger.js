@@ -4,8 +4,8 @@ import { eventually, freePort, scratchFolder } from './bridge.js';
 import { start } from './command.js';
 import { jaegerBinary } from './tools.js';
 
-/** A real Jaeger with its memory store, on loopback, until the test ends. */
-export async function startJaeger() {
+/** A real Jaeger with its memory store, on loopback, until the test ends. `metrics` is a backend for its Monitor tab. */
+export async function startJaeger({ metrics } = {}) {
   const addresses = [];
   while (addresses.length < 4) addresses.push(`127.0.0.1:${await freePort()}`);
   const [grpc, http, query, queryGrpc] = addresses;
@@ -13,8 +13,15 @@ export async function startJaeger() {
     receivers: { otlp: { protocols: { grpc: { endpoint: grpc }, http: { endpoint: http } } } },
     exporters: { jaeger_storage_exporter: { trace_storage: 'memory' } },
     extensions: {
-      jaeger_storage: { backends: { memory: { memory: { max_traces: 10_000 } } } },
-      jaeger_query: { storage: { traces: 'memory' }, http: { endpoint: query }, grpc: { endpoint: queryGrpc } },
+      jaeger_storage: {
+        backends: { memory: { memory: { max_traces: 10_000 } } },
+        metric_backends: metrics && { metrics },
+      },
+      jaeger_query: {
+        storage: { traces: 'memory', metrics: metrics && 'metrics' },
+        http: { endpoint: query },
+        grpc: { endpoint: queryGrpc },
+      },
     },
     service: {
       extensions: ['jaeger_storage', 'jaeger_query'],
@@ -38,5 +45,5 @@ export async function startJaeger() {
     ((await download(service)).data ?? []).flatMap(({ spans }) =>
       spans.map((span) => ({ ...span, tags: Object.fromEntries(span.tags.map(({ key, value }) => [key, value])) })),
     );
-  return { grpc, http: `http://${http}`, download, spansOf };
+  return { grpc, http: `http://${http}`, query: `http://${query}`, download, spansOf };
 }

@@ -25,7 +25,10 @@ const inDocs = ['README.md', ...filesIn('docs').filter((path) => path.endsWith('
   ),
 );
 
-it.each([...filesIn('config').map((path) => [path, read(path)]), ...configMaps, ...inDocs])(
+const ADD_ON = 'config/span-metrics.yaml';
+const wholeConfigs = filesIn('config').filter((path) => path !== ADD_ON);
+
+it.each([...wholeConfigs.map((path) => [path, read(path)]), ...configMaps, ...inDocs])(
   '%s is a valid config',
   async (name, text) => {
     const { files } = (await makeCertificates(scratchFolder())).server;
@@ -44,6 +47,22 @@ it.each([...filesIn('config').map((path) => [path, read(path)]), ...configMaps, 
     });
   },
 );
+
+it.each([
+  ['deploy/compose.yaml', 'bridge'],
+  ['deploy/compose.fleet.yaml', 'gateway'],
+])('%s adds span metrics to the config of its %s', (file, service) => {
+  const { command } = parse(read(file)).services[service];
+  const config = command.filter((word) => word !== '--config').map((path) => join(ROOT, path));
+  expect(loadConfig({ config }, { PII_HASH_KEY: 'sixteen or more characters' })).toMatchObject({
+    warnings: [],
+    pipelines: [
+      { name: 'traces' },
+      { name: 'traces/span_metrics' },
+      { exporters: [{ config: { endpoint: { port: 8889 } } }] },
+    ],
+  });
+});
 
 it('the Compose file forwards to its Jaeger', () => {
   const { environment } = parse(read('deploy/compose.yaml')).services.bridge;
