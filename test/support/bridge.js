@@ -7,6 +7,7 @@ import { Bridge } from '../../src/collector/service/bridge.js';
 import { parseConfig } from '../../src/collector/service/config.js';
 import { createLog } from '../../src/collector/telemetry/log.js';
 import { Metrics } from '../../src/collector/telemetry/metrics.js';
+import { sumOfSeries } from './metrics.js';
 import { eventually, freePort } from './processes.js';
 
 export { eventually, freePort };
@@ -78,12 +79,7 @@ export function clientOf(endpoints) {
       return { status: reply.status, ...(await reply.json()) };
     },
     races: async (query = '') => (await api(`/api/races${query}`)).races,
-    /** The sum of a metric's series whose labels hold `label`. */
-    async metric(name, label = '') {
-      const lines = (await (await fetch(`${endpoints.api}/metrics`)).text()).split('\n');
-      const series = lines.filter((line) => line.split(/[{ ]/, 1)[0] === name && line.includes(label));
-      return series.reduce((sum, line) => sum + Number(line.split(' ').at(-1)), 0);
-    },
+    metric: async (name, label) => sumOfSeries(await (await fetch(`${endpoints.api}/metrics`)).text(), name, label),
     /** Resolves once the store holds so many spans. */
     stored: (count) =>
       eventually(async () => {

@@ -3,6 +3,7 @@ import type { ConfigReport } from '../config/report.js';
 import { type Signal, SIGNAL_NAMES } from '../../core/otlp/signals.js';
 import type { Configured, ConnectorType, ExporterType, ProcessorType, ReceiverType } from '../component.js';
 import { piiProcessor } from '../processors/pii/index.js';
+import { tailSampling } from '../processors/sampling/index.js';
 
 type ConnectorEntry = Configured<ConnectorType>;
 
@@ -69,7 +70,13 @@ function checkEnds(pipeline: PipelineConfig, all: readonly PipelineConfig[], rep
 /** Guarantees that hold within a pipeline, and not across a connector. */
 function warnOfLink(from: PipelineConfig, to: PipelineConfig, report: ConfigReport): void {
   const link = linkBetween(from, to);
-  if (!link || from.signal !== to.signal) return;
+  if (!link) return;
+  if (from.signal !== to.signal) {
+    const sampler = from.processors.find(({ type }) => type === tailSampling);
+    const fix = 'To count all, list it in a pipeline that does not sample';
+    if (sampler) report.warn(['connectors', link.name], `counts only the spans that ${sampler.name} keeps. ${fix}.`);
+    return;
+  }
   const scrubs = ({ processors }: PipelineConfig) => processors.some(({ type }) => type === piiProcessor);
   if (scrubs(to) && !scrubs(from) && !from.receivers.every(isConnector)) {
     report.warn(

@@ -10,9 +10,9 @@ function parse(pipelines, more = {}) {
   };
   const config = {
     receivers: { otlp: { protocols: { http: {} } }, kafka: {} },
-    processors: { pii: {} },
+    processors: { pii: {}, tail_sampling: { policies: [{ name: 'all', type: 'always_sample' }] } },
     exporters: { debug: {} },
-    connectors: { forward: null, 'forward/2': {} },
+    connectors: { forward: null, 'forward/2': {}, spanmetrics: {} },
     ...more,
     service: { pipelines: Object.fromEntries(Object.entries(pipelines).map(([name, text]) => [name, lists(text)])) },
   };
@@ -46,6 +46,7 @@ it.each([
     { 'traces/c': 'forward > > debug', 'traces/a': 'otlp forward/2 > > forward', 'traces/b': 'forward > > forward/2' },
     /cycle: traces\/a -> forward -> traces\/b -> forward\/2 -> traces\/a\./,
   ],
+  [{ logs: 'otlp > > spanmetrics', traces: 'spanmetrics > > debug' }, /takes no logs[^]*gives no traces/],
   [{ traces: 'otlp > > forwart' }, /Did you mean "forward"\?/],
 ])('refuses the pipelines %j', (pipelines, message) => {
   expect(() => parse(pipelines)).toThrow(message);
@@ -67,6 +68,7 @@ it('names an unknown connector once, beside the other errors', () => {
 
 it.each([
   [{ traces: 'otlp > > forward', 'traces/2': 'forward > pii > debug' }, /scrubs only after traces has written/],
+  [{ traces: 'otlp > tail_sampling > spanmetrics', metrics: 'spanmetrics > > debug' }, /only the spans that tail_s/],
   [{ traces: 'kafka > > forward', 'traces/2': 'forward > > debug' }, /gets Kafka's data through forward/],
 ])('warns of what a connector does not keep in %j', (pipelines, message) => {
   expect(parse(pipelines).warnings).toEqual([expect.stringMatching(message)]);

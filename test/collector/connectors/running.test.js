@@ -1,7 +1,9 @@
 import { describe, expect, it, vi } from 'vitest';
 import { Retryable } from '../../../src/collector/pipeline/contracts.js';
 import { httpBackend } from '../../support/backends.js';
-import { configWith, eventually, QUICK_RETRY, startBridge } from '../../support/bridge.js';
+import { configWith, eventually, freePort, QUICK_RETRY, startBridge } from '../../support/bridge.js';
+import { spawnBridge } from '../../support/command.js';
+import { listPoints, sumOfSeries } from '../../support/metrics.js';
 import { lostUpdate, otlp, request } from '../../support/notation.js';
 
 const withConnectors = (connectors, parts) => JSON.stringify({ ...JSON.parse(configWith(parts)), connectors });
@@ -98,5 +100,64 @@ describe('forward', () => {
     await bridge.send(otlp(request(0, 10), request(0, 10).with({ note: 'refuse me' }), request(0, 10)));
     await eventually(() => expect(backend.spans).toHaveLength(2));
     expect(await bridge.metric('otelcol_exporter_send_failed_spans', 'forward')).toBe(1);
+  });
+});
+
+describe('span_metrics', () => {
+  const counted = (keys, parts) =>
+    withConnectors(
+      { span_metrics: keys },
+      {
+        ...parts,
+        pipelines: {
+          traces: { receivers: ['otlp'], exporters: ['span_metrics'] },
+          metrics: { receivers: ['span_metrics'], exporters: Object.keys(parts.exporters) },
+        },
+      },
+    );
+  const callsAt = ({ requests }) =>
+    requests
+      .flatMap(({ body }) => listPoints(body))
+      .flatMap(({ kind, asInt }) => (kind === 'sum' ? Number(asInt) : []));
+
+  it('hands on its totals at a stop, and counts none of those spans again after a restart', async () => {
+    const backend = await httpBackend();
+    const config = counted({}, { exporters: { otlp_http: { ...to(backend), sending_queue: { num_consumers: 1 } } } });
+    const first = await startBridge(config);
+    await first.send(otlp(request(0, 10), request(0, 10)));
+    await first.bridge.stop();
+    const second = await startBridge(config, first.dataDir);
+    await second.send(otlp(request(0, 10)));
+    await second.bridge.stop();
+    expect(callsAt(backend)).toEqual([0, 2, 0, 1]);
+  });
+
+  it('loses and repeats no delta while the metrics pipeline cannot be written', async () => {
+    const backend = await httpBackend();
+    const keys = { aggregation_temporality: 'AGGREGATION_TEMPORALITY_DELTA', metrics_flush_interval: '10ms' };
+    const bridge = await startBridge(counted(keys, { exporters: { otlp_http: to(backend) } }));
+    const accept = vi.spyOn(pipelineOf(bridge, 'metrics'), 'accept').mockRejectedValue(new Retryable('no room'));
+    await bridge.send(otlp(request(0, 10)));
+    await eventually(() => expect(accept).toHaveBeenCalled());
+    await bridge.send(otlp(request(0, 10), request(0, 10)));
+    accept.mockRestore();
+    await bridge.bridge.stop();
+    expect(callsAt(backend).sort()).toEqual([1, 2]);
+  });
+
+  it('counts on across a reload, and serves the series only with the token', async () => {
+    const prometheus = { endpoint: `127.0.0.1:${await freePort()}`, auth: { authenticator: 'bearertokenauth' } };
+    const parts = { exporters: { prometheus }, extensions: { bearertokenauth: { token: 'secret' } } };
+    const http = { endpoint: `127.0.0.1:${await freePort()}` };
+    const bridge = await spawnBridge(counted({ metrics_flush_interval: '20ms' }, { ...parts, http }));
+    const scrape = (token) => fetch(bridge.endpoints.prometheus, { headers: { authorization: `Bearer ${token}` } });
+    const calls = async () => sumOfSeries(await (await scrape('secret')).text(), 'traces_span_metrics_calls_total');
+    await bridge.send(otlp(request(0, 10), request(0, 10)));
+    await eventually(async () => expect(await calls()).toBe(2));
+    bridge.child.kill('SIGHUP');
+    await eventually(() => expect(bridge.stderr).toContain('Reloaded'));
+    await eventually(() => bridge.send(otlp(request(0, 10))));
+    await eventually(async () => expect(await calls()).toBe(3));
+    expect((await scrape('wrong')).status).toBe(401);
   });
 });

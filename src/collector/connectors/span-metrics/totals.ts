@@ -140,6 +140,7 @@ class ExponentialHistogram implements Total {
     writeVarint(writer, 1, zigzag(this.offset));
     writePacked(writer, 2, this.counts, (count) => writer.varint(count));
     writer.close(positive);
+    writer.close(writer.open(9));
     writeDouble(writer, 12, this.min);
     writeDouble(writer, 13, this.max);
     return true;

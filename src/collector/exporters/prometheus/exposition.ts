@@ -95,8 +95,7 @@ function linesOf(name: string, { type }: Family, { labels, sample }: Series, for
     return `${isPlain ? name + ending : ''}${inside.length > 0 ? `{${inside.join()}}` : ''} ${value}${time}${note}\n`;
   };
   const { steps, values, exemplars } = sample;
-  if (type === 'counter' || type === 'gauge')
-    return line('', float(sample.value), '', name.endsWith('_total') ? exemplars.at(-1) : undefined);
+  if (type === 'counter' || type === 'gauge') return line('', float(sample.value), '', exemplars.at(-1));
 
   let [text, below] = ['', 0];
   for (const [index, step] of (type === 'histogram' ? [...steps, Infinity] : steps).entries()) {
