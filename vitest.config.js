@@ -6,6 +6,7 @@ const SUITES = ['interop', 'chaos', 'browser', 'cluster'];
 const SLOW = [
   'test/cli/serve.test.js',
   'test/collector/connectors/running.test.js',
+  'test/collector/net/transport.test.js',
   'test/collector/processors/sampling.test.js',
   'test/collector/receivers/limits.test.js',
   'test/collector/receivers/real-exporters.test.js',

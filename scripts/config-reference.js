@@ -28,7 +28,25 @@ function layersOf(schema) {
 }
 
 const layerOf = (schema, type) => layersOf(schema).find(({ def }) => def.type === type);
-const isIgnored = (schema) => layerOf(schema, 'unknown') && schema.safeParse('').data instanceof Ignored;
+
+/** Why a key has no effect, if it has none. A flag may have none with one of its values, which `when` then names. */
+function ignoredOf(schema) {
+  if (!layerOf(schema, 'unknown') && !layerOf(schema, 'boolean')) return undefined;
+  const [on, off] = [true, false].map((value) => schema.safeParse(value).data);
+  const [isOn, isOff] = [on instanceof Ignored, off instanceof Ignored];
+  return (isOn || isOff) && { why: (isOn ? on : off).why, when: isOn && isOff ? '' : `: ${isOn}` };
+}
+
+/** One line for each reason. */
+function withoutEffect(keys) {
+  const reasons = new Map();
+  for (const { path, schema } of keys) {
+    const { why, when } = ignoredOf(schema) || {};
+    if (why) reasons.set(why, [...(reasons.get(why) ?? []), code(path + when)]);
+  }
+  const lines = [...reasons].map(([why, names]) => `- ${names.join(', ')}: ${why}.`);
+  return lines.length > 0 && `Accepted with a warning, and without effect:\n\n${lines.join('\n')}`;
+}
 
 function defaultOf(schema, path) {
   const value = (layerOf(schema, 'default') ?? layerOf(schema, 'prefault'))?.def.defaultValue;
@@ -64,8 +82,7 @@ function rowOf(title, { path, schema, see }) {
 function sectionOf(title, schema, aliases = []) {
   const isSending = ({ path }) => title.startsWith('exporters.') && path.split('.')[0] in sendingKeys;
   const keys = keysOf(schema).filter((key) => !isSending(key));
-  const rows = keys.filter((key) => !isIgnored(key.schema)).map((key) => rowOf(title, key));
-  const ignored = keys.filter((key) => isIgnored(key.schema)).map(({ path }) => code(path));
+  const rows = keys.filter((key) => !ignoredOf(key.schema)).map((key) => rowOf(title, key));
   return [
     `### ${title}`,
     isExplainedElsewhere(title) ? 'See [Processors](processors.md) for what the keys mean.' : MEANINGS[title]?.[''],
@@ -74,18 +91,18 @@ function sectionOf(title, schema, aliases = []) {
       [`| key | default | ${isExplainedElsewhere(title) ? 'choices' : 'meaning'} |`, '|---|---|---|', ...rows].join(
         '\n',
       ),
-    ignored.length > 0 && `Accepted, without effect: ${ignored.join(', ')}.`,
+    withoutEffect(keys),
   ];
 }
 
 function sectionsOf(kind, types) {
   const namesOf = (type) => Object.keys(types).filter((name) => types[name] === type);
-  return [...new Set(Object.values(types))].flatMap((type) => {
+  const inert = withoutEffect(Object.entries(types).map(([path, { schema }]) => ({ path, schema })));
+  const sections = [...new Set(Object.values(types))].flatMap((type) => {
     const [name, ...aliases] = namesOf(type);
-    return isIgnored(type.schema)
-      ? [`### Other ${kind}`, `Accepted, without effect: ${namesOf(type).map(code).join(', ')}.`]
-      : sectionOf(`${kind}.${name}`, type.schema, aliases);
+    return ignoredOf(type.schema) ? [] : sectionOf(`${kind}.${name}`, type.schema, aliases);
   });
+  return [...sections, inert && `### Other ${kind}\n\n${inert}`];
 }
 
 /** The page as it should be: its own text down to the marker, and then the reference. */

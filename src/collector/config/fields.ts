@@ -11,11 +11,13 @@ export const ignored = (why: string) =>
     .transform(() => new Ignored(why))
     .optional();
 
-/** Collector keys that only tune Go's runtime or its network stack. */
-export function goTuning<const K extends string>(...keys: K[]): Record<K, ReturnType<typeof ignored>> {
-  const entries = keys.map((key) => [key, ignored("it only tunes Go's runtime")]);
-  return Object.fromEntries(entries) as Record<K, ReturnType<typeof ignored>>;
+/** Several keys that have no effect for one reason. */
+export function allIgnored<const K extends string>(why: string, ...keys: K[]): Record<K, ReturnType<typeof ignored>> {
+  return Object.fromEntries(keys.map((key) => [key, ignored(why)])) as Record<K, ReturnType<typeof ignored>>;
 }
+
+/** Only for keys whose effect in the Collector is on its memory or CPU, and on nothing that a peer could see. */
+export const goTuning = <const K extends string>(...keys: K[]) => allIgnored("it only tunes Go's runtime", ...keys);
 
 /**
  * A mapping with fixed keys. As in the Collector, an empty one switches its feature on, an empty value is no value, and
@@ -67,6 +69,17 @@ export const flag = z.preprocess(
   (value) => (typeof value === 'string' ? (FLAGS.get(value.toLowerCase()) ?? value) : value),
   z.boolean(),
 );
+
+/** A flag of which the bridge always has one value. The other has no effect. */
+export const always = (value: boolean, why: string) =>
+  flag.transform((given) => (given === value ? given : new Ignored(why))).optional();
+
+/** A section that `enabled: false` switches off, as if it were not there. */
+export function switchable<Shape extends z.ZodRawShape>(shape: Shape) {
+  return section({ ...shape, enabled: flag.default(true) })
+    .transform((keys) => ((keys as { enabled: boolean }).enabled ? keys : undefined))
+    .optional();
+}
 
 /** Text counts too, since that is what an environment variable gives. */
 export function amount(min: number, max = Number.MAX_SAFE_INTEGER) {

@@ -1,5 +1,5 @@
 import type { z } from 'zod';
-import { goTuning, oneOf, section } from '../config/fields.js';
+import { allIgnored, always, ignored, oneOf, section } from '../config/fields.js';
 import { SIGNALS } from '../../core/otlp/signals.js';
 import type { Span } from '../../core/otlp/span.js';
 import { durationMs } from '../../core/otlp/time.js';
@@ -8,11 +8,16 @@ import type { Batch } from '../pipeline/batch.js';
 import type { ExporterType } from '../component.js';
 import { sendingKeys } from './sending.js';
 
+const IN_THE_LOG = "the data always goes to the bridge's own log";
+
 const schema = section({
-  verbosity: oneOf('basic', 'normal', 'detailed').default('basic'),
+  verbosity: oneOf('basic', 'normal', 'detailed').optional(),
+  loglevel: oneOf('debug', 'info', 'warn', 'error').optional(),
   ...sendingKeys,
-  ...goTuning('sampling_initial', 'sampling_thereafter', 'use_internal_logger'),
-});
+  ...allIgnored('every batch is logged', 'sampling_initial', 'sampling_thereafter'),
+  use_internal_logger: always(true, IN_THE_LOG),
+  output_paths: ignored(IN_THE_LOG),
+}).transform((keys) => ({ ...keys, verbosity: keys.verbosity ?? (keys.loglevel === 'debug' ? 'detailed' : 'basic') }));
 
 export const debugExporter: ExporterType<z.output<typeof schema>> = {
   schema,

@@ -1,40 +1,52 @@
 import fs from 'node:fs/promises';
 import { dirname } from 'node:path';
 import type { z } from 'zod';
-import { flag, goTuning, Ignored, oneOf, section, text } from '../config/fields.js';
+import { always, ignored, oneOf, section, text } from '../config/fields.js';
 import { fileErrorText, UserError } from '../../util/errors.js';
 import { toJson } from '../../core/otlp/to-json.js';
 import type { ExporterType } from '../component.js';
 import { Retryable } from '../pipeline/contracts.js';
+import { pruneBackups, rotateIfFull, rotation } from './rotation.js';
 import { sendingKeys } from './sending.js';
 
 const schema = section({
   path: text,
   format: oneOf('json').optional(),
-  append: flag
-    .transform((append) => append || new Ignored('the file is always appended to, so a restart loses nothing'))
-    .optional(),
+  append: always(true, 'the file is always appended to, so a restart loses nothing'),
+  rotation: rotation.optional(),
+  create_directory: always(true, 'the folder is always created'),
+  directory_permissions: ignored("a new folder gets the process's default permissions"),
+  flush_interval: ignored('each batch is written at once'),
   ...sendingKeys,
-  ...goTuning('flush_interval', 'create_directory'),
 });
 
 const NEWLINE = 0x0a;
 
 export const fileExporter: ExporterType<z.output<typeof schema>> = {
   schema,
-  async create({ path }, { name, data }) {
+  async create({ path, rotation: limits }, { name, data, log }) {
     try {
       await fs.mkdir(dirname(path), { recursive: true });
       await append(path, '', false);
     } catch (error) {
       throw new UserError(`exporters.${name}.path: cannot write ${path}: ${fileErrorText(error)}.`);
     }
+    const prune = async () =>
+      limits &&
+      pruneBackups(path, limits, Date.now()).catch((error: unknown) =>
+        log.warn(`Cannot delete the old backups of ${path}: ${fileErrorText(error)}.`),
+      );
+    const write = async (line: string) => {
+      if (limits && (await rotateIfFull(path, Buffer.byteLength(line), limits, Date.now()))) await prune();
+      await append(path, line, data.settings.fsync);
+    };
+    await prune();
     let last: Promise<unknown> = Promise.resolve();
     return {
       async send({ signal, bytes }) {
         const line = `${toJson(signal, bytes)}\n`;
         // Several pipelines may share the file.
-        const written = last.then(() => append(path, line, data.settings.fsync));
+        const written = last.then(() => write(line));
         last = written.catch(() => undefined);
         await written.catch((error: unknown) =>
           Promise.reject(new Retryable(`cannot write ${path}: ${fileErrorText(error)}`)),

@@ -1,7 +1,54 @@
-import { amount, delay, duration, flag, goTuning, ignored, section, text, whole } from '../config/fields.js';
+import {
+  always,
+  amount,
+  delay,
+  duration,
+  flag,
+  ignored,
+  Ignored,
+  oneOf,
+  section,
+  switchable,
+  text,
+  whole,
+} from '../config/fields.js';
 import type { RetrySettings } from '../pipeline/delivery.js';
 
-const ON_DISK = ignored("the queue is always on disk, within file_storage's max_size_mib");
+const ON_DISK = "the queue is always on disk, within file_storage's max_size_mib";
+
+const queue = section({
+  enabled: always(true, ON_DISK),
+  num_consumers: whole(1, 1000).default(10),
+  max_size_mib: amount(1).optional(),
+  storage: text.optional(),
+  queue_size: ignored(ON_DISK),
+  sizer: oneOf('requests', 'items', 'bytes').optional(),
+  block_on_overflow: always(
+    false,
+    'when the disk budget is used up, senders are told to try again, and are not kept waiting',
+  ),
+  wait_for_result: always(
+    false,
+    "a sender gets its reply once the data is on disk, and never learns the backend's answer",
+  ),
+  batch: switchable({
+    flush_timeout: delay.prefault('200ms'),
+    sizer: oneOf('items', 'bytes').optional(),
+    min_size: whole(0).default(8192),
+    max_size: whole(0).default(0),
+  }).refine(
+    (keys) => !keys?.max_size || keys.max_size >= keys.min_size,
+    'needs a max_size that is at least its min_size',
+  ),
+}).transform(({ batch, sizer, ...keys }) => {
+  if (!batch) return { ...keys, sizer: sizer && new Ignored(ON_DISK) };
+  const [lingerMs, least, most] = [batch.flush_timeout, batch.min_size, batch.max_size || Infinity];
+  const sizes =
+    (batch.sizer ?? sizer) === 'bytes'
+      ? { items: Infinity, maxItems: Infinity, bytes: least, maxBytes: most }
+      : { items: least, maxItems: most };
+  return { ...keys, batch: { lingerMs, ...sizes } };
+});
 
 /** The keys that every exporter has. */
 export const sendingKeys = {
@@ -22,13 +69,5 @@ export const sendingKeys = {
       jitter: keys.randomization_factor,
     }))
     .prefault({}),
-  sending_queue: section({
-    enabled: flag.transform((enabled) => enabled || ON_DISK.parse(enabled)).optional(),
-    num_consumers: whole(1, 1000).default(10),
-    max_size_mib: amount(1).optional(),
-    storage: text.optional(),
-    queue_size: ON_DISK,
-    sizer: ON_DISK,
-    ...goTuning('block_on_overflow', 'wait_for_result', 'batch'),
-  }).prefault({}),
+  sending_queue: queue.prefault({}),
 };

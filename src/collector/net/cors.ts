@@ -12,6 +12,7 @@ const origins = z.preprocess(
 export const corsSettings = section({
   allowed_origins: origins.default([]),
   allowed_headers: z.array(text).default([]),
+  exposed_headers: z.array(text).default([]),
   max_age: whole(0).optional(),
 });
 
@@ -33,6 +34,7 @@ export function allowOrigins(settings: z.output<typeof corsSettings> | undefined
     origin: (origin, callback) =>
       callback(null, origin !== undefined && origins.some((pattern) => fits(pattern, origin))),
     allowedHeaders: extra.includes('*') ? undefined : [...ALWAYS_ALLOWED, ...extra],
+    exposedHeaders: settings.exposed_headers,
     credentials: !origins.includes('*'),
     methods: ['GET', 'POST'],
     maxAge,

@@ -10,7 +10,7 @@ interface ServerInternals {
   createHttp2Server(credentials: ServerCredentials): Http2Server;
 }
 
-function onHttp2Server(server: Server, prepare: (http2: Http2Server) => void): void {
+export function onHttp2Server(server: Server, prepare: (http2: Http2Server) => void): void {
   const internals = server as unknown as ServerInternals;
   const create = internals.createHttp2Server.bind(server);
   internals.createHttp2Server = (credentials) => {

@@ -1,10 +1,10 @@
-import http from 'node:http';
-import https from 'node:https';
+import type http from 'node:http';
 import { z } from 'zod';
 import { reportError, text } from '../config/fields.js';
 import { codeOf, messageOf } from '../../util/errors.js';
 import { Retryable } from '../pipeline/contracts.js';
 import { VERSION } from '../../util/version.js';
+import { Connections, type ConnectionSettings } from './connections.js';
 import type { ClientTls } from './tls.js';
 
 const MAX_REPLY = 64 * 1024;
@@ -64,15 +64,19 @@ export function retryAfterMs({ headers }: Reply): number | undefined {
 
 /** Posts over kept-alive connections. */
 export class HttpClient {
-  private readonly plain = new http.Agent({ keepAlive: true });
-  private readonly secure: https.Agent;
+  private readonly connections: Connections;
 
   constructor(
     tls: ClientTls | undefined,
     private readonly timeoutMs: number,
+    settings: ConnectionSettings = {},
   ) {
-    const given = Object.entries(tls ?? {}).filter(([, value]) => value !== undefined);
-    this.secure = new https.Agent({ keepAlive: true, ...Object.fromEntries(given) });
+    this.connections = new Connections(tls, settings);
+  }
+
+  /** Throws `UserError` if the environment names a proxy for this URL that cannot be used. */
+  checkProxy(url: URL): void {
+    this.connections.proxyOf(url);
   }
 
   /**
@@ -89,6 +93,8 @@ export class HttpClient {
         throw new Retryable(
           `${first.origin} redirects to ${url.origin}, which gets no credentials. Make it the endpoint`,
         );
+      if (reply.status === 407)
+        throw new Retryable(`the proxy for ${url.origin} answered 407: it wants a user and a password`);
       if (reply.status < 300 || reply.status >= 400) return reply;
       url = redirected(url, reply);
     }
@@ -96,11 +102,10 @@ export class HttpClient {
   }
 
   private postOnce(url: URL, headers: Record<string, string>, body: Buffer, signal?: AbortSignal): Promise<Reply> {
-    const [module, agent] = url.protocol === 'https:' ? [https, this.secure] : [http, this.plain];
     const all = { 'user-agent': `raceway-bridge/${VERSION}`, ...headers, 'content-length': body.length };
     return new Promise((resolve, reject) => {
       let answered = false;
-      const request = module.request(url, { method: 'POST', headers: all, agent, signal }, (response) => {
+      const request = this.connections.post(url, all).on('response', (response) => {
         answered = true;
         const chunks: Buffer[] = [];
         let size = 0;
@@ -113,22 +118,38 @@ export class HttpClient {
           resolve({ status: response.statusCode!, headers: response.headers, body: Buffer.concat(chunks) }),
         );
       });
-      const giveUp = () => request.destroy(new Error(`no reply within ${this.timeoutMs} ms`));
-      const timer = this.timeoutMs > 0 ? setTimeout(giveUp, this.timeoutMs) : undefined;
-      request.on('close', () => clearTimeout(timer));
-      request.on('error', (error) => {
+      const fail = (cause: string) => {
+        const proxy = this.connections.proxyOf(url);
+        reject(new Retryable(`${url.origin} did not answer${proxy ? ` through ${proxy.origin}` : ''} (${cause})`));
+      };
+      // A request that still waits for its tunnel reports no error of its own.
+      const giveUp = (cause: string) => {
+        if (!answered) fail(cause);
+        answered = true;
+        request.destroy();
+        cleanUp();
+      };
+      const cancel = () => giveUp('the request was cancelled');
+      const timer =
+        this.timeoutMs > 0 ? setTimeout(giveUp, this.timeoutMs, `no reply within ${this.timeoutMs} ms`) : undefined;
+      const cleanUp = () => {
+        clearTimeout(timer);
+        signal?.removeEventListener('abort', cancel);
+      };
+      signal?.addEventListener('abort', cancel);
+      request.on('close', cleanUp).on('error', (error) => {
         if (answered) return;
         // The server closed an idle connection just as we took it up, which says nothing about its health.
         if (request.reusedSocket && codeOf(error) === 'ECONNRESET') resolve(this.postOnce(url, headers, body, signal));
-        else reject(new Retryable(`${url.origin} did not answer (${messageOf(error).trim()})`));
+        else fail(messageOf(error).trim());
       });
-      request.end(body);
+      if (signal?.aborted) cancel();
+      else request.end(body);
     });
   }
 
   close(): void {
-    this.plain.destroy();
-    this.secure.destroy();
+    this.connections.close();
   }
 }
 

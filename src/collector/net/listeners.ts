@@ -7,14 +7,25 @@ import express, { type ErrorRequestHandler, type Router } from 'express';
 import { messageOf, UserError } from '../../util/errors.js';
 import { type Log, throttled } from '../telemetry/log.js';
 import { type Address, bindAll, formatAddress } from './address.js';
-import type { ServerTls } from './tls.js';
+import { type ServerTls, watchCertificates } from './tls.js';
 
 // Node's default closes an idle socket after 5 s, which is just when an SDK sends its next batch on it.
 const KEEP_ALIVE_MS = 120_000;
 const HEADERS_MS = 30_000;
+const REQUEST_MS = 300_000;
 const CLOSE_GRACE_MS = 2000;
 
+/** Zero or nothing is the default. */
+export interface ConnectionLimits {
+  readonly headersMs?: number | undefined;
+  readonly idleMs?: number | undefined;
+  /** Each connection is closed after one request. */
+  readonly isSingleUse?: boolean;
+}
+
 export interface MountOptions {
+  /** They hold for the whole listener. Where components share one, the first to set a limit decides. */
+  readonly limits?: ConnectionLimits;
   /** Paths that this router alone may answer, since it guards them. */
   readonly guarded?: readonly string[];
   /** It serves the snapshot routes of applications, and asks nobody who they are. */
@@ -34,6 +45,7 @@ interface Listener {
 export class Listeners {
   private readonly listeners: Listener[] = [];
   private readonly servers: http.Server[] = [];
+  private readonly unwatch: (() => void)[] = [];
 
   constructor(private readonly log: Log) {}
 
@@ -63,15 +75,19 @@ export class Listeners {
   async start(): Promise<void> {
     for (const listener of this.listeners) {
       const app = this.appOf(listener);
+      const limit = (name: 'headersMs' | 'idleMs') => listener.mounts.map(({ limits }) => limits?.[name]).find(Boolean);
+      const headersTimeout = Math.ceil(limit('headersMs') ?? HEADERS_MS);
       const options = {
-        keepAliveTimeout: KEEP_ALIVE_MS,
-        headersTimeout: HEADERS_MS,
-        connectionsCheckingInterval: 5000,
+        keepAliveTimeout: Math.ceil(limit('idleMs') ?? KEEP_ALIVE_MS),
+        headersTimeout,
+        // Node wants it no shorter than the time for the headers.
+        requestTimeout: Math.max(headersTimeout, REQUEST_MS),
+        connectionsCheckingInterval: Math.min(headersTimeout, 5000),
       };
       const bound = await bindAll(listener.address, listener.key, async ({ host, port }) => {
-        const server = listener.tls
-          ? https.createServer({ ...options, ...listener.tls }, app)
-          : http.createServer(options, app);
+        const secure = listener.tls && https.createServer({ ...options, ...listener.tls }, app);
+        const server = secure ?? http.createServer(options, app);
+        this.unwatch.push(watchCertificates(listener.tls, this.log, (tls) => secure!.setSecureContext(tls)));
         await once(server.listen(port, host), 'listening');
         this.servers.push(server.on('error', (error) => this.log.warn(`Cannot accept a connection: ${error.message}`)));
         return (server.address() as AddressInfo).port;
@@ -82,6 +98,7 @@ export class Listeners {
 
   /** Lets the requests under way finish for a moment. Those that are cut off were never acknowledged. */
   async stop(): Promise<void> {
+    for (const unwatch of this.unwatch.splice(0)) unwatch();
     await Promise.all(
       this.servers.splice(0).map(async (server) => {
         const sweep = setInterval(() => server.closeIdleConnections(), 20);
@@ -99,6 +116,12 @@ export class Listeners {
 
   private appOf({ mounts }: Listener): express.Express {
     const app = express().disable('x-powered-by').disable('etag');
+    if (mounts.some(({ limits }) => limits?.isSingleUse)) {
+      app.use((_request, response, next) => {
+        response.set('Connection', 'close');
+        next();
+      });
+    }
     // A request for a guarded path meets its guard before any other router on the port.
     for (const { guarded, router } of mounts) {
       if (!guarded) continue;

@@ -17,6 +17,16 @@ export interface RetrySettings {
   readonly maxElapsedMs: number;
 }
 
+/** The keys of the `batch` processor, or of `sending_queue.batch`. */
+export interface Batching {
+  readonly lingerMs: number;
+  /** So many waiting items, or bytes, end the lingering. */
+  readonly items: number;
+  readonly bytes?: number;
+  readonly maxItems: number;
+  readonly maxBytes?: number;
+}
+
 /** The keys that every exporter has. */
 export interface Sending {
   readonly retry_on_failure: RetrySettings;
@@ -24,6 +34,8 @@ export interface Sending {
     readonly num_consumers: number;
     readonly max_size_mib?: number | undefined;
     readonly storage?: string | undefined;
+    /** It takes the place of the pipeline's. */
+    readonly batch?: Batching | undefined;
   };
 }
 

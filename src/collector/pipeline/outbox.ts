@@ -8,8 +8,8 @@ import type { Metrics } from '../telemetry/metrics.js';
 import { Batch } from './batch.js';
 import { Cursor } from './cursor.js';
 import { DataFolder } from './data-folder.js';
-import type { Delivery } from './delivery.js';
-import { type Batching, Queue } from './queue.js';
+import type { Batching, Delivery } from './delivery.js';
+import { Queue } from './queue.js';
 import type { SegmentLog } from './segment-log.js';
 
 export interface OutboxOptions {
@@ -39,7 +39,7 @@ export class Outbox {
     private readonly options: OutboxOptions,
     private readonly onDiskError: (error: unknown) => void,
   ) {
-    const { name, signal, exporters, batching, metrics, data } = options;
+    const { name, signal, exporters, metrics, data } = options;
     const log = (this.log = data.openLog(join(folder, 'queue')));
     const cursors = join(folder, 'cursors');
     fs.mkdirSync(cursors, { recursive: true, mode: 0o700 });
@@ -59,6 +59,7 @@ export class Outbox {
         this.start();
       };
       const maxHeldBytes = Math.min(16 * MIB, data.settings.budgetBytes / 16, delivery.limitBytes / 4);
+      const batching = delivery.settings.sending_queue.batch ?? options.batching;
       const queue = new Queue({ signal, log, cursor, delivery, batching, maxHeldBytes, requeue, onDiskError });
       for (const counter of [metrics.sent, metrics.sendFailed]) counter[signal].inc({ exporter: delivery.name }, 0);
       const labels = { exporter: delivery.name, pipeline: name };

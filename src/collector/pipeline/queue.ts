@@ -1,7 +1,7 @@
 import type { Signal } from '../../core/otlp/signals.js';
 import { Batch } from './batch.js';
 import type { Cursor } from './cursor.js';
-import type { Delivery } from './delivery.js';
+import type { Batching, Delivery } from './delivery.js';
 import type { SegmentLog } from './segment-log.js';
 import { BackendState, Transfer } from './transfer.js';
 
@@ -12,14 +12,6 @@ const MAX_FRESH_BYTES = 4 * BATCH_BYTES;
 const MAX_PAUSING = 100;
 const DISK_RETRY_MS = 5000;
 const RECHECK_MS = 100;
-
-/** The `batch` processor's keys. */
-export interface Batching {
-  readonly lingerMs: number;
-  /** So many waiting items end the lingering. */
-  readonly items: number;
-  readonly maxItems: number;
-}
 
 export const NO_BATCHING: Batching = { lingerMs: 0, items: Infinity, maxItems: Infinity };
 
@@ -76,7 +68,8 @@ export class Queue {
     const { batching, log } = this.options;
     if (fresh && log.end - this.readAt <= MAX_FRESH_BYTES) this.fresh.push(fresh);
     this.lingering += fresh?.batch.items ?? Infinity;
-    const isFull = this.lingering >= batching.items || log.end - this.readAt >= BATCH_BYTES;
+    const isFull =
+      this.lingering >= batching.items || log.end - this.readAt >= Math.min(batching.bytes ?? Infinity, BATCH_BYTES);
     if (isFull) clearTimeout(this.timer);
     if (isFull || !this.timer) this.timer = setTimeout(() => this.pump(), isFull ? 0 : batching.lingerMs);
   }

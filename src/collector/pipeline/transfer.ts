@@ -112,7 +112,8 @@ export class Transfer {
   /** Gives each part an attempt, those that failed longest ago first. Returns the last error if any part is left. */
   private async sendParts(round: number): Promise<Retryable | undefined> {
     const { delivery, backend, maxItems } = this.options;
-    const { maxBytes, takesVerdicts } = delivery.exporter;
+    const { takesVerdicts, maxBytes: most } = delivery.exporter;
+    const maxBytes = most && Math.min(most, delivery.settings.sending_queue.batch?.maxBytes ?? most);
     let [due, failures] = [this.parts.length, 0];
     let last: Retryable | undefined;
     const replaceFirst = (halves: Part[] = []) => {

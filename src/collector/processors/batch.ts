@@ -1,6 +1,6 @@
 import { delay, section, whole } from '../config/fields.js';
 import type { ProcessorType } from '../component.js';
-import type { Batching } from '../pipeline/queue.js';
+import type { Batching } from '../pipeline/delivery.js';
 
 /** Batching happens as the queue is read, so nothing that waits for a batch can be lost. */
 export const batchProcessor: ProcessorType<Batching> = {

@@ -1,13 +1,16 @@
-import type { Request, Response } from 'express';
+import type { Request } from 'express';
 import type { z } from 'zod';
-import { delay, goTuning, isMapping, whole } from '../config/fields.js';
-import { auth, UNAUTHENTICATED } from '../net/auth.js';
+import { always, delay, flag, ignored, isMapping, oneOf, section, whole } from '../config/fields.js';
+import { auth } from '../net/auth.js';
 import { DEFAULT_MAX_BODY, DEFAULT_READ_TIMEOUT_MS, readBody } from '../net/body.js';
 import { corsSettings } from '../net/cors.js';
+import type { ConnectionLimits } from '../net/listeners.js';
 import { serverTls } from '../net/tls.js';
 import type { Context } from '../component.js';
-import { Refusal, REFUSAL_CODES, RETRY_AFTER_MS } from '../pipeline/refusal.js';
+import { Refusal } from '../pipeline/refusal.js';
 import { decodeText } from '../../util/text.js';
+
+export const includeMetadata = always(false, 'no processor or exporter gets the headers of a request');
 
 /** The keys that all receivers over HTTP have, besides `endpoint`. */
 export const httpServerKeys = {
@@ -16,10 +19,25 @@ export const httpServerKeys = {
   cors: corsSettings.optional(),
   tls: serverTls.optional(),
   auth: auth.optional(),
-  ...goTuning('include_metadata', 'read_header_timeout', 'write_timeout', 'idle_timeout', 'keep_alives_enabled'),
+  transport: oneOf('tcp').optional(),
+  read_header_timeout: delay.optional(),
+  keepalive: section({ enabled: flag.default(true), idle_timeout: delay.optional() }).prefault({}),
+  idle_timeout: delay.optional(),
+  keep_alives_enabled: flag.default(true),
+  write_timeout: ignored('a reply is never cut off'),
+  include_metadata: includeMetadata,
 };
 
 export type HttpServerConfig = z.output<z.ZodObject<typeof httpServerKeys>>;
+
+/** The Collector has two of these keys under `keepalive`, and from earlier versions beside it. */
+export function connectionLimits(config: HttpServerConfig): ConnectionLimits {
+  return {
+    headersMs: config.read_header_timeout,
+    idleMs: config.keepalive.idle_timeout ?? config.idle_timeout,
+    isSingleUse: !(config.keepalive.enabled && config.keep_alives_enabled),
+  };
+}
 
 /** Returns a function that checks a request's token and gives a way to read its body within the limits. */
 export function bodyReader(config: HttpServerConfig, context: Context): (request: Request) => () => Promise<Buffer> {
@@ -30,18 +48,10 @@ export function bodyReader(config: HttpServerConfig, context: Context): (request
     inFlight: context.inFlight,
   };
   return (request) => {
-    if (authenticator && !authenticator.admits((name) => request.get(name)))
-      throw new Refusal('unauthenticated', UNAUTHENTICATED);
+    const refusal = authenticator?.refusalOf((name) => request.get(name));
+    if (refusal) throw refusal;
     return () => readBody(request, limits);
   };
-}
-
-/** Sets the status and the headers that go with a refusal. */
-export function refuseWith(response: Response, { reason }: Refusal): Response {
-  if (reason === 'overloaded') response.set('Retry-After', String(RETRY_AFTER_MS / 1000));
-  if (reason === 'unauthenticated') response.set('WWW-Authenticate', 'Bearer');
-  if (reason === 'too_slow') response.set('Connection', 'close');
-  return response.status(REFUSAL_CODES[reason].http);
 }
 
 export function mediaType(request: Request): string {

@@ -1,5 +1,5 @@
 import type { z } from 'zod';
-import { delay, goTuning, ignored, oneOf, MIB, section, text, whole } from '../config/fields.js';
+import { delay, ignored, oneOf, MIB, section, text, whole } from '../config/fields.js';
 import { clientKeys, DEFAULT_TOPICS, encoding, listOf, topicName } from '../fleet/kafka/keys.js';
 import type { Signal } from '../../core/otlp/signals.js';
 import type { ReceiverType } from '../component.js';
@@ -28,7 +28,10 @@ const schema = section({
   error_backoff: ignored('reading is always tried again'),
   group_instance_id: ignored('a bridge always leaves its group when it stops'),
   group_rebalance_strategies: ignored('partitions are always dealt round robin'),
-  ...goTuning('min_fetch_size', 'max_decompress_batch_bytes', 'partition_processing', 'telemetry'),
+  min_fetch_size: ignored('a broker answers as soon as it has any data'),
+  max_decompress_batch_bytes: ignored('a batch is decompressed whatever its size'),
+  partition_processing: ignored('the bridge decides how partitions are read side by side'),
+  telemetry: ignored("the Collector's own Kafka metrics are not made"),
 }).refine((keys) => keys.heartbeat_interval < keys.session_timeout, {
   path: ['heartbeat_interval'],
   error: 'must be shorter than session_timeout',

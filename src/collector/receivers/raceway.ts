@@ -3,12 +3,13 @@ import type { z } from 'zod';
 import { section } from '../config/fields.js';
 import { address } from '../net/address.js';
 import { allowOrigins } from '../net/cors.js';
+import { refuseWith } from '../net/refuse.js';
 import { buildRequest } from '../../core/otlp/build.js';
 import { type ReceiverType, tracesOnly } from '../component.js';
 import { Refusal, tooLarge } from '../pipeline/refusal.js';
 import { requestLimits } from '../pipeline/request-limits.js';
 import { eventsToSpans } from '../../core/raceway-events/to-spans.js';
-import { bodyReader, httpServerKeys, mediaType, readJson, refuseWith } from './http-server.js';
+import { bodyReader, connectionLimits, httpServerKeys, mediaType, readJson } from './http-server.js';
 
 const MAX_NAMED = 20;
 const MAX_EVENTS = 200_000;
@@ -51,7 +52,9 @@ export const racewayReceiver: ReceiverType<z.output<typeof schema>> = {
     });
     context.announce(
       'raceway',
-      context.listeners.mount(config.endpoint, config.tls, `receivers.${context.name}.endpoint`, router),
+      context.listeners.mount(config.endpoint, config.tls, `receivers.${context.name}.endpoint`, router, {
+        limits: connectionLimits(config),
+      }),
     );
     return {};
   },

@@ -10,6 +10,7 @@ import { otlpHttpExporter } from '../exporters/otlp/http.js';
 import { prometheusExporter } from '../exporters/prometheus/index.js';
 import { racewayExporter } from '../exporters/raceway/index.js';
 import { storeExporter } from '../exporters/store.js';
+import { basicAuth } from '../extensions/basic-auth.js';
 import { bearerTokenAuth } from '../extensions/bearer-token.js';
 import { fileStorage } from '../extensions/file-storage.js';
 import { healthCheck } from '../extensions/health-check.js';
@@ -34,7 +35,9 @@ export interface Types {
   extensions: ExtensionType;
 }
 
-const goOnly: ExtensionType = { schema: ignored("it only inspects or tunes Go's runtime") };
+const inspection: ExtensionType = {
+  schema: ignored("it shows the Collector's insides, and nothing listens at its endpoint"),
+};
 
 /** Every component, by the type that names it in a config. */
 export const COMPONENTS: { [Kind in keyof Types]: Record<string, Types[Kind]> } = {
@@ -59,6 +62,7 @@ export const COMPONENTS: { [Kind in keyof Types]: Record<string, Types[Kind]> } 
     kafka: kafkaExporter,
     prometheus: prometheusExporter,
     debug: debugExporter,
+    logging: debugExporter,
     file: fileExporter,
   },
   connectors: { forward: forwardConnector, span_metrics: spanMetricsConnector, spanmetrics: spanMetricsConnector },
@@ -68,8 +72,9 @@ export const COMPONENTS: { [Kind in keyof Types]: Record<string, Types[Kind]> } 
     webhook: webhookExtension,
     file_storage: fileStorage,
     bearertokenauth: bearerTokenAuth,
-    pprof: goOnly,
-    zpages: goOnly,
-    memory_ballast: goOnly,
+    basicauth: basicAuth,
+    pprof: inspection,
+    zpages: inspection,
+    memory_ballast: { schema: ignored("it only tunes Go's runtime") },
   },
 };

@@ -98,16 +98,20 @@ export class Resolver {
 
   /** An `authenticator` or a `storage` must name an extension of the right type that is switched on. */
   checkReferences(): void {
-    const visit = (value: unknown, path: string[]): void => {
-      if (isMapping(value)) for (const [name, item] of Object.entries(value)) visit(item, [...path, name]);
-      const problem = typeof value === 'string' && this.problemOfReference(value, path);
-      if (problem) this.report.error(path, `names "${value}", which ${problem}.`);
+    const visit = (parent: unknown, path: string[]): void => {
+      if (!isMapping(parent)) return;
+      for (const [key, value] of Object.entries(parent)) {
+        const at = [...path, key];
+        const problem = typeof value === 'string' && this.problemOfReference(value, at, parent.isClient === true);
+        if (problem) this.report.error(at, `names "${value}", which ${problem}.`);
+        visit(value, at);
+      }
     };
     for (const [key, { name, config }] of this.valid)
       if (this.used.has(key)) visit(config, [key.split(' ', 1)[0]!, name]);
   }
 
-  private problemOfReference(name: string, path: string[]): string | undefined {
+  private problemOfReference(name: string, path: string[], isClient: boolean): string | undefined {
     const key = path.slice(-2).join('.');
     const isAuth = key === 'auth.authenticator';
     if (!isAuth && key !== 'sending_queue.storage') return undefined;
@@ -116,6 +120,6 @@ export class Resolver {
       return `is not a ${isAuth ? 'bearertokenauth or basicauth' : 'file_storage'} under extensions. Define it there`;
     if (!this.used.has(`extensions ${name}`)) return 'is not switched on. Add it to service.extensions';
     const found = this.valid.get(`extensions ${name}`);
-    return found && type!.cannotAuthenticate?.(path[0] === 'exporters' ? 'client' : 'server', found.config);
+    return found && type!.cannotAuthenticate?.(isClient ? 'client' : 'server', found.config);
   }
 }

@@ -61,8 +61,8 @@ describe('an error names the file, the line, the key and the fix', () => {
     ['      grpc:\n', '', '3: receivers.otlp.protocols needs grpc, http or both.'],
     [
       EXTRA,
-      `${EXTRA}\n    compression: zstd`,
-      '11: exporters.otlp_grpc/jaeger.compression must be one of: gzip, none.',
+      `${EXTRA}\n    compression: lz4`,
+      '11: exporters.otlp_grpc/jaeger.compression must be one of: gzip, zstd, none.',
     ],
     [
       EXTRA,

@@ -1,6 +1,6 @@
 import zlib from 'node:zlib';
 import { z } from 'zod';
-import { delay, flag, goTuning, oneOf, section, text, whole } from '../../config/fields.js';
+import { allIgnored, delay, flag, ignored, oneOf, section, text, whole } from '../../config/fields.js';
 import { clientKeys, DEFAULT_TOPICS, encoding, topicName } from '../../fleet/kafka/keys.js';
 import type { Signal } from '../../../core/otlp/signals.js';
 import { sendingKeys } from '../sending.js';
@@ -28,13 +28,14 @@ export const schema = section({
       )
       .default('none'),
     allow_auto_topic_creation: flag.default(true),
-    ...goTuning(
-      'compression_params',
+    compression_params: ignored("the compression's default level is used"),
+    ...allIgnored(
+      'each batch is published at once; set sending_queue.batch to wait for more',
       'flush_max_messages',
       'linger',
-      'max_broker_write_bytes',
-      'max_inflight_requests_per_broker',
     ),
+    max_broker_write_bytes: ignored('the size of a request follows from that of the batch'),
+    max_inflight_requests_per_broker: ignored('sending_queue.num_consumers limits the requests under way'),
   }).prefault({}),
   ...sendingKeys,
 });

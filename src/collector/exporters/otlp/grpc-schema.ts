@@ -1,8 +1,9 @@
 import type { z } from 'zod';
-import { delay, reportError, goTuning, oneOf, section, text } from '../../config/fields.js';
+import { delay, flag, reportError, goTuning, oneOf, section, switchable, text } from '../../config/fields.js';
 import { parseAddress } from '../../net/address.js';
-import { auth } from '../../net/auth.js';
-import { headers } from '../../net/http-client.js';
+import { clientAuth } from '../../net/auth.js';
+import { headers, headerValue } from '../../net/http-client.js';
+import { proxyUrl } from '../../net/proxy.js';
 import { clientTls } from '../../net/tls.js';
 import { sendingKeys } from '../sending.js';
 
@@ -14,7 +15,7 @@ const target = text.transform((value, context) => {
 
 export const schema = section({
   endpoint: target,
-  compression: oneOf('gzip', 'none', '').default('gzip'),
+  compression: oneOf('gzip', 'zstd', 'none', '').default('gzip'),
   timeout: delay.prefault('5s'),
   headers: headers
     .refine(
@@ -25,9 +26,17 @@ export const schema = section({
   authority: text.optional(),
   balancer_name: oneOf('round_robin', 'pick_first').default('round_robin'),
   tls: clientTls.prefault({}),
-  auth: auth.optional(),
+  auth: clientAuth.optional(),
+  proxy_url: proxyUrl('grpc').optional(),
+  user_agent: headerValue.optional(),
+  wait_for_ready: flag.default(false),
+  keepalive: switchable({
+    time: delay.prefault('10s'),
+    timeout: delay.prefault('10s'),
+    permit_without_stream: flag.default(false),
+  }),
   ...sendingKeys,
-  ...goTuning('read_buffer_size', 'write_buffer_size', 'keepalive', 'wait_for_ready'),
+  ...goTuning('read_buffer_size', 'write_buffer_size'),
 });
 
 export type GrpcExporterConfig = z.output<typeof schema>;

@@ -1,8 +1,8 @@
-import { promisify } from 'node:util';
-import { deflate, gzip } from 'node:zlib';
+import type { AgentOptions } from 'node:http';
 import type { z } from 'zod';
-import { delay, goTuning, oneOf, section } from '../../config/fields.js';
-import { auth } from '../../net/auth.js';
+import { allIgnored, delay, flag, goTuning, oneOf, section, whole } from '../../config/fields.js';
+import { clientAuth } from '../../net/auth.js';
+import { compressor } from '../../net/compress.js';
 import {
   below,
   headers,
@@ -12,6 +12,7 @@ import {
   retryAfterMs,
   withoutSecrets,
 } from '../../net/http-client.js';
+import { proxyUrl } from '../../net/proxy.js';
 import { clientTls } from '../../net/tls.js';
 import { CONTENT_TYPES, decodeStatus, decodeSuccess, type Encoding } from '../../../core/otlp/replies.js';
 import { toJson } from '../../../core/otlp/to-json.js';
@@ -20,46 +21,71 @@ import { Invalid, Oversized, Permanent, Retryable } from '../../pipeline/contrac
 import { sendingKeys } from '../sending.js';
 import { MAX_REQUEST_BYTES } from './limits.js';
 
+const idleKeys = {
+  idle_conn_timeout: delay.optional(),
+  max_idle_conns: whole(0).optional(),
+  max_idle_conns_per_host: whole(0).optional(),
+};
+
 const schema = section({
   endpoint: httpUrl.optional(),
   traces_endpoint: httpUrl.optional(),
   metrics_endpoint: httpUrl.optional(),
   logs_endpoint: httpUrl.optional(),
   encoding: oneOf('proto', 'json').default('proto'),
-  compression: oneOf('gzip', 'deflate', 'zlib', 'none', '').default('gzip'),
+  compression: oneOf('gzip', 'deflate', 'zlib', 'zstd', 'none', '').default('gzip'),
+  compression_params: section({ level: whole(-2, 22).optional() }).prefault({}),
   timeout: delay.prefault('30s'),
   headers: headers.default({}),
   tls: clientTls.optional(),
-  auth: auth.optional(),
+  auth: clientAuth.optional(),
+  proxy_url: proxyUrl('http').optional(),
+  max_conns_per_host: whole(0).optional(),
+  keepalive: section({ enabled: flag.default(true), ...idleKeys }).prefault({}),
+  ...idleKeys,
+  disable_keep_alives: flag.default(false),
   ...sendingKeys,
-  ...goTuning(
-    'read_buffer_size',
-    'write_buffer_size',
-    'max_idle_conns',
-    'max_idle_conns_per_host',
-    'max_conns_per_host',
+  ...goTuning('read_buffer_size', 'write_buffer_size'),
+  ...allIgnored(
+    'the bridge sends over HTTP/1.1',
+    'force_attempt_http2',
+    'http2_read_idle_timeout',
+    'http2_ping_timeout',
   ),
-  ...goTuning('idle_conn_timeout', 'disable_keep_alives', 'http2_read_idle_timeout', 'http2_ping_timeout'),
-  ...goTuning('force_attempt_http2', 'compression_params'),
+}).refine(({ compression, compression_params: { level = 0 } }) => compression === 'zstd' || level <= 9, {
+  path: ['compression_params', 'level'],
+  error: 'must be at most 9, unless compression is zstd',
 });
 
-const COMPRESSORS = {
-  gzip: promisify(gzip),
-  deflate: promisify(deflate),
-  zlib: promisify(deflate),
-  none: undefined,
-  '': undefined,
-};
+type HttpExporterConfig = z.output<typeof schema>;
+
+/** The Collector has these keys under `keepalive`, and from earlier versions beside it. Zero is no limit. */
+function poolOf(config: HttpExporterConfig): AgentOptions {
+  const keys = { ...config, ...config.keepalive };
+  return {
+    keepAlive: keys.enabled && !keys.disable_keep_alives,
+    maxSockets: keys.max_conns_per_host,
+    maxFreeSockets: Math.min(keys.max_idle_conns || Infinity, keys.max_idle_conns_per_host || Infinity),
+    timeout: keys.idle_conn_timeout || undefined,
+  };
+}
+
 const RETRYABLE = new Set([429, 502, 503, 504]);
 
-export const otlpHttpExporter: ExporterType<z.output<typeof schema>> = {
+export const otlpHttpExporter: ExporterType<HttpExporterConfig> = {
   schema,
   cannotTake: (signal, config) =>
     (config[`${signal}_endpoint`] ?? config.endpoint) ? undefined : `needs endpoint or ${signal}_endpoint`,
-  create(config, context) {
-    const client = new HttpClient(config.tls, config.timeout);
+  async create(config, context) {
+    const compress = await compressor(config.compression, config.compression_params.level || undefined);
+    const client = new HttpClient(config.tls, config.timeout, {
+      proxy: config.proxy_url,
+      pool: poolOf(config),
+      log: context.log,
+    });
+    for (const url of [config.endpoint, config.traces_endpoint, config.metrics_endpoint, config.logs_endpoint])
+      if (url) client.checkProxy(url);
     const authenticator = context.authenticator(config.auth);
-    const compress = COMPRESSORS[config.compression];
     const format = {
       'content-type': CONTENT_TYPES[config.encoding],
       ...(compress && { 'content-encoding': config.compression }),
@@ -70,7 +96,7 @@ export const otlpHttpExporter: ExporterType<z.output<typeof schema>> = {
         const { signal } = batch;
         const plain = config.encoding === 'json' ? Buffer.from(toJson(signal, batch.bytes)) : batch.bytes;
         if (plain.length > MAX_REQUEST_BYTES && batch.halves()) throw new Oversized('the request is too large as JSON');
-        const body = compress ? await compress(plain, { level: 1, chunkSize: 2 ** 17 }) : plain;
+        const body = compress ? await compress(plain) : plain;
         const url = config[`${signal}_endpoint`] ?? below(config.endpoint!, `/v1/${signal}`);
         const secrets = { ...config.headers, ...authenticator?.credentials() };
         const reply = await client.post(url, { ...secrets, ...format }, body, abort);

@@ -4,8 +4,8 @@ import { createGzip } from 'node:zlib';
 import { Router } from 'express';
 import { steadyNow } from '../../../util/clock.js';
 import type { Context } from '../../component.js';
-import { UNAUTHENTICATED } from '../../net/auth.js';
 import type { Exporter } from '../../pipeline/contracts.js';
+import { refuseWith } from '../../net/refuse.js';
 import { contentTypeOf, exposition, formatFor } from './exposition.js';
 import { Registry } from './registry.js';
 import type { PrometheusConfig } from './schema.js';
@@ -19,8 +19,8 @@ export function exporter(config: PrometheusConfig, context: Context): Exporter {
   const authenticator = context.authenticator(config.auth);
 
   const router = Router().get('/metrics', async (request, response) => {
-    if (authenticator && !authenticator.admits((header) => request.get(header)))
-      return void response.status(401).type('text').send(UNAUTHENTICATED);
+    const refusal = authenticator?.refusalOf((header) => request.get(header));
+    if (refusal) return void refuseWith(response, refusal).type('text').send(refusal.message);
     const format = formatFor(request.get('accept') ?? '', config);
     const text = Readable.from(exposition(registry.families(steadyNow()), format));
     const isZipped = request.acceptsEncodings('identity', 'gzip') === 'gzip';

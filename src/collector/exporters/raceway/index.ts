@@ -2,8 +2,9 @@ import { join } from 'node:path';
 import type { z } from 'zod';
 import { amount, delay, oneOf, section } from '../../config/fields.js';
 import { append } from '../../../core/multimap.js';
-import { auth } from '../../net/auth.js';
+import { clientAuth } from '../../net/auth.js';
 import { below, headers, headerValue, HttpClient, httpUrl } from '../../net/http-client.js';
+import { proxyUrl } from '../../net/proxy.js';
 import { clientTls } from '../../net/tls.js';
 import { Mark } from '../../../core/otlp/marks.js';
 import { groupByTrace } from '../../../core/otlp/span.js';
@@ -26,7 +27,8 @@ const schema = section({
   timeout: delay.prefault('30s'),
   headers: headers.default({}),
   tls: clientTls.optional(),
-  auth: auth.optional(),
+  auth: clientAuth.optional(),
+  proxy_url: proxyUrl('http').optional(),
   ...sendingKeys,
 });
 
@@ -36,7 +38,8 @@ export const racewayExporter: ExporterType<z.output<typeof schema>> = {
   schema,
   cannotTake: tracesOnly,
   create(config, context) {
-    const client = new HttpClient(config.tls, config.timeout);
+    const client = new HttpClient(config.tls, config.timeout, { proxy: config.proxy_url, log: context.log });
+    client.checkProxy(config.endpoint);
     const authenticator = context.authenticator(config.auth);
     const sender = new EventSender({
       client,

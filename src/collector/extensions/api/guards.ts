@@ -1,6 +1,7 @@
 import type { RequestHandler } from 'express';
 import { isLoopback } from '../../net/address.js';
-import { type Authenticator, UNAUTHENTICATED } from '../../net/auth.js';
+import type { Authenticator } from '../../net/auth.js';
+import { refuseWith } from '../../net/refuse.js';
 import { ApiError } from '../../../api/query.js';
 
 const hostOf = (authority: string) =>
@@ -28,9 +29,8 @@ export const sameSiteChangesOnly: RequestHandler = (request, response, next) => 
 
 export function requireToken(authenticator: Authenticator | undefined): RequestHandler {
   return (request, response, next) => {
-    if (!authenticator || authenticator.admits((name) => request.get(name))) return next();
-    response.set('WWW-Authenticate', 'Bearer');
-    next(new ApiError(401, UNAUTHENTICATED));
+    const refusal = authenticator?.refusalOf((name) => request.get(name));
+    next(refusal && new ApiError(refuseWith(response, refusal).statusCode, refusal.message));
   };
 }
 

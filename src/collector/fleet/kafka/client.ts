@@ -2,6 +2,7 @@ import { isIP } from 'node:net';
 import { Base, type BaseOptions } from '@platformatic/kafka';
 import { withTimeout } from '../../../util/timeout.js';
 import { messageOf } from '../../../util/errors.js';
+import { contextOptions } from '../../net/tls.js';
 import type { ClientConfig } from './keys.js';
 import './client-patches.js';
 
@@ -15,8 +16,7 @@ export function optionsOf({
 }: ClientConfig): BaseOptions {
   const options: BaseOptions = { clientId, bootstrapBrokers: brokers, connectTimeout, retries: 2, retryDelay: 200 };
   if (tls && !tls.insecure) {
-    const { ca, cert, key, minVersion, maxVersion, rejectUnauthorized } = tls;
-    options.tls = { ca, cert, key, minVersion, maxVersion, rejectUnauthorized };
+    options.tls = { ...contextOptions(tls), rejectUnauthorized: tls.rejectUnauthorized };
     // Hosted brokers are often told apart by the name in the handshake, where an address is not allowed.
     options.tlsServerName = tls.servername ?? brokers.every(({ host }) => isIP(host) === 0);
   }

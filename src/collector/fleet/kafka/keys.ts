@@ -1,6 +1,6 @@
 // The keys that the Kafka exporter and receiver share. Nothing here loads the client.
 import { z } from 'zod';
-import { delay, reportError, goTuning, ignored, oneOf, section, text } from '../../config/fields.js';
+import { delay, reportError, ignored, Ignored, oneOf, section, text } from '../../config/fields.js';
 import { parseAddress } from '../../net/address.js';
 import { clientTls } from '../../net/tls.js';
 import type { Signal } from '../../../core/otlp/signals.js';
@@ -50,10 +50,18 @@ export const clientKeys = {
   brokers: listOf(broker).prefault(['localhost:9092']),
   client_id: text.default('raceway-bridge'),
   dial_timeout: delay.prefault('10s'),
-  tls: clientTls.optional(),
+  tls: clientTls
+    .transform((tls) => ({
+      ...tls,
+      reload_interval: tls.reloads[0] && new Ignored('send SIGHUP to read the certificates for Kafka again'),
+    }))
+    .optional(),
   auth: section({ sasl: sasl.optional() }).optional(),
   protocol_version: ignored('the broker is asked for it'),
-  ...goTuning('metadata', 'rack_id', 'use_leader_epoch', 'conn_idle_timeout'),
+  metadata: ignored('metadata is fetched when it is needed, and a failure is always tried again'),
+  rack_id: ignored('a partition is always read from its leader'),
+  use_leader_epoch: ignored('leader epochs are never used, so a truncated log is not noticed'),
+  conn_idle_timeout: ignored('the bridge does not close an idle connection'),
 };
 
 export type ClientConfig = z.output<z.ZodObject<typeof clientKeys>>;

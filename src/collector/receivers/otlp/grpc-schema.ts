@@ -1,7 +1,8 @@
-import { delay, goTuning, oneOf, section, whole } from '../../config/fields.js';
+import { delay, goTuning, ignored, oneOf, section, switchable, whole } from '../../config/fields.js';
 import { address } from '../../net/address.js';
 import { auth } from '../../net/auth.js';
 import { serverTls } from '../../net/tls.js';
+import { includeMetadata } from '../http-server.js';
 
 export const grpcSchema = section({
   endpoint: address.prefault('localhost:4317'),
@@ -11,5 +12,16 @@ export const grpcSchema = section({
   read_timeout: delay.optional(),
   tls: serverTls.optional(),
   auth: auth.optional(),
-  ...goTuning('read_buffer_size', 'write_buffer_size', 'keepalive', 'include_metadata'),
+  keepalive: switchable({
+    server_parameters: switchable({
+      max_connection_idle: delay.optional(),
+      max_connection_age: delay.optional(),
+      max_connection_age_grace: delay.optional(),
+      time: delay.optional(),
+      timeout: delay.optional(),
+    }),
+    enforcement_policy: ignored('a client may ping as often as it likes'),
+  }),
+  include_metadata: includeMetadata,
+  ...goTuning('read_buffer_size', 'write_buffer_size'),
 });

@@ -1,14 +1,14 @@
-import type { ServerHttp2Stream } from 'node:http2';
+import type { Http2SecureServer, ServerHttp2Stream } from 'node:http2';
 import { promisify } from 'node:util';
 import * as grpc from '@grpc/grpc-js';
 import type { z } from 'zod';
 import { MIB } from '../../config/fields.js';
 import { bindAll, formatAddress } from '../../net/address.js';
-import { type Authenticator, UNAUTHENTICATED } from '../../net/auth.js';
+import type { Authenticator } from '../../net/auth.js';
 import { type BodyLimits, DEFAULT_MAX_BODY, DEFAULT_READ_TIMEOUT_MS, tooSlow } from '../../net/body.js';
-import { trackSockets, widenWindow } from '../../net/grpc-window.js';
+import { onHttp2Server, trackSockets, widenWindow } from '../../net/grpc-window.js';
 import { inflate } from '../../net/inflate.js';
-import type { ServerTls } from '../../net/tls.js';
+import { type ServerTls, watchCertificates } from '../../net/tls.js';
 import { encodeStatus, encodeSuccess } from '../../../core/otlp/replies.js';
 import { grpcMethod, SIGNAL_NAMES } from '../../../core/otlp/signals.js';
 import type { Context, Service } from '../../component.js';
@@ -34,10 +34,17 @@ export function serveGrpc(config: z.output<typeof grpcSchema>, context: Context,
     'grpc.max_receive_message_length': limits.maxBytes,
     'grpc.max_concurrent_streams': config.max_concurrent_streams || 1000,
     'grpc.enable_channelz': 0,
+    ...keepaliveOptions(config),
     interceptors: [guard(limits, context.authenticator(config.auth), statusFor)],
   });
   widenWindow(server);
   const sockets = trackSockets(server);
+  const unwatch: (() => void)[] = [];
+  onHttp2Server(server, (http2) => {
+    unwatch.push(
+      watchCertificates(config.tls, context.log, (tls) => (http2 as Http2SecureServer).setSecureContext(tls)),
+    );
+  });
   for (const signal of SIGNAL_NAMES) {
     const handler: grpc.handleUnaryCall<Buffer, Buffer> = ({ request }, reply) => {
       intake.accept(signal, request, 'proto', 'grpc').then(
@@ -59,6 +66,7 @@ export function serveGrpc(config: z.output<typeof grpcSchema>, context: Context,
       );
     },
     async stop() {
+      for (const stop of unwatch) stop();
       let cutOff: NodeJS.Timeout | undefined;
       await new Promise((resolve) => {
         cutOff = setTimeout(resolve, CLOSE_GRACE_MS);
@@ -71,12 +79,25 @@ export function serveGrpc(config: z.output<typeof grpcSchema>, context: Context,
   };
 }
 
+/** Zero stands for the default, as in the Collector. */
+function keepaliveOptions({ keepalive }: z.output<typeof grpcSchema>): grpc.ServerOptions {
+  const keys = keepalive?.server_parameters;
+  const options = {
+    'grpc.max_connection_idle_ms': keys?.max_connection_idle,
+    'grpc.max_connection_age_ms': keys?.max_connection_age,
+    'grpc.max_connection_age_grace_ms': keys?.max_connection_age_grace,
+    'grpc.keepalive_time_ms': keys?.time && Math.max(keys.time, 1000),
+    'grpc.keepalive_timeout_ms': keys?.timeout,
+  };
+  return Object.fromEntries(Object.entries(options).filter(([, ms]) => ms));
+}
+
 function credentialsOf(tls: ServerTls | undefined): grpc.ServerCredentials {
   if (!tls) return grpc.ServerCredentials.createInsecure();
   const pair = { cert_chain: Buffer.from(tls.cert!), private_key: Buffer.from(tls.key!) };
   const credentials = grpc.ServerCredentials.createSsl(tls.ca ? Buffer.from(tls.ca) : null, [pair], tls.requestCert);
-  // createSsl has no parameter for the versions.
-  Object.assign(credentials._getSecureContextOptions()!, { minVersion: tls.minVersion, maxVersion: tls.maxVersion });
+  // createSsl has no parameter for the versions and the ciphers.
+  Object.assign(credentials._getSecureContextOptions()!, tls);
   return credentials;
 }
 
@@ -133,8 +154,9 @@ function guard(
       start: (next) =>
         next({
           onReceiveMetadata(metadata, proceed) {
-            if (!authenticator || authenticator.admits((name) => metadata.get(name)[0]?.toString())) proceed(metadata);
-            else refuse(new Refusal('unauthenticated', UNAUTHENTICATED));
+            const refusal = authenticator?.refusalOf((name) => metadata.get(name)[0]?.toString());
+            if (refusal) refuse(refusal);
+            else proceed(metadata);
           },
         }),
     });

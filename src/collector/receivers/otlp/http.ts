@@ -3,6 +3,7 @@ import type { z } from 'zod';
 import { section, text } from '../../config/fields.js';
 import { address } from '../../net/address.js';
 import { allowOrigins } from '../../net/cors.js';
+import { refuseWith } from '../../net/refuse.js';
 import { throttled } from '../../telemetry/log.js';
 import { headers } from '../../net/http-client.js';
 import { CONTENT_TYPES, encodeStatus, encodeSuccess, type Encoding } from '../../../core/otlp/replies.js';
@@ -10,7 +11,7 @@ import { SIGNAL_NAMES } from '../../../core/otlp/signals.js';
 import type { Context } from '../../component.js';
 import type { Intake } from '../../pipeline/intake.js';
 import { Refusal, REFUSAL_CODES, RETRY_AFTER_MS } from '../../pipeline/refusal.js';
-import { bodyReader, httpServerKeys, mediaType, refuseWith } from '../http-server.js';
+import { bodyReader, connectionLimits, httpServerKeys, mediaType } from '../http-server.js';
 
 const path = text.transform((value) => (value.startsWith('/') ? value : `/${value}`));
 
@@ -79,5 +80,11 @@ export function serveHttp(config: z.output<typeof httpSchema>, context: Context,
   router.use(context.sdkRoutes);
   const key = `receivers.${context.name}.protocols.http.endpoint`;
   const isOpenReceiver = !config.auth && !config.tls?.requestCert;
-  context.announce('http', context.listeners.mount(config.endpoint, config.tls, key, router, { isOpenReceiver }));
+  context.announce(
+    'http',
+    context.listeners.mount(config.endpoint, config.tls, key, router, {
+      isOpenReceiver,
+      limits: connectionLimits(config),
+    }),
+  );
 }
