@@ -1,6 +1,6 @@
-/** What an entry takes beside its key, and beside a value that is as large as its key. An estimate. */
-const ENTRY_BYTES = 128;
 const SEEN_SLOTS = 2 ** 16;
+/** Above this size the call into Buffer's native code beats a loop. */
+const NATIVE_BYTES = 256;
 
 interface Entry<Value> {
   readonly at: number;
@@ -13,30 +13,36 @@ interface Entry<Value> {
  * second time, so that ids and other values that never come again push nothing out. When it is full it starts again.
  */
 export class BytesCache<Value> {
+  bytes = 0;
   private readonly entries = new Map<number, Entry<Value>>();
   private readonly seen = new Uint8Array(SEEN_SLOTS);
   private seenCount = 0;
   /** The keys, end to end. */
-  private readonly keys: Uint8Array;
+  private readonly keys: Buffer;
   private readonly keyWords: DataView;
   private keysEnd = 0;
   private source: Uint8Array;
   private sourceWords: DataView;
 
-  constructor(private readonly maxBytes: number) {
-    this.source = this.keys = new Uint8Array(maxBytes / 2);
+  /** `sizeOf` estimates what an entry takes, with its key, from the length of that key. */
+  constructor(
+    private readonly maxBytes: number,
+    private readonly sizeOf = (length: number) => 128 + 2 * length,
+  ) {
+    this.source = this.keys = Buffer.allocUnsafeSlow(maxBytes / 2);
     this.sourceWords = this.keyWords = new DataView(this.keys.buffer);
-  }
-
-  get bytes(): number {
-    return 2 * this.keysEnd + ENTRY_BYTES * this.entries.size;
   }
 
   get(bytes: Uint8Array, from: number, to: number): Value | undefined {
     if (!this.takes(to - from)) return undefined;
     const words = this.wordsOf(bytes);
     const entry = this.entries.get(hashOf(words, from, to));
-    return entry?.length === to - from && areEqual(words, from, to, this.keyWords, entry.at) ? entry.value : undefined;
+    if (entry?.length !== to - from) return undefined;
+    const isEqual =
+      entry.length > NATIVE_BYTES
+        ? this.keys.compare(bytes, from, to, entry.at, entry.at + entry.length) === 0
+        : areEqual(words, from, to, this.keyWords, entry.at);
+    return isEqual ? entry.value : undefined;
   }
 
   set(bytes: Uint8Array, from: number, to: number, value: Value): void {
@@ -44,13 +50,14 @@ export class BytesCache<Value> {
     if (!this.takes(length)) return;
     const hash = hashOf(this.wordsOf(bytes), from, to);
     if (!this.hasSeen(hash)) return;
-    if (this.bytes + 2 * length + ENTRY_BYTES > this.maxBytes) {
+    if (this.bytes + this.sizeOf(length) > this.maxBytes || this.keysEnd + length > this.keys.length) {
       this.entries.clear();
-      this.keysEnd = 0;
+      this.keysEnd = this.bytes = 0;
     }
     this.keys.set(bytes.subarray(from, to), this.keysEnd);
     this.entries.set(hash, { at: this.keysEnd, length, value });
     this.keysEnd += length;
+    this.bytes += this.sizeOf(length);
   }
 
   private takes(length: number): boolean {
@@ -75,8 +82,14 @@ export class BytesCache<Value> {
 /** Of 30 bits, since small integers are the cheapest keys that a Map has. */
 function hashOf(words: DataView, from: number, to: number): number {
   let hash = to - from;
+  // Two sums, since the processor works on both at once.
+  let other = 0;
   let at = from;
-  for (; at + 4 <= to; at += 4) hash = Math.imul(((hash << 13) | (hash >>> 19)) ^ words.getInt32(at, true), 0x9e3779b1);
+  for (; at + 8 <= to; at += 8) {
+    hash = Math.imul(((hash << 13) | (hash >>> 19)) ^ words.getInt32(at, true), 0x9e3779b1);
+    other = Math.imul(((other << 13) | (other >>> 19)) ^ words.getInt32(at + 4, true), 0xc2b2ae35);
+  }
+  hash ^= other;
   for (; at < to; at++) hash = Math.imul(hash ^ words.getUint8(at), 0x01000193);
   return Math.imul(hash ^ (hash >>> 15), 0x85ebca6b) >> 2;
 }

@@ -41,7 +41,8 @@ export class ClockSpace {
     if (a === base || a === ZERO) return b;
     let merged: (number | Clock | undefined)[] | undefined;
     for (let slot = 0; slot < b.length; slot++) {
-      const [ours, theirs] = [a[slot], b[slot]];
+      const ours = a[slot];
+      const theirs = b[slot];
       if (theirs === undefined || theirs === ours) continue;
       const larger =
         shift === 0

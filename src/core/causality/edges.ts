@@ -13,9 +13,11 @@ export function drawEdges({ nodes, byId }: Tree): void {
   for (const node of nodes) {
     const local = node.children.length === 0 ? node.children : node.children.filter((child) => !child.isEntry);
     const outlivers = adopted?.get(node);
-    orderWithin(node, outlivers ? local.concat(outlivers) : local);
+    const members = outlivers ? local.concat(outlivers) : local;
+    if (members.length > 0) orderWithin(node, members);
+    else orderEvents(node);
     if (!node.isEntry) continue;
-    if (node.parent) node.start.after.push(node.parent.start);
+    if (node.parent) node.start.follow(node.parent.start);
     if (node.facts.role === 'consumer') followLinks(node, byId);
     else if (node.parent) returnToCaller(node, node.parent);
   }
@@ -24,7 +26,7 @@ export function drawEdges({ nodes, byId }: Tree): void {
 function followLinks(consumer: SpanNode, byId: Map<string, SpanNode>): void {
   for (const id of consumer.facts.links) {
     const linked = byId.get(id);
-    if (linked && !consumer.encloses(linked)) consumer.start.after.push(linked.start);
+    if (linked && !consumer.encloses(linked)) consumer.start.follow(linked.start);
   }
 }
 
@@ -41,7 +43,7 @@ function returnToCaller(callee: SpanNode, caller: SpanNode): void {
     if (member.joined && member.container!.end.time <= replied) continue;
     const inTime = (point: Point) => point.time <= replied;
     const last = inTime(member.end) ? member.end : (member.events.findLast(inTime) ?? member.start);
-    if (inTime(last)) caller.end.after.push(last);
+    if (inTime(last)) caller.end.follow(last);
   }
 }
 
@@ -53,6 +55,15 @@ interface Child {
   since: Point | undefined;
 }
 
+function orderEvents(span: SpanNode): void {
+  let last = span.start;
+  for (const event of span.events) {
+    event.follow(last);
+    last = event;
+  }
+  span.end.follow(last);
+}
+
 /**
  * Orders a span's events and local children by sweeping over time. The frontier stands for everything that has
  * ended so far, so n children cost n edges rather than one for each pair.
@@ -60,37 +71,31 @@ interface Child {
 function orderWithin(span: SpanNode, members: SpanNode[]): void {
   let frontier = span.start;
   let beforeEnd = frontier;
-  if (members.length === 0) {
-    for (const event of span.events) {
-      event.after.push(frontier);
-      frontier = event;
-    }
-    span.end.after.push(frontier);
-    return;
-  }
-
   const byOpening = intervals(members);
   const byClosing = byOpening.slice().sort((a, b) => a.closes - b.closes);
   const eventTimes = span.events.length > 0 ? placeEvents(span, byClosing) : [];
-  let [opened, closed, passed] = [0, 0, 0];
+  let opened = 0;
+  let closed = 0;
+  let passed = 0;
   while (closed < byClosing.length || passed < eventTimes.length) {
-    const [opening, closing] = [byOpening[opened], byClosing[closed]];
+    const opening = byOpening.at(opened);
+    const closing = byClosing.at(closed);
     const opensAt = opening?.opens ?? Infinity;
-    const eventAt = eventTimes[passed] ?? Infinity;
+    const eventAt = eventTimes.at(passed) ?? Infinity;
     if (closing?.since && closing.closes <= opensAt && closing.closes <= eventAt) {
       frontier = frontier === closing.since ? closing.node.end : join(span, frontier, closing.node.end, closing.since);
       if (closing.node.container === span && closing.node.joined) beforeEnd = frontier;
       closed++;
     } else if (opening && (opensAt < eventAt || (opensAt === eventAt && opening.closes === opensAt))) {
-      opening.node.start.after.push((opening.since = frontier));
+      opening.node.start.follow((opening.since = frontier));
       opened++;
     } else {
       const event = span.events[passed++]!;
-      event.after.push(frontier);
+      event.follow(frontier);
       beforeEnd = frontier = event;
     }
   }
-  span.end.after.push(beforeEnd);
+  span.end.follow(beforeEnd);
 }
 
 /**
@@ -128,7 +133,7 @@ function placeEvents(span: SpanNode, byClosing: Child[]): number[] {
 
 function join(span: SpanNode, frontier: Point, end: Point, since: Point): Point {
   const point = new Point(span, 'join', end.time);
-  point.after.push(frontier, end);
+  point.after = [frontier, end];
   point.since = since;
   return point;
 }

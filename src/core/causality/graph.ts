@@ -70,25 +70,33 @@ export class Graph {
     // Half of the budget is kept back in equal shares, so that the last spans get clocks too.
     const reserved = (1 - ++this.clocksWritten / this.nodeOf.length) / 2;
     const room = this.clockBudget * (1 - reserved) - this.clockBytes;
-    const parts: string[] = [];
-    const nameOf = (component: number) => (this.quoted[component] ??= `${JSON.stringify(this.laneName(component))},`);
-    let length = 0;
-    const whole = this.visitWireClock(
-      node.start,
-      (component, count) => {
-        parts.push(parts.length > 0 ? '],[' : '[[', nameOf(component), String(count));
-        length += nameOf(component).length + ENTRY_LENGTH;
-      },
-      (component) => length + nameOf(component).length <= room,
-    );
-    if (!whole) node.warn(`its vector clock was cut to ${parts.length / 3} components`);
-    parts.push(']]');
-    // Joined, it is one flat string, which is quicker to write out and to keep than a sum of pieces.
-    const text = parts.join('');
+    const text =
+      this.lanes.names.length === 1 ? `[[${this.quote(0)}${node.start.count}]]` : this.textWithin(node, room);
     this.clockBytes += text.length;
     if (this.clockBytes > 2 * this.clockBudget)
       throw new RangeError('the names of its processes are too long for clocks');
     return text;
+  }
+
+  private textWithin(node: SpanNode, room: number): string {
+    const parts: string[] = [];
+    let length = 0;
+    const whole = this.visitWireClock(
+      node.start,
+      (component, count) => {
+        parts.push(parts.length > 0 ? '],[' : '[[', this.quote(component), String(count));
+        length += this.quote(component).length + ENTRY_LENGTH;
+      },
+      (component) => length + this.quote(component).length <= room,
+    );
+    if (!whole) node.warn(`its vector clock was cut to ${parts.length / 3} components`);
+    parts.push(']]');
+    // Joined, it is one flat string, which is quicker to write out and to keep than a sum of pieces.
+    return parts.join('');
+  }
+
+  private quote(component: number): string {
+    return (this.quoted[component] ??= `${JSON.stringify(this.laneName(component))},`);
   }
 
   separation(a: SpanNode, b: SpanNode): Separation {

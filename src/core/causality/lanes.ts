@@ -43,14 +43,14 @@ export class Lanes {
     while (stack.length > 0) {
       const top = stack.length - 1;
       const point = stack[top]!;
-      const earlier = point.after[progress[top]!];
+      const earlier = point.after.at(progress[top]!);
       if (!earlier) {
         this.stamp(point);
         stack.pop();
         progress.pop();
       } else if (earlier.order === VISITING) {
         point.node.warn('its links form a cycle');
-        point.after.splice(progress[top]!, 1);
+        point.after = point.after.toSpliced(progress[top]!, 1);
       } else {
         progress[top]!++;
         if (earlier.order >= 0) continue;
@@ -62,8 +62,9 @@ export class Lanes {
   }
 
   private stamp(point: Point): void {
-    let clock = point.after[0]?.clock ?? ZERO;
-    for (const earlier of point.after) clock = this.space.merge(clock, earlier.clock, point.since?.clock);
+    let clock = point.after.at(0)?.clock ?? ZERO;
+    for (let at = 1; at < point.after.length; at++)
+      clock = this.space.merge(clock, point.after[at]!.clock, point.since?.clock);
     if (point.kind === 'start' && point.node.facts.carried) clock = this.carry(clock, point.node.facts.carried);
     if (point.kind === 'start' || point.kind === 'event') {
       point.lane = this.laneFor(point, clock);
@@ -75,20 +76,23 @@ export class Lanes {
   }
 
   private laneFor({ node, kind }: Point, clock: Clock): number {
-    const isFree = (lane: number) => lane >= 0 && this.space.get(clock, lane) === this.lengths[lane];
     const natural = kind === 'event' ? node.start.lane : node.isEntry ? -1 : node.parent!.start.lane;
-    if (isFree(natural)) return natural;
+    if (this.isFree(natural, clock)) return natural;
 
     const process = this.processes.get(node.facts.process)!;
     const { components } = process;
     const from = components.length > PROBES ? process.cursor : 0;
     for (let probe = 0; probe < PROBES && probe < components.length; probe++) {
       process.cursor = (from + probe) % components.length;
-      if (isFree(components[process.cursor]!)) return components[process.cursor]!;
+      if (this.isFree(components[process.cursor]!, clock)) return components[process.cursor]!;
     }
     const lane = this.addComponent(`${node.facts.process}/${process.taken + components.length + 1}`);
     components.push(lane);
     return lane;
+  }
+
+  private isFree(lane: number, clock: Clock): boolean {
+    return lane >= 0 && this.space.get(clock, lane) === this.lengths[lane];
   }
 
   private carry(clock: Clock, entries: ClockEntries): Clock {

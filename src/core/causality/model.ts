@@ -24,9 +24,11 @@ export interface SpanFacts {
   readonly carried: ClockEntries | undefined;
 }
 
+const NO_POINTS: readonly Point[] = [];
+
 /** A span's start, one of its events, its end, or a join of several of these. */
 export class Point {
-  readonly after: Point[] = [];
+  after: readonly Point[] = NO_POINTS;
   /** A point known to precede all of `after`, which spares their merge some work. */
   since: Point | undefined = undefined;
   clock: Clock = ZERO;
@@ -43,6 +45,12 @@ export class Point {
     /** For an event, its position among the span's events as they came. */
     readonly index = -1,
   ) {}
+
+  /** Most points follow one other, and a list that is grown by `push` has room for seventeen. */
+  follow(earlier: Point): void {
+    if (this.after === NO_POINTS) this.after = [earlier];
+    else (this.after as Point[]).push(earlier);
+  }
 }
 
 /** A span that enters a process, with the local work beneath it. */

@@ -125,8 +125,9 @@ function placeInTime(node: SpanNode): void {
 /** Finds the nearest local ancestor that the span does not outlive. Failing that, it is ordered within the entry. */
 function placeInContainer(node: SpanNode): void {
   let container = node.parent!;
-  const fits = () => node.end.time <= container.end.time + container.slack;
-  while (!fits() && container.container) container = container.container;
+  while (!endsWithin(node, container) && container.container) container = container.container;
   node.container = container;
-  node.joined = fits();
+  node.joined = endsWithin(node, container);
 }
+
+const endsWithin = (node: SpanNode, container: SpanNode) => node.end.time <= container.end.time + container.slack;

@@ -1,6 +1,7 @@
 import { Mark } from './marks.js';
 import { Reader } from './reader.js';
 import type { Process, Scope } from './resource.js';
+import type { Bounds } from './rewrite.js';
 import { commonText } from './texts.js';
 import { type Attributes, findAttribute, readAttributes, type Value } from './values.js';
 
@@ -99,6 +100,17 @@ export class Span {
   /** The attributes as they arrived. */
   attributes(): Attributes {
     return readAttributes(this.bytes, this.from, this.to, 9);
+  }
+
+  /** The bytes from the first attribute to the last. */
+  attributeBounds(): Bounds {
+    const bounds = { bytes: this.bytes, from: this.to, to: this.to };
+    for (const reader = new Reader(this.bytes, this.from); reader.next(this.to);) {
+      if (reader.field !== 9) continue;
+      bounds.from = Math.min(bounds.from, reader.at);
+      bounds.to = reader.to;
+    }
+    return bounds;
   }
 
   events(): SpanEvent[] {

@@ -43,10 +43,11 @@ export function observe(trace: Trace, rules: Rules): Observed {
   const whole = new Map<Request, boolean>();
   for (const { access, point } of observed.accesses) {
     const { request } = point.node;
-    if (!whole.has(request)) whole.set(request, isWhole(trace, request));
+    let isSeenWhole = whole.get(request);
+    if (isSeenWhole === undefined) whole.set(request, (isSeenWhole = isWhole(trace, request)));
     const { holds, cut } = heldAt(point);
     access.holds = holds;
-    access.holdsKnown = !cut && whole.get(request)!;
+    access.holdsKnown = !cut && isSeenWhole;
   }
   return observed;
 }

@@ -1,4 +1,5 @@
 import { LRUCache } from 'lru-cache';
+import { memoized } from '../memo.js';
 import type { Request } from '../causality/model.js';
 import { append } from '../multimap.js';
 import { firstText } from '../otlp/values.js';
@@ -35,27 +36,23 @@ export class Predictor {
 
   predict(trace: Trace, observed: Observed, now: number): Predicted {
     const factsOf = requestFacts(trace);
-    const byRequest = new Map<Request, Access[]>();
-    for (const { access, point } of [...observed.accesses, ...observed.waits]) {
-      if (access.read && isWrite(access)) append(byRequest, point.node.request, access);
-    }
-    const facts = [
-      ...observed.uniqueKeys.map(fact.unique),
-      ...observed.refusals.map(({ request, shape }) => fact.refusal(factsOf(request), shape)),
-      ...[...observed.isolated].map((request) => fact.isolation(factsOf(request))),
-    ];
+    const facts = factsIn(observed, factsOf);
     const predictions: PredictionRecord[] = [];
-    for (const [request, all] of byRequest) {
-      // A lock may be hiding in a parent that never came.
-      const writes = all.filter(({ holdsKnown }) => holdsKnown).slice(0, MAX_PER_REQUEST);
+    writesByRequest(observed).forEach((writes, request) => {
       const own = factsOf(request);
       facts.push(...this.sharedRows(trace, request, writes));
-      for (const write of writes.filter((write) => this.isNews(shapeOf(write, own), now)))
-        predictions.push(
-          ...forecastsOf(write).map(([rule, forecast]) => recordOf(trace, request, own, write, rule, forecast)),
-        );
-    }
+      for (const write of writes) {
+        if (!this.isNews(shapeOf(write, own), now)) continue;
+        for (const [rule, forecast] of forecastsOf(write))
+          predictions.push(recordOf(trace, request, own, write, rule, forecast));
+      }
+    });
     return { predictions, facts: facts.filter((name) => this.isNews(name, now)) };
+  }
+
+  /** For when something that was predicted did not get through. */
+  reportAgain(): void {
+    this.reported.clear();
   }
 
   private isNews(name: string, now: number): boolean {
@@ -79,27 +76,45 @@ export class Predictor {
   }
 }
 
+function factsIn({ uniqueKeys, refusals, isolated }: Observed, factsOf: (request: Request) => RequestFacts): string[] {
+  const facts: string[] = [];
+  for (const key of uniqueKeys) facts.push(fact.unique(key));
+  for (const { request, shape } of refusals) facts.push(fact.refusal(factsOf(request), shape));
+  for (const request of isolated) facts.push(fact.isolation(factsOf(request)));
+  return facts;
+}
+
+/** The writes, and the waits for a lock, that rest on a read. */
+function writesByRequest({ accesses, waits }: Observed): Map<Request, Access[]> {
+  const byRequest = new Map<Request, Access[]>();
+  for (const { access, point } of accesses.concat(waits)) {
+    // A lock may be hiding in a parent that never came.
+    if (!access.read || !isWrite(access) || !access.holdsKnown) continue;
+    const { request } = point.node;
+    if ((byRequest.get(request)?.length ?? 0) < MAX_PER_REQUEST) append(byRequest, request, access);
+  }
+  return byRequest;
+}
+
 /** The exclusive locks that are held from a read to its write. One that another row's write took keeps nobody out here. */
 const guardsOf = (write: Access): Hold[] =>
   heldSince(write.read, write).filter(({ shared, isImplicit, lock }) => !shared && (!isImplicit || lock === write.key));
 
 /** All that a forecast depends on. */
 function shapeOf(write: Access, { service, route, release }: RequestFacts): string {
-  const { effects, doubt, basis, cells } = write.inferred?.change ?? {};
-  const pattern = subjectOf({ first: write, second: write }).pattern;
-  const traits = [
-    guardsOf(write).length > 0,
-    write.reread?.site,
-    basis?.kind,
-    effects,
-    doubt,
-    cells?.map(({ kind, step }) => kind + step),
-  ];
+  const change = write.inferred?.change;
+  const { pattern } = subjectOf({ first: write, second: write });
   const order = write.lock && write.variable < write.read!.variable;
   // Each release is reported apart, since a later one can show that a fix has failed.
-  const place = [service, release?.environment, release?.version, route];
-  return digest([...place, pattern, write.site, write.read!.site, order, ...traits].join('\n'), 16);
+  let shape = `${service}\n${release?.environment}\n${release?.version}\n${route}\n${pattern}\n${order}`;
+  shape += `\n${siteDigest(write.site)} ${siteDigest(write.read!.site)} ${siteDigest(write.reread?.site ?? '')}`;
+  shape += `\n${guardsOf(write).length > 0} ${change?.basis?.kind} ${change?.effects.join()} ${change?.doubt}\n`;
+  for (const { kind, step } of change?.cells ?? []) shape += kind + step;
+  return shapeDigest(shape);
 }
+
+const siteDigest = memoized((site) => digest(site, 16), 2 ** 20);
+const shapeDigest = memoized((shape) => digest(shape, 16), 2 ** 19);
 
 function forecastsOf(write: Access): [Rule, Forecast][] {
   const guards = guardsOf(write);

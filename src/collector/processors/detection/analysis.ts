@@ -11,7 +11,6 @@ import type { TraceFailure } from '../../isolation/skip-list.js';
 import type { TraceVisits } from '../../pipeline/contracts.js';
 import { Judge, type Judgement, type JudgeSetup } from './judge.js';
 import { type Earlier, RecentTraces, type Said } from './recent.js';
-import { recorderFor } from './record.js';
 import { readStamps, type Stamps } from './stamps.js';
 import { sizeOfUsage } from './usage.js';
 
@@ -43,7 +42,6 @@ export interface Analysed extends Stamps {
 
 /** The results of one job while they are gathered. */
 class Gathered {
-  readonly record: (race: Race) => Occurrence;
   readonly races: Race[] = [];
   readonly occurrences: Occurrence[] = [];
   readonly verdicts: [BatchVerdicts, ...BatchVerdicts[]];
@@ -59,7 +57,6 @@ class Gathered {
     private readonly setup: AnalysisSetup,
     private readonly spanCount: number,
   ) {
-    this.record = recorderFor(setup.accepted);
     this.verdicts = [{ rules: setup.rules, occurrences: [] }];
   }
 
@@ -96,6 +93,7 @@ export class AnalysisService {
     const found = (this.last = new Gathered(this.setup, unpacked.spans.length));
     const failures = unpacked.each(this.report, (trace) => this.examine(trace, job.now, found));
 
+    if (failures.length > 0) this.judge.tellAgain();
     tagSpans(unpacked.traces, found.races, found.occurrences);
     const failed = new Set(failures.map(({ id }) => id));
     for (const { id, spans } of unpacked.traces) if (failed.has(id)) for (const span of spans) span.added = undefined;
@@ -115,9 +113,8 @@ export class AnalysisService {
   /** Remembers traces that an earlier thread has kept. Returns their occurrences, which have been reported. */
   restore(job: AnalysisJob): Pick<Occurrence, 'key' | 'id'>[] {
     const reported: Pick<Occurrence, 'key' | 'id'>[] = [];
-    const record = recorderFor(this.setup.accepted);
     new UnpackedTraces(job).each(this.report, ({ id, spans }) => {
-      const judgement = this.judge.judge(new Trace(id, spans), job.now, true, record);
+      const judgement = this.judge.judge(new Trace(id, spans), job.now, true);
       for (const { key, id } of judgement?.verdicts.occurrences ?? []) reported.push({ key, id });
       const kept = judgement && { request: encodeRequest(spans), said: saidBy(judgement) };
       this.recent.restore(id, spans, kept, job.now);
@@ -138,7 +135,7 @@ export class AnalysisService {
     const all = earlier?.spans?.concat(spans);
     if (all) checkSize(all);
     const whole = all ? new Trace(id, all) : trace;
-    const judgement = this.judge.judge(whole, now, whole !== trace, found.record);
+    const judgement = this.judge.judge(whole, now, whole !== trace);
     if (whole !== trace) whole.stampWarnings();
     trace.stampWarnings();
 

@@ -2,7 +2,6 @@
 import { type Analysis, analyse, mayTouchState, touchesState } from '../../../core/races/analyse.js';
 import type { Trace } from '../../../core/races/evidence/trace.js';
 import type { Detection } from '../../../core/races/findings/accepted.js';
-import type { Occurrence } from '../../../core/races/findings/occurrence.js';
 import type { Verdicts } from '../../../core/races/findings/verdicts.js';
 import { Window } from '../../../core/races/matching/window.js';
 import type { Gap } from '../../../core/races/history/access.js';
@@ -10,6 +9,7 @@ import { Predictor } from '../../../core/races/predict.js';
 import type { Race } from '../../../core/races/race.js';
 import type { TraceVisits } from '../../pipeline/contracts.js';
 import type { Usage } from '../../../store/verdicts.js';
+import { LastingRecorder } from './record.js';
 import { hasOwnEvents, usageOf } from './usage.js';
 
 export interface JudgeSetup extends Detection {
@@ -38,16 +38,24 @@ export interface Judgement {
 export class Judge {
   readonly window: Window;
   private readonly predictor = new Predictor();
+  private readonly recorder: LastingRecorder;
 
   constructor(
     private readonly setup: JudgeSetup,
     memoryBytes: number,
   ) {
     this.window = new Window(setup.rules, memoryBytes);
+    this.recorder = new LastingRecorder(setup.accepted);
+  }
+
+  /** Says that some judgement was lost, so that what it alone told is told again. */
+  tellAgain(): void {
+    this.predictor.reportAgain();
+    this.recorder.explainAgain();
   }
 
   /** Nothing for a trace that touches no state. With `replace`, an earlier form of the trace has been judged. */
-  judge(trace: Trace, now: number, replace: boolean, record: (race: Race) => Occurrence): Judgement | undefined {
+  judge(trace: Trace, now: number, replace: boolean): Judgement | undefined {
     const { rules, inFleet, hasNoStore } = this.setup;
     if (!mayTouchState(trace.spans, rules) && !hasOwnEvents(trace.spans)) return undefined;
     const analysis = analyse(trace, rules);
@@ -56,7 +64,8 @@ export class Judge {
     const hasNews = visits.length > 0 || replace;
     const between = hasNews && !inFleet ? this.window.add(trace.id, visits, now, replace) : [];
     const races = analysis.races.concat(between);
-    const occurrences = races.map((race) => record(race));
+    if (replace) this.recorder.explainAgain();
+    const occurrences = races.map((race) => this.recorder.record(race, now));
     const { predictions, facts } = this.predictor.predict(trace, observed, now);
     return {
       verdicts: { rules, occurrences, predictions, facts },

@@ -19,7 +19,7 @@ export interface Statement {
   readonly text: string;
   /** Redis commands, one on each line. */
   readonly isPipeline: boolean;
-  readonly parameters: () => Parameters;
+  readonly sent: Sent;
   /** How many rows it returned or changed, if the span says. */
   readonly rows: number | undefined;
   readonly failure: Failure | undefined;
@@ -31,6 +31,13 @@ export interface Statement {
   readonly location: string | undefined;
   readonly transactions: TransactionSpans;
   readonly instrumentation: Instrumentation;
+}
+
+/** Statements with the same text, values and database may share one. */
+export interface Sent {
+  readonly parameters: () => Parameters;
+  /** What `history` has worked out from those alone, so that it does so once. */
+  derived: unknown;
 }
 
 /** What an instrumentation shows of transactions. */

@@ -3,10 +3,10 @@ import { append } from '../../multimap.js';
 import { Mark } from '../../otlp/marks.js';
 import { type Span, Status } from '../../otlp/span.js';
 import { type Attributes, firstText } from '../../otlp/values.js';
-import { locationIn } from '../history/access.js';
+import { queryOf } from './query.js';
 import { readerOf } from './readers/index.js';
 import type { Reader } from './readers/reader.js';
-import { engineOf, failureOf, type Instrumentation, type Statement, systemOf } from './statement.js';
+import { failureOf, type Instrumentation, type Sent, type Statement, systemOf } from './statement.js';
 import type { Trace } from './trace.js';
 
 export interface Evidence {
@@ -53,31 +53,28 @@ function surroundingsOf(trace: Trace, { members }: Request): Surroundings {
 function statementOf(trace: Trace, node: SpanNode, around: Surroundings, evidence: Evidence): Statement | undefined {
   const span = trace.spanOf(node);
   const reader = readerOf(span.scope);
-  const attributes = span.attributes();
-  const text = reader.text(span, attributes);
+  const query = queryOf(span, reader);
+  const { attributes, text, engine, database } = query;
   if (!text || reader.ignores?.(span, attributes)) return undefined;
-  const engine = engineOf(attributes);
   if (!engine && systemOf(attributes) === undefined) evidence.withoutSystem.push(reader);
   if (!engine) return undefined;
-  const database = reader.database(attributes);
-  const rows = Number(reader.rows(attributes));
   // Node's drivers send BEGIN and COMMIT as statements. Those of most languages call methods, which leave no span.
-  const isNode = firstText(span.process.attributes, 'telemetry.sdk.language') === 'nodejs';
+  const isNode = span.process.attributes.get('telemetry.sdk.language') === 'nodejs';
   return {
     node,
     point: node.start,
     ran: { from: trace.millis(node.start.time), to: trace.millis(node.end.time) },
     engine,
     text,
-    isPipeline: reader.isPipeline(attributes),
-    parameters: () => reader.parameters(attributes),
-    rows: rows >= 0 ? rows : undefined,
+    isPipeline: query.isPipeline,
+    sent: query.sent,
+    rows: query.rows,
     failure: failureIn(span, reader, attributes),
     database: database?.slice(0, 128) ?? (engine === 'redis' ? '0' : ''),
-    server: engine === 'sqlite' ? ownerOfFile(span, database) : addressIn(attributes),
-    connection: firstText(attributes, 'raceway.db.connection'),
+    server: engine === 'sqlite' ? ownerOfFile(span, database) : query.address,
+    connection: query.connection,
     tookConnection: false,
-    location: locationIn(attributes),
+    location: query.location,
     transactions: reader.transactions ?? (around.showsCommits ? 'end' : isNode ? 'begin and end' : 'none'),
     instrumentation: reader,
   };
@@ -86,12 +83,6 @@ function statementOf(trace: Trace, node: SpanNode, around: Surroundings, evidenc
 /** A SQLite file belongs to its machine, and one in memory to its process. */
 const ownerOfFile = ({ process }: Span, name: string | undefined) =>
   name === ':memory:' ? process.name : process.host;
-
-function addressIn(attributes: Attributes): string | undefined {
-  const name = firstText(attributes, 'server.address', 'net.peer.name');
-  const host = name === '127.0.0.1' || name === '::1' ? 'localhost' : name;
-  return host && `${host}:${firstText(attributes, 'server.port', 'net.peer.port') ?? ''}`;
-}
 
 function failureIn(span: Span, reader: Reader, attributes: Attributes): Statement['failure'] {
   if (span.status !== Status.Error && !(span.marks & Mark.Exception)) return undefined;
@@ -126,6 +117,8 @@ function markConnections(statements: Statement[], taken: readonly SpanNode[]): S
   return statements;
 }
 
+const COMMIT: Sent = { parameters: () => ({ byPosition: [] }), derived: undefined };
+
 /** A COMMIT for each of an ORM's commit spans, unless the driver shows its own. It follows the writes that it flushed. */
 function commitsOf(trace: Trace, statements: readonly Statement[], commits: readonly SpanNode[]): Statement[] {
   const sql = commits.length > 0 ? statements.filter(({ engine }) => engine !== 'redis') : [];
@@ -140,6 +133,7 @@ function commitsOf(trace: Trace, statements: readonly Statement[], commits: read
       point: node.end,
       ran: { from, to },
       text: 'COMMIT',
+      sent: COMMIT,
       rows: undefined,
       failure,
     });

@@ -33,7 +33,9 @@ export class Trace {
   ) {
     this.era = eraOf(spans);
     const warnings: [number, string][] = [];
-    const facts = spans.map((span, index) => this.factsOf(span, (warning) => warnings.push([index, warning])));
+    const facts: SpanFacts[] = [];
+    const warn = (warning: string) => warnings.push([facts.length, warning]);
+    for (const span of spans) facts.push(this.factsOf(span, warn));
     if (spans.some((span) => span.marks & Mark.Thread)) orderThreads(spans, facts);
     this.graph = new Graph(facts, earlier && lanesTaken(earlier));
     for (const [index, warning] of warnings) this.graph.nodeOf[index]!.warn(warning);

@@ -1,10 +1,14 @@
 // What makes two occurrences one finding.
 import { hash } from 'node:crypto';
+import { memoized } from '../../memo.js';
 import type { Access } from '../history/access.js';
 import { maskIds, variablePattern } from '../pattern.js';
 import type { Race, RaceType, RequestFacts } from '../race.js';
 
 export const digest = (text: string, length: number): string => hash('sha256', text).slice(0, length);
+
+/** For texts that come again and again. */
+export const idOf = memoized((text) => digest(text, 12), 2 ** 20);
 
 export function subjectOf({ first, second }: Pick<Race, 'first' | 'second'>): { variable: string; pattern: string } {
   if (!first.lock)
@@ -47,4 +51,4 @@ export function formerGroupsOf({ type, first, second }: Race, pattern: string): 
 
 /** The same for every finding and prediction about one place's writes to one table or key. */
 export const topicOf = (access: Access, request: RequestFacts, pattern: string): string =>
-  digest(`${placeOf(access, request)} ${access.lock ? 'locks' : pattern.replace(/\[.*/s, '')}`, 12);
+  idOf(`${placeOf(access, request)} ${access.lock ? 'locks' : pattern.replace(/\[.*/s, '')}`);

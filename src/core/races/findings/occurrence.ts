@@ -5,7 +5,7 @@ import type { Certainty, Confidence, Race, RaceType, RequestFacts, Visit } from 
 import { ruleOf } from '../rules/index.js';
 import { partiesOf, type Party, type Side } from '../rules/words.js';
 import { fact } from './facts.js';
-import { digest, formerGroupsOf, groupOf, subjectOf, topicOf } from './ids.js';
+import { digest, idOf, formerGroupsOf, groupOf, subjectOf, topicOf } from './ids.js';
 
 export const MAX_EXAMPLES = 5;
 
@@ -106,7 +106,7 @@ export function recorder(): (race: Race) => Occurrence {
     const group = groupOf(race, pattern);
     let finding = findings.get(group);
     if (!finding)
-      findings.set(group, (finding = { id: digest(group, 12), examples: { confirmed: 0, likely: 0, possible: 0 } }));
+      findings.set(group, (finding = { id: idOf(group), examples: { confirmed: 0, likely: 0, possible: 0 } }));
 
     // A request is named by its first access, which stays the same when its root span arrives late.
     const nameOf = (visit: Visit) => visit.request.traceId + visit.accesses[0]!.spanId;
@@ -117,8 +117,8 @@ export function recorder(): (race: Race) => Occurrence {
     return {
       key,
       id: finding.id,
-      formerIds: formerGroupsOf(race, pattern).map((text) => digest(text, 12)),
-      topics: hasExample ? [topicOf(first, a, pattern), topicOf(second, b, pattern)] : undefined,
+      formerIds: formerGroupsOf(race, pattern).map(idOf),
+      topics: [topicOf(first, a, pattern), topicOf(second, b, pattern)],
       type,
       confidence,
       variable,

@@ -29,16 +29,18 @@ export function sweepHolds(graph: Graph, all: readonly PlacedHold[]): (point: Po
       open.push(waiting[next]!);
       firstRelease = Math.min(firstRelease, waiting[next]!.release.order);
     }
-    const isOver = ({ release }: PlacedHold) => release.order < point.order;
     if (firstRelease < point.order) {
+      const isOver = ({ release }: PlacedHold) => release.order < point.order;
       closed = [...closed, ...open.filter(isOver)].slice(-NEIGHBOURS);
       open = open.filter((held) => !isOver(held));
       firstRelease = open.reduce((least, { release }) => Math.min(least, release.order), Infinity);
     }
     const cut = open.length > MAX_HOLDS;
     const listed = cut ? [...open.slice(0, MAX_HOLDS / 2), ...open.slice(-MAX_HOLDS / 2)] : open;
-    const candidates = [...closed, ...listed, ...waiting.slice(next, next + NEIGHBOURS)];
-    return { holds: candidates.filter((held) => covers(graph, held, point)).map(({ hold }) => hold), cut };
+    const holds: Hold[] = [];
+    for (const held of closed.concat(listed, waiting.slice(next, next + NEIGHBOURS)))
+      if (covers(graph, held, point)) holds.push(held.hold);
+    return { holds, cut };
   };
 }
 

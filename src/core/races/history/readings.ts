@@ -1,26 +1,18 @@
 import type { Graph } from '../../causality/graph.js';
-import { append } from '../../multimap.js';
-import type { Target } from '../../sql/targets.js';
 import type { Statement } from '../evidence/statement.js';
 import type { Access } from './access.js';
 import { isOwner, refersTo } from './purpose.js';
-import { compareRows, isKnown, type RowKey, type Subject, type ValueAt } from './rows.js';
+import { compareRows, isKnown, type RowKey, type ValueAt } from './rows.js';
+import type { Read } from './step.js';
 import type { Transaction } from './transactions.js';
 
 /** For each table. */
 const LOOK_BACK = 64;
 
 /** What one statement read of one table. */
-export interface Reading {
+export interface Reading extends Read {
   readonly statement: Statement;
-  readonly table: string;
-  readonly target: Target;
-  /** Empty where no values name the rows, as in a join. */
-  readonly row: RowKey;
-  /** All the rows that the statement named. */
-  readonly rows: readonly RowKey[];
   readonly valueAt: ValueAt;
-  readonly subject: Subject;
   readonly shape: string;
   readonly isLocked: boolean;
   /** A read of rows that have no name becomes an access only when a write rests on it. */
@@ -47,10 +39,10 @@ export class Readings {
   constructor(private readonly graph: Graph) {}
 
   add(reading: Reading): void {
-    append(this.byTable, reading.table, reading);
-    const all = this.byTable.get(reading.table)!;
-    if (all.length > LOOK_BACK) all.shift();
-    if (this.owned.size >= LOOK_BACK) return;
+    const all = this.byTable.get(reading.table);
+    if (!all) this.byTable.set(reading.table, [reading]);
+    else if (all.push(reading) > LOOK_BACK) all.shift();
+    if (reading.row.size === 0 || this.owned.size >= LOOK_BACK) return;
     for (const column of reading.row.keys()) if (isOwner(column)) this.owned.add(reading.target.table);
   }
 

@@ -3,16 +3,13 @@ import type { Target } from '../../sql/targets.js';
 import type { Access } from './access.js';
 import type { Reading, Readings } from './readings.js';
 import type { OpenLock, Recorder } from './recorder.js';
-import { narrowed, type RowKey, rowsOf, subjectOf, tableOf } from './rows.js';
+import { subjectOf, tableOf } from './rows.js';
 import { changeRows, insertRows, type Writing } from './sql-writes.js';
-import { isOnRows, type RowStep, type Step } from './step.js';
+import { isOnRows, type Read, type RowStep, type Step } from './step.js';
 import type { Transactions } from './transactions.js';
 
 const ADVISORY_LOCK = /^(?:pg_(try_)?advisory_(xact_)?lock(_shared)?|get_lock)$/;
 const ADVISORY_UNLOCK = /^(pg_advisory_unlock(_shared)?|release_lock)$/;
-/** What a read is about where no values name its rows. */
-const UNNAMED: readonly RowKey[] = [new Map()];
-
 /** Works out, step by step, what one request did on one connection. */
 export class Session {
   /** The lock that the current step asks for. */
@@ -61,43 +58,39 @@ export class Session {
     const { statement } = step;
     for (const call of plan.calls) this.advisory(step, call.name, call.slots);
     if (plan.targets.length > 0) this.recorder.noteCheck(statement, step.shape);
-    for (const target of plan.targets) this.read(step, target);
+    for (const read of step.reads) this.read(step, read);
   }
 
-  private read({ statement, command, shape, valueAt, isSingleRow }: RowStep, target: Target): void {
+  private read({ statement, command, shape, valueAt, isSingleRow }: RowStep, read: Read): void {
+    const { target, table, row, rows, subject } = read;
     const { lock } = command;
     const isLocked = lock !== undefined && (lock.of.length === 0 || lock.of.includes(target.alias));
-    const rows = rowsOf(target.equalities, valueAt);
-    const table = tableOf(statement, target);
     const transaction = this.transactions.current;
-    if (!isLocked) transaction?.tablesRead.add(table);
-    for (const row of rows.length > 0 ? rows : UNNAMED) {
-      const subject = subjectOf(table, narrowed(row), row.size > 0);
-      if (isLocked) {
-        // With SKIP LOCKED, two requests that ask for the same rows get different ones.
-        const locked = subjectOf(table, narrowed(row), row.size > 0 && (lock.waits || row.has('id')));
-        this.lockRow({ statement, shape, subject: locked, shared: lock.shared, waits: lock.waits });
-      }
-      if (statement.failure) continue;
-      const reading: Reading = {
-        statement,
-        table,
-        target,
-        row,
-        rows,
-        valueAt,
-        subject,
-        shape,
-        isLocked,
-        access: undefined,
-        transaction,
-        isSingleRow,
-        greatest: isSingleRow ? command.descending : undefined,
-        spent: undefined,
-      };
-      if (row.size > 0) this.recorder.accessOf(reading);
-      this.readings.add(reading);
-    }
+    if (isLocked) {
+      // With SKIP LOCKED, two requests that ask for the same rows get different ones.
+      const known = subject.known && (lock.waits || row.has('id'));
+      const locked = { name: subject.name, pattern: subject.pattern, known };
+      this.lockRow({ statement, shape, subject: locked, shared: lock.shared, waits: lock.waits });
+    } else transaction?.tablesRead.add(table);
+    if (statement.failure) return;
+    const reading: Reading = {
+      statement,
+      table,
+      target,
+      row,
+      rows,
+      valueAt,
+      subject,
+      shape,
+      isLocked,
+      access: undefined,
+      transaction,
+      isSingleRow,
+      greatest: isSingleRow ? command.descending : undefined,
+      spent: undefined,
+    };
+    if (row.size > 0) this.recorder.accessOf(reading);
+    this.readings.add(reading);
   }
 
   private advisory({ statement, shape, valueAt }: RowStep, name: string, slots: readonly number[]): void {

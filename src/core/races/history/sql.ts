@@ -11,16 +11,16 @@ const POOL = Symbol('pool');
 
 /** Records the accesses and locks of one request's SQL on one database. Says whether any of it was about rows. */
 export function recordSql(recorder: Recorder, statements: readonly Statement[]): boolean {
-  const steps: Step[] = [];
-  for (const statement of statements) for (const step of stepsOf(statement, recorder)) steps.push(step);
+  const steps = stepsOf(statements, recorder);
   const readings = new Readings(recorder.trace.graph);
   const shows = spansShown(steps);
   const connectionOf = connections(steps);
   const sessions = new Map<unknown, Session>();
   const sessionOn = (connection: unknown) => {
-    if (!sessions.has(connection))
-      sessions.set(connection, new Session(recorder, readings, new Transactions(recorder, shows)));
-    return sessions.get(connection)!;
+    let session = sessions.get(connection);
+    if (!session)
+      sessions.set(connection, (session = new Session(recorder, readings, new Transactions(recorder, shows))));
+    return session;
   };
   const hasBegun = (step: Step) => sessionOn(connectionOf(step)).transactions.hasBegun;
   for (const step of inRunningOrder(steps, (tied) => rankOf(tied, hasBegun(tied)))) {

@@ -1,17 +1,39 @@
 import { binder } from '../../sql/parameters.js';
 import { type Command, parseSql } from '../../sql/statements.js';
+import type { Target } from '../../sql/targets.js';
 import type { Engine } from '../../sql/tokens.js';
 import type { Statement } from '../evidence/statement.js';
 import type { Recorder } from './recorder.js';
-import type { ValueAt } from './rows.js';
+import { narrowed, type RowKey, rowsOf, type Subject, subjectOf, tableOf, type ValueAt } from './rows.js';
 
-/** One SQL command with its values. A statement may hold several. */
-export interface Step {
-  readonly statement: Statement;
+/** What a SELECT reads of one table: one row, or rows that no values name. */
+export interface Read {
+  readonly target: Target;
+  readonly table: string;
+  /** Empty where no values name the rows, as in a join. */
+  readonly row: RowKey;
+  /** All the rows that the statement named. */
+  readonly rows: readonly RowKey[];
+  readonly subject: Subject;
+}
+
+/** One SQL command with its values. */
+interface Bound {
   readonly command: Command;
   readonly shape: string;
   readonly valueAt: ValueAt;
   readonly isSingleRow: boolean;
+  readonly reads: readonly Read[];
+}
+
+/** A command as it ran. A statement may hold several. */
+export interface Step extends Bound {
+  readonly statement: Statement;
+}
+
+interface Derived {
+  readonly outcome: 'skipped' | 'shown' | 'hidden';
+  readonly commands: readonly Bound[];
 }
 
 export type RowStep = Step & { readonly command: { kind: 'rows' } };
@@ -21,27 +43,49 @@ export const isOnRows = (step: Step): step is RowStep => step.command.kind === '
 /** Django's get() asks for 21 rows, and other ORMs for 2, to see whether there is more than one. */
 const LIMITS_FOR_ONE = ['1', '2', '21', undefined];
 
-export function stepsOf(statement: Statement, recorder: Recorder): Step[] {
-  const parsed = parseSql(statement.text, statement.engine as Engine);
-  if (!parsed) {
-    recorder.count(statement, 'skipped');
-    // Even a statement that is not understood can fail its transaction, or end in a deadlock.
-    return [{ statement, command: { kind: 'other' }, shape: '', valueAt: () => undefined, isSingleRow: false }];
+const UNNAMED: readonly RowKey[] = [new Map()];
+
+/** Even a statement that is not understood can fail its transaction, or end in a deadlock. */
+const NOT_UNDERSTOOD: Derived = {
+  outcome: 'skipped',
+  commands: [{ command: { kind: 'other' }, shape: '', valueAt: () => undefined, isSingleRow: false, reads: [] }],
+};
+
+export function stepsOf(statements: readonly Statement[], recorder: Recorder): Step[] {
+  const steps: Step[] = [];
+  for (const statement of statements) {
+    const { outcome, commands } = (statement.sent.derived ??= derive(statement)) as Derived;
+    recorder.count(statement, outcome);
+    for (const { command, shape, valueAt, isSingleRow, reads } of commands)
+      steps.push({ statement, command, shape, valueAt, isSingleRow, reads });
   }
-  const bind = binder(statement.parameters, parsed.turns);
+  return steps;
+}
+
+function derive(statement: Statement): Derived {
+  const parsed = parseSql(statement.text, statement.engine as Engine);
+  if (!parsed) return NOT_UNDERSTOOD;
+  const bind = binder(statement.sent.parameters, parsed.turns);
   const { firstUnwritten, shape } = parsed;
-  recorder.count(statement, firstUnwritten && bind(firstUnwritten) === undefined ? 'hidden' : 'shown');
-  return parsed.commands.map((command) => {
-    const rows = command.kind === 'rows' ? command : undefined;
-    const isSingleRow = rows?.limit !== undefined && LIMITS_FOR_ONE.includes(bind(rows.limit));
-    return {
-      statement,
-      command,
-      shape,
-      valueAt: (slot) => bind(slot === undefined ? slot : rows?.slots[slot]),
-      isSingleRow,
-    };
+  const commands = parsed.commands.map((command) => {
+    const onRows = command.kind === 'rows' ? command : undefined;
+    const valueAt: ValueAt = (slot) => bind(slot === undefined ? slot : onRows?.slots[slot]);
+    const isSingleRow = onRows?.limit !== undefined && LIMITS_FOR_ONE.includes(bind(onRows.limit));
+    const reads = onRows?.plan.kind === 'select' ? readsOf(statement, onRows.plan.targets, valueAt) : [];
+    return { command, shape, valueAt, isSingleRow, reads };
   });
+  return { outcome: firstUnwritten && bind(firstUnwritten) === undefined ? 'hidden' : 'shown', commands };
+}
+
+function readsOf(statement: Statement, targets: readonly Target[], valueAt: ValueAt): Read[] {
+  const reads: Read[] = [];
+  for (const target of targets) {
+    const table = tableOf(statement, target);
+    const rows = rowsOf(target.equalities, valueAt);
+    for (const row of rows.length > 0 ? rows : UNNAMED)
+      reads.push({ target, table, row, rows, subject: subjectOf(table, narrowed(row), row.size > 0) });
+  }
+  return reads;
 }
 
 /**

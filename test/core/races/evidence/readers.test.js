@@ -19,7 +19,7 @@ describe('JDBC', () => {
   it('leaves a gap for a NULL, which has no attribute', () => {
     const values = { 'db.query.parameter.0': 'a', 'db.query.parameter.2': '7' };
     const [statement] = evidenceIn(sql(JDBC, 'UPDATE t SET a = ?, b = ? WHERE id = ?', 1, values));
-    expect(statement.parameters()).toEqual({ byPosition: ['a', undefined, '7'], omitsNulls: true });
+    expect(statement.sent.parameters()).toEqual({ byPosition: ['a', undefined, '7'], omitsNulls: true });
   });
 
   it('names the database without its schema', () => {
@@ -58,7 +58,7 @@ describe('otelpgx', () => {
       failed: 'error',
     };
     const [statement] = evidenceIn(sql(PGX, 'UPDATE stock SET qty = $1 WHERE id = $2', 1, own));
-    expect([statement.parameters().byPosition, statement.rows, statement.failure.kind]).toEqual([
+    expect([statement.sent.parameters().byPosition, statement.rows, statement.failure.kind]).toEqual([
       ['5', '7'],
       0,
       'deadlock',

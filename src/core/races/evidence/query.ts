@@ -1,0 +1,52 @@
+import { BytesCache } from '../../bytes-cache.js';
+import type { Span } from '../../otlp/span.js';
+import { type Attributes, firstText } from '../../otlp/values.js';
+import { locationIn } from '../history/access.js';
+import type { Reader } from './readers/reader.js';
+import { engineOf, type Sent, type Statement } from './statement.js';
+
+/** What the attributes of a database span say. Spans with the same attributes share one. */
+export interface Query {
+  readonly reader: Reader;
+  readonly attributes: Attributes;
+  readonly text: string | undefined;
+  readonly engine: Statement['engine'] | undefined;
+  readonly database: string | undefined;
+  readonly address: string | undefined;
+  readonly connection: string | undefined;
+  readonly location: string | undefined;
+  readonly rows: number | undefined;
+  readonly isPipeline: boolean;
+  readonly sent: Sent;
+}
+
+const queries = new BytesCache<Query>(2 ** 23, (length) => 1024 + 4 * length);
+
+export function queryOf(span: Span, reader: Reader): Query {
+  const { bytes, from, to } = span.attributeBounds();
+  const known = queries.get(bytes, from, to);
+  if (known?.reader === reader && known.text === reader.text(span, known.attributes)) return known;
+  const attributes = span.attributes();
+  const rows = Number(reader.rows(attributes));
+  const query = {
+    reader,
+    attributes,
+    text: reader.text(span, attributes),
+    engine: engineOf(attributes),
+    database: reader.database(attributes),
+    address: addressIn(attributes),
+    connection: firstText(attributes, 'raceway.db.connection'),
+    location: locationIn(attributes),
+    rows: rows >= 0 ? rows : undefined,
+    isPipeline: reader.isPipeline(attributes),
+    sent: { parameters: () => reader.parameters(attributes), derived: undefined },
+  };
+  queries.set(bytes, from, to, query);
+  return query;
+}
+
+function addressIn(attributes: Attributes): string | undefined {
+  const name = firstText(attributes, 'server.address', 'net.peer.name');
+  const host = name === '127.0.0.1' || name === '::1' ? 'localhost' : name;
+  return host && `${host}:${firstText(attributes, 'server.port', 'net.peer.port') ?? ''}`;
+}
