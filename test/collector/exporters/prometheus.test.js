@@ -134,6 +134,12 @@ it('gives exemplars to a scraper that asks for OpenMetrics, if that is switched 
   expect(samples(scrape(formatFor(accept, configOf())))).toEqual(['calls_total 1']);
 });
 
+it('replaces bytes that are not UTF-8, for which Prometheus would refuse the scrape', () => {
+  const request = encode('ExportMetricsServiceRequest', metricsRequest([gauge('g', one({ a: 'x?y' }))]));
+  request[request.indexOf('x?y') + 1] = 0xff;
+  expect([...new Translator(configOf()).pointsOf(request)]).toMatchObject([{ labels: { plain: 'a="x\ufffdy"' } }]);
+});
+
 it('gives up on a request that cannot be decoded', () => {
   expect(() => [...new Translator(configOf()).pointsOf(Buffer.from([10, 4, 10, 2, 10, 9]))]).toThrow(Permanent);
 });

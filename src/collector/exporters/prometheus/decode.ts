@@ -1,15 +1,12 @@
 // An OTLP metrics request as plain objects.
-import { serviceType } from '../../../core/otlp/protos.js';
+import { requestObject } from '../../../core/otlp/protos.js';
 import { messageOf } from '../../../util/errors.js';
 import { Permanent } from '../../pipeline/contracts.js';
-
-/** 64-bit integers are decimal text. */
-type Long = string;
 
 interface AnyValue {
   stringValue?: string;
   boolValue?: boolean;
-  intValue?: Long;
+  intValue?: bigint;
   doubleValue?: number;
   bytesValue?: Uint8Array;
   arrayValue?: { values: AnyValue[] };
@@ -23,18 +20,18 @@ export interface KeyValue {
 
 export interface Numeric {
   asDouble?: number;
-  asInt?: Long;
-  timeUnixNano?: Long;
+  asInt?: bigint;
+  timeUnixNano?: bigint;
 }
 
 /** The fields of all five kinds of data point. */
 export interface DataPoint extends Numeric {
   attributes: KeyValue[];
-  startTimeUnixNano?: Long;
+  startTimeUnixNano?: bigint;
   flags?: number;
-  count?: Long;
+  count?: bigint;
   sum?: number;
-  bucketCounts?: Long[];
+  bucketCounts?: bigint[];
   explicitBounds?: number[];
   quantileValues?: { quantile?: number; value?: number }[];
   exemplars?: (Numeric & { traceId?: Uint8Array; spanId?: Uint8Array })[];
@@ -46,7 +43,7 @@ export interface Data {
   isMonotonic?: boolean;
 }
 
-export type Metric = { name?: string; description?: string; unit?: string; metadata: KeyValue[] } & Partial<
+export type Metric = { name?: string; description?: string; unit?: string } & Partial<
   Record<'gauge' | 'sum' | 'histogram' | 'exponentialHistogram' | 'summary', Data>
 >;
 
@@ -62,9 +59,9 @@ interface ResourceMetrics {
 }
 
 export function decodeMetrics(request: Buffer): ResourceMetrics[] {
-  const type = serviceType('metrics', 'Request');
   try {
-    return type.toObject(type.decode(request), { longs: String, arrays: true }).resourceMetrics as ResourceMetrics[];
+    const decoded = requestObject('metrics', request, { longs: BigInt, arrays: true });
+    return (decoded as { resourceMetrics: ResourceMetrics[] }).resourceMetrics;
   } catch (error) {
     throw new Permanent(`the metrics cannot be decoded: ${messageOf(error)}`);
   }

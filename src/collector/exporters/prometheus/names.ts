@@ -53,5 +53,5 @@ function withSuffixes(name: string, unit: string, ending: string): string {
 }
 
 export function labelName(key: string, utf8: boolean): string {
-  return utf8 ? key : key.replace(/[^a-zA-Z\d]/gu, '_').replace(/^\d/, 'key_$&');
+  return utf8 ? key : key.replace(/\W/gu, '_').replace(/^\d/, 'key_$&');
 }

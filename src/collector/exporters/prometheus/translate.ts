@@ -24,6 +24,7 @@ interface Refused {
 
 const [DELTA, CUMULATIVE] = [1, 2];
 const NO_RECORDED_VALUE = 1;
+const NONE: readonly number[] = [];
 const IDENTITY = ['service.name', 'service.namespace', 'service.instance.id'];
 const SCOPE_FIELDS = ['name', 'version', 'schema_url'];
 /** The label that tells apart the lines of one series. */
@@ -71,16 +72,14 @@ export class Translator {
     const name = metricName(metric.name ?? '', metric.unit ?? '', ending, this.naming);
     const source = `the metric "${metric.name ?? ''}"`;
     const unfit = /^_*$/.test(name) ? 'has no name that Prometheus allows' : errorOfTemporality(metric, data);
+    const [help, isDelta] = [metric.description ?? '', data.aggregationTemporality === DELTA];
     for (const point of data.dataPoints) {
       const labels = [...this.labelsOf(new Map([...textsOf(point.attributes), ...copied])), ...shared];
       const problem = unfit ?? errorOfLabels(labels, type);
       if (problem) yield { source, problem };
       else {
-        yield {
-          ...{ source, name, type, target, help: metric.description ?? '', labels: labelsText(labels) },
-          isDelta: data.aggregationTemporality === DELTA,
-          sample: (point.flags ?? 0) & NO_RECORDED_VALUE ? undefined : sampleOf(point, type),
-        };
+        const sample = (point.flags ?? 0) & NO_RECORDED_VALUE ? undefined : sampleOf(point, type);
+        yield { source, name, type, help, target, isDelta, sample, labels: labelsText(labels) };
       }
     }
   }
@@ -151,7 +150,7 @@ function errorOfLabels(labels: readonly Pair[], type: MetricType): string | unde
 const valueOf = ({ asDouble, asInt }: Numeric) => asDouble ?? Number(asInt ?? 0);
 
 function sampleOf(point: DataPoint, type: MetricType): Sample {
-  const [start, time] = [BigInt(point.startTimeUnixNano ?? 0), BigInt(point.timeUnixNano ?? 0)];
+  const [start, time] = [point.startTimeUnixNano ?? 0n, point.timeUnixNano ?? 0n];
   const exemplars = type === 'counter' || type === 'histogram' ? exemplarsOf(point) : [];
   if (type === 'counter' || type === 'gauge')
     return { start, time, exemplars, value: valueOf(point), count: 0, steps: NONE, values: NONE };
@@ -163,8 +162,6 @@ function sampleOf(point: DataPoint, type: MetricType): Sample {
   const values = rising.map((step) => steps.get(step)!);
   return { start, time, exemplars, value: point.sum ?? 0, count: Number(point.count ?? 0), steps: rising, values };
 }
-
-const NONE: never[] = [];
 
 function exemplarsOf({ exemplars = [] }: DataPoint): Exemplar[] {
   const hex = (id: Uint8Array | undefined, length: number) =>
