@@ -13,7 +13,8 @@ const INSTANCE_ID = randomUUID();
 export function connector(config: SpanMetricsConfig, context: Context, outlet: Outlet): Connector {
   const { name, seriesBytes, log, metrics } = context;
   const aggregator = metrics.carryover.keep(['connectors', name, config], () => new Aggregator(config, INSTANCE_ID));
-  aggregator.maxBytes = seriesBytes;
+  // The rest is for a flush. This also makes it overflow before a prometheus exporter, where a series costs more, refuses.
+  aggregator.maxBytes = seriesBytes / 2;
   const [warn, warnOfMemory] = [throttled(log), throttled(log, 'warn', 600_000)];
   const overflowed = metrics.overflowed.labels({ connector: name });
   overflowed.inc(0);
