@@ -16,5 +16,5 @@ RUN install -d -o node -g node -m 700 /data && ln -s /app/dist/cli/main.js /usr/
 # By number, so that Kubernetes can tell that it is not root.
 USER 1000:1000
 VOLUME /data
-EXPOSE 4317 4318 4380
+EXPOSE 4317 4318 4380 8889
 ENTRYPOINT ["raceway-bridge"]
