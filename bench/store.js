@@ -1,7 +1,8 @@
 // Fills a store with a million spans, and times the list views through the API: at rest, and while more spans come in.
 import { lostUpdate, otlp } from '../test/support/notation.js';
 import { offer } from './lib/load.js';
-import { BRIDGE, freeEndpoint, quantile, startSubject, until } from './lib/subject.js';
+import { startStore } from './lib/store-subject.js';
+import { quantile } from './lib/subject.js';
 
 const SPANS = Number(process.argv[2] ?? 1_000_000);
 const [FILL_RATE, BUSY_RATE] = [25_000, 5000];
@@ -12,6 +13,9 @@ const TARGET_MS = 200;
 const VIEWS = [
   '/api/races',
   '/api/races?q=balance&severity=critical',
+  '/api/races?status=open,regressed&environment=production&version=1.1.0',
+  '/api/races?status=resolved',
+  '/api/predictions?status=open,regressed',
   '/api/traces?page_size=50',
   '/api/traces?page_size=50&page=1000',
   '/api/traces?page_size=50&sort=slowest',
@@ -27,8 +31,16 @@ const VIEWS = [
   '/api/traces?page_size=50&error=true',
   '/api/traces?page_size=50&race=true',
   '/api/traces?page_size=50&race=false',
+  '/api/traces?page_size=50&trace_id=ab12',
+  '/api/traces/groups?group_by=app.tenant&sum=app.cart.items',
+  '/api/traces/groups?group_by=service.version&service=payments',
+  '/api/traces/groups?group_by=app.order.id&attribute=app.tenant=acme',
+  '/api/traces/groups?group_by=absent&name=capture',
+  '/api/traces/groups?sum=order_value&error=true',
+  '/api/traces/attributes',
   '/api/services',
   '/api/operations',
+  '/api/operations?from=0',
   '/api/distributed/edges',
   '/api/distributed/hotspots',
   '/api/performance/metrics',
@@ -37,33 +49,23 @@ const VIEWS = [
   '/status',
 ];
 
-const [endpoint, api] = [await freeEndpoint(), await freeEndpoint()];
-const config = {
-  receivers: { otlp: { protocols: { http: { endpoint } } } },
-  processors: { raceway: { wait: '1s' } },
-  exporters: { store: {} },
-  extensions: { api: { endpoint: api } },
-  service: {
-    extensions: ['api'],
-    pipelines: { traces: { receivers: ['otlp'], processors: ['raceway'], exporters: ['store'] } },
-  },
-};
+const EXACT = '/api/traces/groups?group_by=app.tenant&sum=app.cart.items&exact=true';
 
-async function get(path) {
-  const { data, error } = await (await fetch(`http://${api}${path}`)).json();
-  if (error) throw new Error(`${path}: ${error}`);
-  return data;
-}
+const store = await startStore();
+const { endpoint, ask: get } = store;
 
 /** The load has no races and no errors, and a store without them would flatter the views that look for them. */
 async function sendRaces() {
   for (let finding = 0; finding < FINDINGS; finding++) {
     const table = finding.toString(26).replace(/\d/g, (digit) => 'qrstuvwxyz'[digit]);
     const pairs = Array.from({ length: PAIRS_EACH }, (_, row) => lostUpdate(`${table}.${row}.balance`, 1000 * row));
-    const body = JSON.stringify(otlp(...pairs.flatMap(([a, b]) => [a, b.failed()])));
-    const headers = { 'content-type': 'application/json' };
-    const { status } = await fetch(`http://${endpoint}/v1/traces`, { method: 'POST', headers, body });
-    if (status !== 200) throw new Error(`The bridge answered ${status}`);
+    const release = (row) => ({
+      'service.version': `1.${row % 3}.0`,
+      'deployment.environment.name': finding % 2 ? 'staging' : 'production',
+    });
+    const described = (root, row) =>
+      root.as({ resource: release(row) }).with({ 'user.id': row, order_value: 10 + row });
+    await store.send(otlp(...pairs.flatMap(([a, b], row) => [described(a, row), described(b, row).failed()])));
   }
   return 2 * FINDINGS * PAIRS_EACH;
 }
@@ -81,13 +83,18 @@ async function timeViews(goesOn) {
   return times;
 }
 
-const bridge = await startSubject(BRIDGE, () => config, endpoint);
 try {
   const racing = await sendRaces();
   const filled = await offer(endpoint, { rate: FILL_RATE, seconds: SPANS / FILL_RATE });
-  await until('the store', async () => (await get('/status')).spans_stored >= racing + filled.spans);
+  await store.holds(racing + filled.spans);
   const [status, { total }] = [await get('/status'), await get('/api/races')];
   console.log(`${status.spans_stored} spans in ${status.traces_active} traces, with ${total} findings`);
+
+  for (const { id } of (await get('/api/races?environment=staging&page_size=1000')).races)
+    await store.ask(`/api/races/${id}`, 'PATCH', { status: 'resolved' });
+  const began = performance.now();
+  const { overall } = await get(EXACT);
+  console.log(`Grouping all ${overall.count} traces, with no sample, took ${Math.round(performance.now() - began)} ms`);
 
   const atRest = await timeViews((round) => round < ROUNDS);
   const alone = await offer(endpoint, { rate: BUSY_RATE, seconds: 10, firstRequest: filled.nextRequest });
@@ -111,5 +118,5 @@ try {
   for (const path of slow) console.log(`The median of ${path} is above ${TARGET_MS} ms`);
   process.exitCode = slow.length > 0 ? 1 : 0;
 } finally {
-  await bridge.stop();
+  await store.stop();
 }

@@ -16,9 +16,12 @@ export function bytes(value: number): string {
   return `${(value / 1024 ** unit).toFixed(unit ? 1 : 0)} ${['B', 'KiB', 'MiB', 'GiB'][unit]}`;
 }
 
+export const dateAndTime = (time: string): string =>
+  new Date(time).toLocaleString([], { dateStyle: 'short', timeStyle: 'short' });
+
 export function ago(time: string): string {
   const seconds = Math.round((Date.now() - Date.parse(time)) / 1000);
-  if (seconds < -60 || seconds >= 7 * 86_400) return new Date(time).toLocaleDateString();
+  if (seconds < -60 || seconds >= 7 * 86_400) return dateAndTime(time);
   if (seconds < 60) return seconds < 5 ? 'just now' : `${seconds} s ago`;
   if (seconds < 3600) return `${Math.floor(seconds / 60)} min ago`;
   return seconds < 86_400 ? `${Math.floor(seconds / 3600)} h ago` : `${Math.floor(seconds / 86_400)} d ago`;

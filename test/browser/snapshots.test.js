@@ -1,6 +1,7 @@
 import { expect, it } from 'vitest';
 import { startBridge } from '../support/bridge.js';
 import { sharedBrowser, soon, violationsOn } from '../support/browser.js';
+import { cutOffOn, PHONE } from '../support/layout.js';
 import { lostUpdate, otlp } from '../support/notation.js';
 import { breakpointsOf } from '../support/snapshots.js';
 
@@ -21,28 +22,46 @@ it.each(['light', 'dark'])(
     expect(breakpoint).toMatchObject({ file_path: 'app.ts', line_number: 20 });
 
     await page.getByLabel('file:line').fill('app.ts:10');
+    await page.getByLabel('Depth').fill('5');
+    await page.getByLabel('Captures').fill('7');
+    await page.getByLabel('Expires in').selectOption('10 minutes');
     await page.getByLabel('Only log').fill('has {f()}');
     await page.keyboard.press('Enter');
     await soon(text).toContain('it may call no function');
     await page.getByLabel('Only log').fill('has {balance}');
     await page.keyboard.press('Enter');
     await soon(bank.list).toHaveLength(2);
-    const capture = (at, balance) =>
+    const [logpoint] = await bank.list();
+    expect(logpoint).toMatchObject({ max_depth: 5, max_captures: 7 });
+    expect((Date.parse(logpoint.expire_at) - Date.parse(logpoint.created_at)) / 60_000).toBeCloseTo(10, 0);
+    await soon(() => page.getByLabel('Expires in').inputValue()).toBe('1440');
+    const capture = (at, balance, more) =>
       bank.sdk('capture', {
         ...at,
         breakpoint_id: at.id,
         variables: { balance, note: '<img src=x>' },
         stack_trace: 'at pay (app.ts:20)',
+        ...more,
       });
-    await capture((await bank.list())[0], 5);
+    await capture(logpoint, 5, { environment: 'staging', captured_at: '2020-01-01T00:00:00Z' });
     for (const balance of [900, 800]) await capture(breakpoint, balance);
     await soon(() => page.getByRole('checkbox').count()).toBe(3);
     expect(await text()).toContain('has 5');
+    await page.getByLabel('Environment').selectOption('staging');
+    await soon(() => page.getByRole('checkbox').count()).toBe(1);
+    await page.getByLabel('Time').selectOption('Last hour');
+    await soon(text).toContain('No snapshot matches.');
+    await page.getByLabel('Environment').selectOption('');
+    await soon(() => page.getByRole('checkbox').count()).toBe(2);
 
     await page.getByRole('button', { name: 'Stop all capturing in bank' }).click();
     await soon(text).toContain('stopped by the kill switch');
     expect(await violationsOn(page)).toEqual([]);
     for (const index of [0, 1]) await page.getByRole('checkbox').nth(index).check();
+    await page.setViewportSize(PHONE.viewport);
+    await page.reload();
+    await soon(text).toContain('stopped by the kill switch');
+    expect(await cutOffOn(page)).toEqual([]);
     await page.getByRole('link', { name: 'Compare the two' }).click();
     await soon(() => page.getByRole('group', { name: 'Variables' }).locator('td').allTextContents()).toEqual([
       'balance differs',

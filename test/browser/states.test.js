@@ -17,7 +17,7 @@ it.each(THEMES)(
     const views = {
       Races: 'No span has arrived yet.',
       Traces: 'No trace is stored yet.',
-      Services: 'No span came in this time.',
+      Services: 'No span ran in this time.',
       Pipeline: 'Nothing to fix.',
     };
     for (const [name, text] of Object.entries(views)) {
@@ -84,7 +84,7 @@ it('a trace of 10,000 spans has few rows at a time, and each can be reached', as
   await bridge.send(otlp(withId(IDS.order, request(0, 20_000, steps))));
   await bridge.stored(10_000);
   const page = await browse(bridge, `/traces/${IDS.order}`);
-  const [list, rows] = [page.getByRole('listbox'), page.getByRole('option')];
+  const [list, rows] = [page.getByRole('tree'), page.getByRole('treeitem')];
   const inView = async (name) => {
     const row = rows.filter({ has: page.getByText(name, { exact: true }) });
     await soon(async () => {

@@ -34,7 +34,7 @@ it('leads from the list to a race, its trace and a span by keyboard alone', asyn
   await tabTo(page, page.getByRole('link', { name: /^Trace 0a/ }).first());
   await keyboard.press('Enter');
 
-  await tabTo(page, page.getByRole('listbox'));
+  await tabTo(page, page.getByRole('tree'));
   for (const [key, name] of Object.entries({
     Home: 'POST /orders',
     ArrowDown: 'check cart',
@@ -50,7 +50,7 @@ it('leads from the list to a race, its trace and a span by keyboard alone', asyn
 
 it('shades what happened before the selected span, after it and beside it', async () => {
   const page = await browse(bridge, `/traces/${IDS.order}`);
-  const rows = page.getByRole('option');
+  const rows = page.getByRole('treeitem');
   const relations = () => rows.locator('.hidden').allTextContents();
   await rows.filter({ hasText: 'POST /charge' }).click();
   const expected = ['before', 'before', 'before', '', 'concurrent', 'concurrent', 'after'];
@@ -65,7 +65,7 @@ it('shades what happened before the selected span, after it and beside it', asyn
 it('draws the critical path on request', async () => {
   const page = await browse(bridge, `/traces/${IDS.order}`);
   await page.getByRole('button', { name: 'Critical path' }).click();
-  const onPath = page.getByRole('option').filter({ has: page.locator('.on-path') });
+  const onPath = page.getByRole('treeitem').filter({ has: page.locator('.on-path') });
   await soon(() => onPath.locator('.name').allTextContents()).toEqual([
     'POST /orders',
     'check cart',
@@ -85,7 +85,7 @@ it('keeps a search in the URL, and comes back to it', async () => {
   expect(new URL(page.url()).search).toBe('?service=stock&attribute=user.id%3D42');
 
   await page.locator('tbody .lead').click();
-  await page.getByRole('listbox').waitFor();
+  await page.getByRole('tree').waitFor();
   await page.goBack();
   await soon(leads(page)).toEqual(holding('POST /orders'));
   await soon(() => page.getByLabel('Attribute').inputValue()).toBe('user.id=42');

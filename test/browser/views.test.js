@@ -1,5 +1,6 @@
 import { describe, expect, it } from 'vitest';
 import { sharedBrowser, soon, violationsOn } from '../support/browser.js';
+import { cutOffOn, PHONE } from '../support/layout.js';
 import { sharedBridge } from '../support/shared-bridge.js';
 import { HOSTILE, IDS, shop } from '../support/shop.js';
 
@@ -21,9 +22,14 @@ const VIEWS = {
   'a slow span': [withSpan(IDS.slow, 0), 'the cache is cold', 'took 500.0 ms'],
   'a Sankey diagram': [`/traces/${IDS.order}?tab=flow`, 'payments · 58.0 ms'],
   'audit trails': [`/traces/${IDS.order}?tab=variables`, 'order/status', 'not ordered after the one above'],
+  groups: ['/traces?group_by=service.name&sum=user.id&from=0', '4 groups of 41 traces', 'Sum of user.id'],
+  'a comparison': [`/traces/${IDS.order}?tab=compare&with=${IDS.slow}`, 'only in A', '+400 ms', 'differs'],
   services: ['/services', '5 services', '34 traces', 'GET /orders/*', '1 slow', 'accounts.*.balance'],
   pipeline: ['/pipeline', 'taking data', 'otlp → raceway → store', 'Id in a name', 'Health-check noise'],
 };
+
+/** Where a table stands in for a diagram. */
+const ON_A_PHONE = { 'a Sankey diagram': ['58.0 ms'], services: ['GET /orders/*', 'accounts.*.balance'] };
 
 async function open([address, ...texts], options) {
   const page = await browse(bridge, typeof address === 'string' ? address : await address(), options);
@@ -38,9 +44,9 @@ describe.each(['light', 'dark'])('in the %s theme', (colorScheme) => {
   });
 });
 
-it.each(Object.keys(VIEWS))('the view of %s fits a narrow window', async (name) => {
-  const page = await open(VIEWS[name], { viewport: { width: 420, height: 780 } });
-  expect(await page.evaluate('document.documentElement.scrollWidth')).toBe(420);
+it.each(Object.keys(VIEWS))('the view of %s fits a phone, with nothing cut off', async (name) => {
+  const [address, ...texts] = VIEWS[name];
+  expect(await cutOffOn(await open([address, ...(ON_A_PHONE[name] ?? texts)], PHONE))).toEqual([]);
 });
 
 const asText = HOSTILE.replace('\n', ' ');
@@ -53,6 +59,8 @@ it.each([
   ['a Sankey diagram', `/traces/${IDS.hostile}?tab=flow`, '<img src=x onerror='],
   ['audit trails', `/traces/${IDS.hostile}?tab=variables`],
   ['services', '/services'],
+  ['groups', '/traces?group_by=service.name'],
+  ['a comparison', `/traces/${IDS.order}?tab=compare&with=${IDS.hostile}`],
 ])('hostile telemetry stays text in the view of %s, and within the window', async (_, address, text = asText) => {
   const page = await open([address, text]);
   expect(await page.locator('main :is(img, script, [onerror])').count()).toBe(0);

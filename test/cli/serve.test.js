@@ -113,12 +113,25 @@ it('suggests the command that was meant', async () => {
   });
 });
 
-it('demo predicts and proves a real lost update, clears its fix, and serves its link', async () => {
+it('demo predicts and proves a real lost update, clears its fix, serves its link, and fills every view', async () => {
   const demo = startCommand(['demo']);
   await eventually(() => expect(demo.stdout).toContain('Ctrl-C'));
   expect(demo.stdout).toMatch(
     /PREDICTED lost-update.*Prove.*CRITICAL lost-update on accounts.alice.balance.*in turn leave balance = 920. At once they left 9[3-9]0.*bank.ts:\d+ +<- lost.*Fix:.*Not reproduced: POST \/withdraw-fixed/s,
   );
   expect((await fetch(/http:\/\/localhost:\d+\/\S*races\/\w+/.exec(demo.stdout)[0])).status).toBe(200);
+  const { api } = clientOf({ api: /http:\/\/localhost:\d+/.exec(demo.stdout)[0] });
+  const lists = {
+    'predictions?risk=high': 'predictions',
+    'traces?error=true': 'traces',
+    'traces/groups?group_by=plan.tier&sum=order_value&attribute=plan.tier=free': 'groups',
+    'distributed/edges': 'edges',
+    operations: 'operations',
+    breakpoints: 'breakpoints',
+    'snapshots?environment=demo': 'snapshots',
+    instrumentation: 'flaws',
+  };
+  for (const [path, list] of Object.entries(lists))
+    await eventually(async () => expect((await api(`/api/${path}`))[list], path).not.toEqual([]));
   expect((await demo.stop('SIGINT')).code).toBe(0);
 });

@@ -15,7 +15,7 @@ export interface DemoOptions {
 // Free ports, so that the demo runs beside a bridge that is already there.
 const CONFIG = `
 receivers: { otlp: { protocols: { http: { endpoint: "127.0.0.1:0" } } } }
-processors: { pii: {}, raceway: { wait: 1s } }
+processors: { pii: {}, raceway: { wait: 1s, impact: { value_attribute: order_value } } }
 exporters: { store: , debug: }
 extensions: { api: { endpoint: "localhost:0" } }
 service:
@@ -38,6 +38,7 @@ export async function demo({ exit }: DemoOptions): Promise<number> {
         const env = environmentFor(bridge, {
           ...Object.fromEntries(inherited),
           OTEL_SERVICE_NAME: name,
+          OTEL_RESOURCE_ATTRIBUTES: 'deployment.environment.name=demo,service.version=1.4.0',
           RACEWAY_SNAPSHOTS: 'true',
           ...more,
         });

@@ -16,8 +16,9 @@ async function balanceOf(bank: string, account: string): Promise<number> {
 export async function keepBusy(bank: string, signal: AbortSignal): Promise<void> {
   for (let turn = 1; !signal.aborted; turn++) {
     const [account, to] = [NAMES[turn % 5]!, NAMES[(turn + 1 + (turn % 3) * (turn % 2)) % 5]!];
-    const amount = turn % 41 === 0 ? 13 : turn % 37 === 0 ? 250 : 1 + (turn % 9);
+    const amount = turn % 41 === 5 ? 13 : turn % 37 === 0 ? 250 : 1 + (turn % 9);
     if (turn % 7 === 0) await (await fetch(`${bank}/health`)).text();
+    if (turn % 10 === 1) await post(`${bank}/bonus`, { account });
     if (turn % 4 === 0) await balanceOf(bank, account);
     await post(
       `${bank}/${turn % 3 === 0 ? 'withdraw' : 'transfer'}`,

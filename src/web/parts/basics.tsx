@@ -2,7 +2,7 @@ import type { ComponentChildren } from 'preact';
 import { useEffect } from 'preact/hooks';
 import { Link } from 'wouter-preact';
 import type { Loaded } from '../api.js';
-import { ago, hueOf } from '../format.js';
+import { ago, hueOf, percent } from '../format.js';
 
 interface Parent {
   readonly children?: ComponentChildren;
@@ -59,6 +59,12 @@ export const Ago = ({ time }: { time: string }) => (
   <time dateTime={time} title={new Date(time).toLocaleString()}>
     {ago(time)}
   </time>
+);
+
+export const Meter = ({ share }: { share: number }) => (
+  <span class="meter">
+    <span style={{ width: percent(share) }} />
+  </span>
 );
 
 export const Quiet = ({ children }: Parent) => <p class="quiet">{children}</p>;

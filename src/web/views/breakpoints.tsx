@@ -2,15 +2,20 @@ import { useState } from 'preact/hooks';
 import { Link } from 'wouter-preact';
 import type { BreakpointList } from '../../api/snapshots/control.js';
 import type { CodePlace } from '../../core/insight/code-places.js';
-import type { Breakpoint, Snapshot } from '../../core/snapshots/model.js';
+import type { Breakpoint } from '../../core/snapshots/model.js';
 import { call, useApi } from '../api.js';
-import { Ago, Await, Badge, Card, type Column, Failure, Heading, Service, Table } from '../parts/basics.js';
-import { Pager, ServiceChoice, useParameters } from '../parts/filters.js';
+import { dateAndTime } from '../format.js';
+import { Await, Badge, Card, type Column, Failure, Heading, Service, Table } from '../parts/basics.js';
+import { ServiceChoice } from '../parts/filters.js';
+import { useParameters } from '../parts/parameters.js';
+import { Snapshots } from './snapshots.js';
 import { placeOf } from './snapshot.js';
 
 type Act = (path: string, method: string, body?: object) => Promise<boolean>;
 
 const DAY_MS = 86_400_000;
+/** In minutes. */
+const LIFETIMES = { 10: '10 minutes', 60: '1 hour', 1440: '1 day', 10080: '1 week' };
 const isUsedUp = (row: Breakpoint) => row.max_captures > 0 && row.capture_count >= row.max_captures;
 const isExpired = (row: Breakpoint) => Date.parse(row.expire_at) <= Date.now();
 
@@ -51,9 +56,18 @@ function breakpointColumns(list: BreakpointList, act: Act): Column<Breakpoint>[]
     ],
     ['Service', (row) => <Service name={row.service_name} />],
     ['Condition', (row) => <code>{row.condition}</code>],
-    ['Takes', (row) => (row.mode === 'logpoint' ? <code>{row.log_template}</code> : 'all variables')],
+    [
+      'Takes',
+      (row) =>
+        row.mode === 'logpoint' ? (
+          <code>{row.log_template}</code>
+        ) : (
+          `all variables${row.max_depth ? `, ${row.max_depth} deep` : ''}`
+        ),
+    ],
     ['State', (row) => <Badge tone={stateOf(row, list)[1]}>{stateOf(row, list)[0]}</Badge>],
     ['>Captures', (row) => (row.max_captures ? `${row.capture_count} of ${row.max_captures}` : row.capture_count)],
+    ['Expires', (row) => dateAndTime(row.expire_at)],
     ['Change', buttons],
   ];
 }
@@ -65,14 +79,25 @@ function NewBreakpoint({ service, act }: { service: string; act: Act }) {
   const submit = (event: SubmitEvent) => {
     event.preventDefault();
     const form = event.currentTarget as HTMLFormElement;
-    const { place, ...fields } = Object.fromEntries(new FormData(form)) as Record<string, string>;
+    const { place, depth, captures, minutes, ...fields } = Object.fromEntries(new FormData(form)) as Record<
+      string,
+      string
+    >;
     const [, file, line] = /^(.*):(\d+)$/.exec(place!)!;
-    void act('/api/breakpoints', 'POST', { ...fields, file_path: file, line_number: Number(line) }).then(
+    const limits = {
+      max_depth: depth ? Number(depth) : undefined,
+      max_captures: Number(captures),
+      expire_at: new Date(Date.now() + Number(minutes) * 60_000).toISOString(),
+    };
+    void act('/api/breakpoints', 'POST', { ...fields, ...limits, file_path: file, line_number: Number(line) }).then(
       (isDone) => isDone && form.reset(),
     );
   };
   const input = (name: string, label: string, more?: object) => (
-    <input name={name} aria-label={label} placeholder={label} autocomplete="off" {...more} />
+    <label>
+      {label}
+      <input name={name} autocomplete="off" {...more} />
+    </label>
   );
   return (
     <form class="filters body" onSubmit={submit} key={service}>
@@ -82,74 +107,41 @@ function NewBreakpoint({ service, act }: { service: string; act: Act }) {
         pattern: '.+:\\d+',
         list: 'places',
         title: 'Such as src/bank.ts:31',
+        placeholder: 'src/bank.ts:31',
       })}
       <datalist id="places">
         {data?.places.map((place) => (
           <option value={`${place.file_path}:${place.line_number}`}>{place.function_name}</option>
         ))}
       </datalist>
-      {input('condition', 'Only if, such as order.total > 10000')}
-      {input('log_template', 'Only log, such as user {user.id}')}
+      {input('condition', 'Only if', { placeholder: 'order.total > 10000' })}
+      {input('log_template', 'Only log', { placeholder: 'user {user.id}' })}
+      {input('depth', 'Depth', {
+        type: 'number',
+        min: 1,
+        max: 10,
+        placeholder: 'default',
+        title: 'Levels of each variable',
+      })}
+      {input('captures', 'Captures', {
+        type: 'number',
+        min: 0,
+        required: true,
+        defaultValue: 100,
+        title: '0 is no limit',
+      })}
+      <label>
+        Expires in
+        <select name="minutes">
+          {Object.entries(LIFETIMES).map(([minutes, title]) => (
+            <option value={minutes} {...{ defaultSelected: minutes === '1440' }}>
+              {title}
+            </option>
+          ))}
+        </select>
+      </label>
       <button class="primary">Set breakpoint</button>
     </form>
-  );
-}
-
-function Snapshots() {
-  const { search } = useParameters();
-  const list = useApi<{ snapshots: Snapshot[]; page: number; total_pages: number }>(`/api/snapshots${search}`, 2000);
-  const [chosen, setChosen] = useState<string[]>([]);
-  const toggle = (id: string) =>
-    setChosen(chosen.includes(id) ? chosen.filter((other) => other !== id) : [...chosen.slice(-1), id]);
-  const columns: Column<Snapshot>[] = [
-    [
-      'Compare',
-      ({ id }) => (
-        <input
-          type="checkbox"
-          aria-label="Choose to compare"
-          checked={chosen.includes(id)}
-          onChange={() => toggle(id)}
-        />
-      ),
-    ],
-    [
-      'Place',
-      (row) => (
-        <Link href={`/snapshots/${row.id}`}>
-          <code>{placeOf(row)}</code>
-        </Link>
-      ),
-    ],
-    ['Service', (row) => <Service name={row.service_name} />],
-    ['Holds', (row) => <code>{row.message || Object.keys(row.variables).slice(0, 6).join(', ')}</code>],
-    [
-      'Trace',
-      (row) =>
-        row.trace_id && <Link href={`/traces/${row.trace_id}?span=${row.span_id}`}>{row.trace_id.slice(0, 8)}</Link>,
-    ],
-    ['Taken', (row) => <Ago time={row.captured_at} />],
-  ];
-  return (
-    <Card
-      title="Snapshots and logs"
-      aside={chosen.length === 2 && <Link href={`/snapshots/${chosen[0]}?with=${chosen[1]}`}>Compare the two</Link>}
-    >
-      <Await on={list}>
-        {(data) => (
-          <>
-            <Table
-              label="Snapshots"
-              rows={data.snapshots}
-              columns={columns}
-              keyOf={({ id }) => id}
-              empty="Nothing has been captured."
-            />
-            <Pager {...data} />
-          </>
-        )}
-      </Await>
-    </Card>
   );
 }
 

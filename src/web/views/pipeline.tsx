@@ -139,7 +139,7 @@ export function Pipeline() {
           </>
         )}
       </Await>
-      <Card title="Instrumentation health" aside="Last hour">
+      <Card title="Instrumentation health" aside="Latest hour with spans">
         <Await on={health}>
           {({ flaws }) => <Table label="Flaws" rows={flaws} columns={FLAWS} empty="Nothing to fix." />}
         </Await>

@@ -1,15 +1,50 @@
 import { sankey, sankeyLeft, sankeyLinkHorizontal } from 'd3-sankey';
 import type { FlowNode } from '../../core/insight/flow.js';
 import { duration, hueOf } from '../format.js';
-import { Quiet } from '../parts/basics.js';
+import { type Column, Meter, Quiet, Service, Table } from '../parts/basics.js';
+import { useCardWidth } from '../parts/hooks.js';
 
 const [WIDTH, LABEL] = [1200, 210];
+/** In less room the diagram's text would be too small, and a table says the same. */
+const MIN_ROOM = 900;
+
+function columnsFor(flow: readonly FlowNode[]): Column<FlowNode>[] {
+  const depthOf = ({ parent }: FlowNode): number => (parent === null ? 0 : 1 + depthOf(flow[parent]!));
+  const longest = Math.max(0.001, ...flow.map((node) => node.duration_ms));
+  return [
+    [
+      'Operation',
+      (node) => (
+        <span class="lead nested" style={{ '--level': depthOf(node) }}>
+          <Service name={node.service} />
+          {node.name}
+        </span>
+      ),
+    ],
+    ['>Spans', (node) => node.count],
+    [
+      '>Time',
+      (node) => (
+        <>
+          {duration(node.duration_ms)}
+          <Meter share={node.duration_ms / longest} />
+        </>
+      ),
+    ],
+  ];
+}
+
+const beneath = (flow: readonly FlowNode[], parent: number | null): FlowNode[] =>
+  flow.flatMap((node, index) => (node.parent === parent ? [node, ...beneath(flow, index)] : []));
 
 export function Sankey({ flow }: { flow: readonly FlowNode[] }) {
+  const room = useCardWidth();
   const links = flow.flatMap(({ parent, duration_ms }, target) =>
     parent === null ? [] : { source: parent, target, value: Math.max(duration_ms, 0.001) },
   );
   if (links.length === 0) return <Quiet>No span of this trace has children, so its time went nowhere else.</Quiet>;
+  if (room < MIN_ROOM)
+    return <Table label="Where the time went" rows={beneath(flow, null)} columns={columnsFor(flow)} />;
   const leaves = flow.filter((_, index) => !links.some(({ source }) => source === index)).length;
   const height = Math.max(300, 48 * leaves);
   const graph = sankey<FlowNode, object>()

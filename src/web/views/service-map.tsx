@@ -1,48 +1,39 @@
-import { Graph, layout } from '@dagrejs/dagre';
 import { useMemo } from 'preact/hooks';
 import { count, hueOf, plural } from '../format.js';
-import { useParameters } from '../parts/filters.js';
+import { type Column, Quiet, Service, Table } from '../parts/basics.js';
+import { NARROW, useCardWidth, useWindowWidth } from '../parts/hooks.js';
+import { useParameters } from '../parts/parameters.js';
+import { type Edge, labelOf, layOutServices, MIN_SCALE } from './service-layout.js';
 
-export interface Edge {
-  readonly from_service: string;
-  readonly to_service: string;
-  readonly link_type: string;
-  readonly call_count: number;
+interface Listed {
+  readonly name: string;
+  readonly trace_count: number;
 }
 
-interface Spot {
-  readonly x: number;
-  readonly y: number;
-}
-
-const BOX = { width: 164, height: 48 };
 const MAX_SERVICES = 60;
+/** What stands above the map on its page. */
+const ABOVE_PX = 210;
 
-function arrange(names: readonly string[], edges: readonly Edge[]) {
-  const graph = new Graph().setGraph({ rankdir: 'LR', nodesep: 20, ranksep: 70, marginx: 20, marginy: 20 });
-  const idOf = (name: string) => String(names.indexOf(name));
-  const drawn = edges.filter((edge) => names.includes(edge.from_service) && names.includes(edge.to_service));
-  for (const name of names) graph.setNode(idOf(name), { ...BOX });
-  for (const edge of drawn)
-    graph.setEdge(idOf(edge.from_service), idOf(edge.to_service), { width: 30, height: 14, labelpos: 'c' });
-  layout(graph as Parameters<typeof layout>[0]);
-  return {
-    size: graph.graph() as { width: number; height: number },
-    spotOf: (name: string) => graph.node(idOf(name)) as Spot,
-    lines: drawn.map((edge) => ({
-      edge,
-      ...(graph.edge(idOf(edge.from_service), idOf(edge.to_service)) as Spot & { points: Spot[] }),
-    })),
-  };
-}
+const listColumns = (edges: readonly Edge[]): Column<Listed>[] => [
+  [
+    'Service',
+    ({ name }) => (
+      <span class="lead">
+        <Service name={name} />
+      </span>
+    ),
+  ],
+  ['>Traces', (service) => count(service.trace_count)],
+  [
+    'Calls',
+    ({ name }) =>
+      edges
+        .flatMap((edge) => (edge.from_service === name ? `${edge.to_service} (${count(edge.call_count)})` : []))
+        .join(', ') || null,
+  ],
+];
 
-export function ServiceMap({
-  services,
-  edges,
-}: {
-  services: readonly { name: string; trace_count: number }[];
-  edges: readonly Edge[];
-}) {
+export function ServiceMap({ services, edges }: { services: readonly Listed[]; edges: readonly Edge[] }) {
   const { get, set } = useParameters();
   const shown = useMemo(
     () =>
@@ -52,18 +43,28 @@ export function ServiceMap({
         .sort((a, b) => a.name.localeCompare(b.name)),
     [services],
   );
-  const { size, spotOf, lines } = useMemo(
+  const [width, room] = [useWindowWidth(), useCardWidth()];
+  const { size, scale, boxOf, lines } = useMemo(
     () =>
-      arrange(
+      layOutServices(
         shown.map(({ name }) => name),
         edges,
+        { width: room, height: innerHeight - ABOVE_PX },
       ),
-    [shown, edges],
+    [shown, edges, room],
   );
+  if (scale < MIN_SCALE && width <= NARROW)
+    return <Table label="Services" rows={services} columns={listColumns(edges)} />;
   const choose = (name: string) => set({ service: get('service') === name ? undefined : name });
   return (
     <div class="scroll">
-      <svg class="map" width={size.width} height={size.height} role="group" aria-label="Which services call which">
+      <svg
+        class="map"
+        width={Math.max(scale, MIN_SCALE) * size.width}
+        viewBox={`0 0 ${size.width} ${size.height}`}
+        role="group"
+        aria-label="Which services call which"
+      >
         <marker id="arrow" viewBox="0 0 8 8" refX="8" refY="4" markerWidth="7" markerHeight="7" orient="auto">
           <path d="M0 0L8 4L0 8z" />
         </marker>
@@ -74,7 +75,7 @@ export function ServiceMap({
               points={points.map((point) => `${point.x},${point.y}`).join(' ')}
               marker-end="url(#arrow)"
             />
-            <text class="faint" x={x} y={y - 6} text-anchor="middle">
+            <text class="faint" x={x} y={y + 4} text-anchor="middle">
               {count(edge.call_count)}
             </text>
           </g>
@@ -83,24 +84,25 @@ export function ServiceMap({
           <g
             key={name}
             class={`node ${hueOf(name)}`}
-            transform={`translate(${spotOf(name).x - BOX.width / 2} ${spotOf(name).y - BOX.height / 2})`}
+            transform={`translate(${boxOf(name).x - boxOf(name).width / 2} ${boxOf(name).y - boxOf(name).height / 2})`}
             role="button"
             tabindex={0}
             aria-pressed={get('service') === name}
             onClick={() => choose(name)}
             onKeyDown={({ key }) => (key === 'Enter' || key === ' ') && choose(name)}
           >
-            <rect {...BOX} rx="8" />
-            <circle cx="16" cy="17" r="4" />
-            <text x="28" y="21">
-              {name.length > 19 ? `${name.slice(0, 18)}…` : name}
+            <rect width={boxOf(name).width} height={boxOf(name).height} rx="8" />
+            <circle cx="16" cy="14" r="4" />
+            <text x="28" y="18">
+              {labelOf(name)}
             </text>
-            <text class="faint" x="28" y="37">
+            <text class="faint" x="28" y="33">
               {plural(traces, 'trace')}
             </text>
           </g>
         ))}
       </svg>
+      {services.length > MAX_SERVICES && <Quiet>These are the {MAX_SERVICES} services with the most traces.</Quiet>}
     </div>
   );
 }

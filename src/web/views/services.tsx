@@ -2,8 +2,11 @@ import { Link } from 'wouter-preact';
 import { useApi } from '../api.js';
 import { count, duration, plural } from '../format.js';
 import { Await, Badge, Card, type Column, Heading, Quiet, Service, Table } from '../parts/basics.js';
-import { Choice, ServiceChoice, useParameters } from '../parts/filters.js';
-import { type Edge, ServiceMap } from './service-map.js';
+import { ServiceChoice } from '../parts/filters.js';
+import { useParameters } from '../parts/parameters.js';
+import { TimeRange } from '../parts/time-range.js';
+import type { Edge } from './service-layout.js';
+import { ServiceMap } from './service-map.js';
 
 type Operation = Record<'service' | 'name', string> &
   Record<
@@ -17,8 +20,10 @@ const REFRESH_MS = 10_000;
 const MAX_OPERATIONS = 300;
 
 /** An operation stands for names with ids in them, and the search finds those by their beginning. */
-const tracesOf = ({ service, name }: Operation, more = {}) =>
-  `/traces?${new URLSearchParams({ service, name: name.split('*')[0]!, ...more })}`;
+function tracesOf({ service, name }: Operation, more = {}): string {
+  const range = Object.fromEntries(new URLSearchParams(location.search));
+  return `/traces?${new URLSearchParams({ ...range, service, name: name.split('*')[0]!, ...more })}`;
+}
 
 const OPERATION_COLUMNS: Column<Operation>[] = [
   ['Service', ({ service }) => <Service name={service} />],
@@ -31,7 +36,7 @@ const OPERATION_COLUMNS: Column<Operation>[] = [
     ),
   ],
   ['>Spans', (row) => count(row.count)],
-  ['>Per second', (row) => row.per_second.toFixed(2)],
+  ['>Per second', (row) => (row.per_second < 0.01 ? '< 0.01' : row.per_second.toFixed(2))],
   [
     '>Errors',
     (row) =>
@@ -76,24 +81,17 @@ export function Services() {
   const { search, get } = useParameters();
   const list = useApi<{ services: { name: string; trace_count: number }[] }>('/api/services', REFRESH_MS);
   const edges = useApi<{ edges: Edge[] }>('/api/distributed/edges', REFRESH_MS);
-  const operations = useApi<{ operations: Operation[] }>(`/api/operations${search}`, REFRESH_MS);
+  const operations = useApi<{ operations: Operation[]; covered?: Record<'from' | 'to', string> }>(
+    `/api/operations${search}`,
+    REFRESH_MS,
+  );
   const hotspots = useApi<{ top_variables: Variable[] }>('/api/distributed/hotspots?limit=200', REFRESH_MS);
   const contended = (all: Variable[]) =>
     all
       .filter(({ services }) => !get('service') || services.includes(get('service')))
       .sort((a, b) => b.race_count - a.race_count || b.write_count - a.write_count)
       .slice(0, 15);
-  const window = (
-    <Choice
-      name="time_window_minutes"
-      label="Time"
-      options={[
-        ['', 'Last hour'],
-        ['5', 'Last 5 minutes'],
-        ['1440', 'Last day'],
-      ]}
-    />
-  );
+  const { covered } = operations.data ?? {};
   return (
     <>
       <Heading title="Services" aside={<ServiceChoice />}>
@@ -110,14 +108,19 @@ export function Services() {
           }
         </Await>
       </Card>
-      <Card title="Operations" aside={window}>
+      <Card title="Operations" aside={<TimeRange usual="Latest hour with spans" />}>
+        {covered && (
+          <p class="caption">
+            Spans that ran from {new Date(covered.from).toLocaleString()} to {new Date(covered.to).toLocaleString()}.
+          </p>
+        )}
         <Await on={operations}>
           {(data) => (
             <Table
               label="Operations"
               rows={data.operations.slice(0, MAX_OPERATIONS)}
               columns={OPERATION_COLUMNS}
-              empty="No span came in this time."
+              empty="No span ran in this time."
             />
           )}
         </Await>

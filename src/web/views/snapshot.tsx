@@ -1,48 +1,12 @@
 import { Link } from 'wouter-preact';
-import type { Breakpoint, Plain, Snapshot } from '../../core/snapshots/model.js';
+import type { Breakpoint, Snapshot } from '../../core/snapshots/model.js';
 import { useApi } from '../api.js';
-import { Ago, Await, Badge, Card, type Column, Failure, Heading, Service, Table } from '../parts/basics.js';
-import { useParameters } from '../parts/filters.js';
+import { Ago, Await, Card, Failure, Heading, Service, Table } from '../parts/basics.js';
+import { useParameters } from '../parts/parameters.js';
+import { Values } from '../parts/values.js';
 
 export const placeOf = (row: Breakpoint | Snapshot): string =>
   `${row.file_path}:${row.line_number}${row.label && ` (${row.label})`}`;
-
-/** Each value by its path, such as `order.items[0]`. */
-function leavesOf(value: Plain, path = ''): [string, string][] {
-  const members = typeof value === 'object' && value !== null ? Object.entries(value) : [];
-  if (members.length === 0) return path ? [[path, JSON.stringify(value)]] : [];
-  return members.flatMap(([key, member]) =>
-    leavesOf(member, Array.isArray(value) ? `${path}[${key}]` : path ? `${path}.${key}` : key),
-  );
-}
-
-/** The values of one snapshot, or of two side by side with those that differ first. */
-function Values({ title, of }: { title: string; of: Plain[] }) {
-  const sides = of.map((value) => new Map(leavesOf(value)));
-  const differs = (path: string) => sides.some((side) => side.get(path) !== sides[0]!.get(path));
-  const paths = [...new Set(sides.flatMap((side) => [...side.keys()]))].sort(
-    (a, b) => Number(differs(b)) - Number(differs(a)),
-  );
-  const columns: Column<string>[] = [
-    [
-      'Name',
-      (path) => (
-        <>
-          <code>{path}</code> {differs(path) && <Badge tone="warning">differs</Badge>}
-        </>
-      ),
-    ],
-    ...sides.map((side, at): Column<string> => [
-      sides.length > 1 ? 'AB'[at]! : 'Value',
-      (path) => <code>{side.get(path)}</code>,
-    ]),
-  ];
-  return (
-    <Card title={title}>
-      <Table label={title} rows={paths} columns={columns} empty="None." />
-    </Card>
-  );
-}
 
 export function SnapshotView({ id }: { id: string }) {
   const otherId = useParameters().get('with');
@@ -57,6 +21,7 @@ export function SnapshotView({ id }: { id: string }) {
           <>
             <Heading title={placeOf(snapshot)} back={['/snapshots', 'Snapshots']}>
               <Service name={snapshot.service_name} />
+              {snapshot.environment && <span>{snapshot.environment}</span>}
               {both.map(({ captured_at: time, trace_id: trace, span_id: span }, at) => (
                 <span>
                   {letter(at)}

@@ -7,18 +7,19 @@ import type { Finding } from '../../core/races/findings/finding.js';
 import { download, useApi } from '../api.js';
 import { duration, plural, RACE_NAMES, values } from '../format.js';
 import { Ago, Await, Badge, Card, type Column, Failure, Heading, Quiet, Service, Table } from '../parts/basics.js';
-import { useParameters } from '../parts/filters.js';
+import { useParameters } from '../parts/parameters.js';
 import { TraceLinks } from '../parts/trace-links.js';
 import { Sankey } from './sankey.js';
-import { Waterfall } from './waterfall.js';
+import { TraceCompare } from './trace-compare.js';
+import { Waterfall } from './waterfall/waterfall.js';
 
-interface TraceData extends SpanViews {
+export interface TraceData extends SpanViews {
   readonly trace: ListedTrace;
   readonly races: Pick<Finding, 'id' | 'type' | 'severity' | 'variable'>[];
   readonly flow: FlowNode[];
 }
 
-const TABS = { '': 'Waterfall', flow: 'Where the time went', variables: 'Variables' };
+const TABS = { '': 'Waterfall', flow: 'Where the time went', variables: 'Variables', compare: 'Compare' };
 const FORMATS = { otlp: 'OTLP JSON', events: 'Raceway events', mermaid: 'Mermaid', sankey: 'Sankey text' };
 const MAX_TRAIL = 500;
 
@@ -76,6 +77,8 @@ export function Trace({ id }: { id: string }) {
             </Card>
           ) : get('tab') === 'variables' ? (
             <Trails {...data} />
+          ) : get('tab') === 'compare' ? (
+            <TraceCompare data={data} />
           ) : (
             <Waterfall path={path} spans={data.spans} />
           )}
