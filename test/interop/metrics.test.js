@@ -1,28 +1,26 @@
 // The real Collector and the bridge get the same config and the same data.
 import { beforeAll, expect, it } from 'vitest';
-import { httpBackend } from '../support/backends.js';
-import { clientOf, eventually, freePort, startBridge } from '../support/bridge.js';
+import { clientOf, eventually } from '../support/bridge.js';
 import { collectorBinary } from '../support/collector.js';
 import * as m from '../support/metrics.js';
 import { CLIENT, CONSUMER, event, otlp, pairs, request, span } from '../support/notation.js';
-import { runCollector } from '../support/run-collector.js';
+import { itemsAt, onBoth } from '../support/side-by-side.js';
 
-let binary;
-beforeAll(async () => void (binary = await collectorBinary()));
+beforeAll(() => collectorBinary().then(() => undefined));
 
-const address = async () => `127.0.0.1:${await freePort()}`;
 const byName = (entries, make) => Object.fromEntries(Object.keys(entries).map((name) => make(name, entries[name])));
 
-/** Runs `use` on the Collector and on the bridge. `configure` is called for each, so that each has its own ports. */
-function onBoth(configure, use) {
-  return Promise.all(
-    [(config) => runCollector(binary, config), (config) => startBridge(JSON.stringify(config))].map(async (run) => {
-      const [endpoint, backend] = [await address(), await httpBackend()];
-      const config = { receivers: { otlp: { protocols: { http: { endpoint } } } }, ...(await configure(backend.url)) };
-      await run(config);
-      return use({ ...clientOf({ http: `http://${endpoint}` }), backend, config });
-    }),
-  );
+/** Starts each side on what `configure` gives, behind an OTLP receiver, and resolves with what `use` gives for each. */
+function compare(configure, use) {
+  return onBoth(async ({ start, address, backend }) => {
+    const endpoint = await address();
+    const config = {
+      receivers: { otlp: { protocols: { http: { endpoint } } } },
+      ...(await configure(backend.url, address)),
+    };
+    await start(config);
+    return use({ ...clientOf({ http: `http://${endpoint}` }), backend, config });
+  });
 }
 
 const ODD = 'a "b" \\ c\nup 1 <é😀>';
@@ -106,7 +104,7 @@ it('span_metrics gives the same points as the Collector, from the first flush on
       },
     },
   });
-  const [theirs, ours] = await onBoth(configure, async ({ post, backend }) => {
+  const { collector, bridge } = await compare(configure, async ({ post, backend }) => {
     expect((await post(body)).status).toBe(200);
     const flushesOf = (name) => {
       const own = backend.requests.filter(({ path }) => path.startsWith(`/${idOf(name)}/`));
@@ -117,8 +115,8 @@ it('span_metrics gives the same points as the Collector, from the first flush on
     };
     return eventually(() => byName(SPAN_METRICS, flushesOf));
   });
-  expect(theirs.spanmetrics[1]).toHaveLength(12);
-  expect(ours).toEqual(theirs);
+  expect(collector.spanmetrics[1]).toHaveLength(12);
+  expect(bridge).toEqual(collector);
 });
 
 const SCRAPES = {
@@ -207,12 +205,12 @@ async function scrape(endpoint, accept = '*/*') {
 }
 
 it('the prometheus exporter serves the same text as the Collector, in each format', async () => {
-  const configure = async () => {
+  const configure = async (_, address) => {
     const exporters = {};
     for (const [name, keys] of Object.entries(SCRAPES)) exporters[name] = { ...keys, endpoint: await address() };
     return { exporters, service: { pipelines: { metrics: { receivers: ['otlp'], exporters: Object.keys(SCRAPES) } } } };
   };
-  const [theirs, ours] = await onBoth(configure, async ({ post, config }) => {
+  const { collector, bridge } = await compare(configure, async ({ post, config }) => {
     for (const body of measurements()) expect((await post(body, {}, '/v1/metrics')).status).toBe(200);
     const scrapes = {};
     for (const [name, { endpoint }] of Object.entries(config.exporters)) {
@@ -221,8 +219,8 @@ it('the prometheus exporter serves the same text as the Collector, in each forma
     }
     return scrapes;
   });
-  expect(theirs['prometheus 0'].lines.length).toBeGreaterThan(100);
-  expect(ours).toEqual(theirs);
+  expect(collector['prometheus 0'].lines.length).toBeGreaterThan(100);
+  expect(bridge).toEqual(collector);
 });
 
 it('forward gives each pipeline behind it the same spans as in the Collector', async () => {
@@ -240,10 +238,13 @@ it('forward gives each pipeline behind it the same spans as in the Collector', a
       },
     },
   });
-  const [theirs, ours] = await onBoth(configure, async ({ post, backend }) => {
+  const { collector, bridge } = await compare(configure, async ({ post, backend }) => {
     expect((await post(body)).status).toBe(200);
     await eventually(() => expect(backend.spans).toHaveLength(30));
-    return comparable(backend.spans.map((each) => ({ ...each, status: { ...each.status } })));
+    return itemsAt(backend)
+      .map((item) => JSON.stringify(item))
+      .sort()
+      .map((text) => JSON.parse(text));
   });
-  expect(ours).toEqual(theirs);
+  expect(bridge).toEqual(collector);
 });

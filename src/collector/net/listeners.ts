@@ -30,6 +30,8 @@ export interface MountOptions {
   readonly guarded?: readonly string[];
   /** It serves the snapshot routes of applications, and asks nobody who they are. */
   readonly isOpenReceiver?: boolean;
+  /** It shares its listener with nothing, since others serve the same path. */
+  readonly isAlone?: boolean;
 }
 
 interface Listener {
@@ -59,7 +61,9 @@ export class Listeners {
   ): () => string {
     let listener = this.listenerAt(address);
     if (!listener) this.listeners.push((listener = { address, tls, key, mounts: [] }));
-    else if (!isDeepStrictEqual(listener.tls, tls)) {
+    else if (options.isAlone ?? listener.mounts[0]!.isAlone) {
+      throw new UserError(`${key} and ${listener.key} cannot share ${formatAddress(address)}. Change one of them.`);
+    } else if (!isDeepStrictEqual(listener.tls, tls)) {
       throw new UserError(`${key} and ${listener.key} share ${formatAddress(address)}, so their tls must be the same.`);
     }
     listener.mounts.push({ ...options, key, router });

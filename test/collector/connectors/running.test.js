@@ -66,16 +66,16 @@ describe('forward', () => {
     expect([accept.mock.calls.length, a.spans.length, b.spans.length]).toEqual([2, 1, 1]);
   });
 
-  it('keeps across a restart what the next pipeline has not taken', async () => {
+  it('keeps what the next pipeline has not taken across a restart, and across a config that fails to start', async () => {
     const backend = await httpBackend();
-    const config = chained({ exporters: { otlp_http: to(backend) } }, [], { exporters: ['otlp_http'] });
-    const first = await startBridge(config);
+    const parts = { exporters: { otlp_http: to(backend) } };
+    const first = await startBridge(chained(parts, [], { exporters: ['otlp_http'] }));
     vi.spyOn(pipelineOf(first, 'traces/0'), 'accept').mockRejectedValue(new Retryable('no room'));
     await first.send(otlp(request(0, 10)));
     await first.bridge.stop();
-    expect(backend.spans).toHaveLength(0);
-    const second = await startBridge(config, first.dataDir);
-    await second.bridge.stop();
+    const taken = chained({ ...parts, api: { endpoint: new URL(backend.url).host } }, [], { exporters: ['otlp_http'] });
+    await expect(startBridge(taken.replace('traces/0', 'traces/new'), first.dataDir)).rejects.toThrow(/already in use/);
+    await (await startBridge(chained(parts, [], { exporters: ['otlp_http'] }), first.dataDir)).bridge.stop();
     expect(backend.spans).toHaveLength(1);
   });
 
@@ -143,6 +143,13 @@ describe('span_metrics', () => {
     accept.mockRestore();
     await bridge.bridge.stop();
     expect(callsAt(backend).sort()).toEqual([1, 2]);
+  });
+
+  it("does not let the prometheus exporter hide the bridge's own metrics", async () => {
+    const at = { endpoint: `127.0.0.1:${await freePort()}` };
+    await expect(startBridge(counted({}, { exporters: { prometheus: at }, api: at }))).rejects.toThrow(
+      /extensions.api.endpoint and exporters.prometheus.endpoint cannot share/,
+    );
   });
 
   it('counts on across a reload, and serves the series only with the token', async () => {

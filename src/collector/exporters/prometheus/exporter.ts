@@ -29,7 +29,7 @@ export function exporter(config: PrometheusConfig, context: Context): Exporter {
     // A scraper that gives up closes the connection, and nobody is left to tell.
     await (isZipped ? pipeline(text, createGzip({ level: 1 }), response) : pipeline(text, response)).catch(() => {});
   });
-  const url = listeners.mount(config.endpoint, config.tls, `exporters.${name}.endpoint`, router);
+  const url = listeners.mount(config.endpoint, config.tls, `exporters.${name}.endpoint`, router, { isAlone: true });
   context.announce('prometheus', () => `${url()}/metrics`);
 
   return {
