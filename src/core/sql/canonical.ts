@@ -11,7 +11,7 @@ export interface RowLock {
   readonly of: readonly string[];
 }
 
-/** A statement of any of the engines in the plain PostgreSQL that the parser reads, with every value as `$n`. */
+/** A statement of any of the engines in the plain PostgreSQL that the parser reads: tokens between spaces, every value as `$n`. */
 export interface Canonical {
   readonly sql: string;
   readonly slots: readonly Slot[];
@@ -113,7 +113,7 @@ export function canonicalise(original: readonly Token[]): Canonical {
       upsert = true;
       skipTo(tokens.length);
     } else if (token.text === '(' && previous?.text === 'in' && isLongList(tokens, at, endOf(at + 1))) {
-      parts.push('(null, null)');
+      parts.push('( null , null )');
       skipTo(endOf(at + 1) + 1);
     } else if (token.text === '(' && previous?.text === 'join' && !/^(select|\()$/.test(tokens[at + 1]?.text ?? '')) {
       // The parser knows no join in brackets, and its first table is the one that the ON after it is about.

@@ -1,6 +1,6 @@
 // A WHERE clause as plain data, so that one request's row can be tested against another request's query.
-import type * as Ast from 'pgsql-ast-parser';
-import { bare, nodesIn, slotOf } from './syntax.js';
+import type * as Ast from './tree.js';
+import { bare, nodesIn } from './syntax.js';
 
 export type Condition =
   | { readonly op: 'column'; readonly name: string }
@@ -24,7 +24,7 @@ const apply = (op: Operator, ...args: Condition[]): Condition => ({ op, args });
 export function conditionOf(wrapped: Ast.Expr): Condition {
   const expr = bare(wrapped);
   if (expr.type === 'ref') return { op: 'column', name: expr.name };
-  if (expr.type === 'parameter') return { op: 'slot', slot: slotOf(expr)! };
+  if (expr.type === 'parameter') return { op: 'slot', slot: expr.slot };
   if (expr.type === 'binary') return fromBinary(expr);
   if (expr.type === 'unary' && /^(NOT|IS (NOT )?NULL)$/.test(expr.op)) {
     const inner = expr.op === 'NOT' ? conditionOf(expr.operand) : apply('IS NULL', conditionOf(expr.operand));
@@ -35,11 +35,11 @@ export function conditionOf(wrapped: Ast.Expr): Condition {
     const within = apply('AND', apply('>=', value, conditionOf(expr.lo)), apply('<=', value, conditionOf(expr.hi)));
     return expr.op === 'BETWEEN' ? within : apply('NOT', within);
   }
-  const isNow = nodesIn(expr, 'keyword').length > 0 || (expr.type === 'call' && expr.function.name === 'now');
+  const isNow = nodesIn(expr, 'keyword').length > 0 || (expr.type === 'call' && expr.name === 'now');
   return { op: isNow ? 'now' : 'unknown' };
 }
 
-function fromBinary({ op, left, right }: Ast.ExprBinary): Condition {
+function fromBinary({ op, left, right }: Ast.Binary): Condition {
   if (op === 'IN' || op === 'NOT IN') {
     const members = right.type === 'list' ? right.expressions : [right];
     const any = apply('OR', ...members.map((member) => apply('=', conditionOf(left), conditionOf(member))));

@@ -1,6 +1,5 @@
-import { createRequire } from 'node:module';
-import type * as Ast from 'pgsql-ast-parser';
-import { packColumns } from './column-lists.js';
+import type * as Ast from './tree.js';
+import { parseCanonical } from './parser.js';
 import { nodesIn, slotOf, slotsIn, subqueriesIn } from './syntax.js';
 import { changedBy, type Target, targetsOf } from './targets.js';
 
@@ -20,13 +19,8 @@ export type Plan =
   | { readonly kind: 'update' | 'delete'; readonly target: Target; readonly assignments: Assignment[] }
   | { readonly kind: 'insert'; readonly target: Target; readonly rows: Assignment[][] };
 
-let parser: typeof Ast | undefined;
-
-/** Throws, or returns nothing, for a statement that is not understood. The parser is loaded on first use. */
-export function planOf(sql: string): Plan | undefined {
-  parser ??= createRequire(import.meta.url)('pgsql-ast-parser') as typeof Ast;
-  return fromStatement(parser.parseFirst(packColumns(sql)));
-}
+/** Throws, or returns nothing, for a statement that is not understood. */
+export const planOf = (sql: string): Plan | undefined => fromStatement(parseCanonical(sql));
 
 function fromStatement(statement: Ast.Statement): Plan | undefined {
   switch (statement.type) {
@@ -35,28 +29,28 @@ function fromStatement(statement: Ast.Statement): Plan | undefined {
       if (/^(insert|update|delete)$/.test(statement.in.type)) return fromStatement(statement.in);
       return { kind: 'select', targets: targetsOf(statement), calls: [] };
     case 'union':
-    case 'union all':
       return { kind: 'select', targets: targetsOf(statement), calls: [] };
     case 'select': {
       const calls = nodesIn(statement.columns, 'call').map((call) => ({
-        name: call.function.name,
+        name: call.name,
         slots: slotsIn(call),
       }));
       return { kind: 'select', targets: targetsOf(statement), calls };
     }
     case 'update': {
-      const assignments = statement.sets.map(({ column, value }) => assignment(column.name, value));
+      const assignments = statement.sets.map(({ column, value }) => assignment(column, value));
       return { kind: 'update', target: changedBy(statement.table, statement.where, statement.returning), assignments };
     }
     case 'delete':
-      return { kind: 'delete', target: changedBy(statement.from, statement.where), assignments: [] };
+      return { kind: 'delete', target: changedBy(statement.table, statement.where), assignments: [] };
     case 'insert': {
-      const { columns, insert } = statement;
-      const values = insert.type === 'values' && columns ? insert.values : [];
+      const { columns, source } = statement;
+      const values = source.type === 'values' && columns ? source.rows : [];
+      if (values.some((row) => row.length > columns!.length)) return undefined;
       return {
         kind: 'insert',
-        target: changedBy(statement.into),
-        rows: values.map((row) => row.map((value, at) => assignment(columns![at]!.name, value))),
+        target: changedBy(statement.table),
+        rows: values.map((row) => row.map((value, at) => assignment(columns![at]!, value))),
       };
     }
     default:

@@ -6,7 +6,7 @@ import { type Engine, outline, type Slot, type Token, tokenize } from './tokens.
 import { type UniqueKey, uniqueKeysIn } from './unique-keys.js';
 
 export const MAX_STATEMENT_LENGTH = 65_536;
-/** The parser takes about a tenth of a millisecond for each token, once for each shape. */
+/** Bounds the work on one shape, parts of which grow with the square of its length. */
 const MAX_CANONICAL_LENGTH = 32_768;
 
 export type Isolation = 'read committed' | 'repeatable read' | 'serializable';
@@ -32,13 +32,12 @@ export interface Parsed {
   readonly firstUnwritten: Slot | undefined;
 }
 
-const cacheOf = <Entry extends object>() =>
-  new LRUCache<string, Entry>({ maxSize: 2 ** 22, sizeCalculation: (_, key) => 512 + 4 * key.length });
-
-/** Statements with bound values repeat to the letter. Others repeat but for their values, or in their canonical form. */
-const byText = cacheOf<{ engine: Engine; parsed: Parsed | undefined }>();
+/** Statements with bound values repeat to the letter. Others repeat but for their values. */
+const byText = new LRUCache<string, { engine: Engine; parsed: Parsed | undefined }>({
+  maxSize: 2 ** 22,
+  sizeCalculation: (_, key) => 512 + 4 * key.length,
+});
 const templates = new Templates(2 ** 22, (tokens) => attempt(() => fromTokens(tokens)));
-const byShape = cacheOf<{ plan: Plan | undefined }>();
 
 /** Nothing for a text that is too long, or that is not understood in every part. */
 export function parseSql(text: string, engine: Engine): Parsed | undefined {
@@ -93,9 +92,8 @@ function rowsOf(tokens: readonly Token[]): Command | undefined {
   if (!/^(with|select|insert|replace|update|delete|\()$/.test(tokens[0]!.text)) return undefined;
   const canonical = canonicalise(tokens);
   if (canonical.sql.length > MAX_CANONICAL_LENGTH) return undefined;
-  let entry = byShape.get(canonical.sql);
-  if (!entry) byShape.set(canonical.sql, (entry = { plan: attempt(() => planOf(canonical.sql)) }));
-  return entry.plan && { kind: 'rows', ...canonical, plan: entry.plan };
+  const plan = planOf(canonical.sql);
+  return plan && { kind: 'rows', ...canonical, plan };
 }
 
 const HARMLESS =

@@ -1,6 +1,5 @@
 // Which rows of which tables a query is about.
-import type * as Ast from 'pgsql-ast-parser';
-import { unpackColumns } from './column-lists.js';
+import type * as Ast from './tree.js';
 import { type Condition, conditionOf } from './condition.js';
 import { bare, conjunctsOf, isFolding, nodesIn, slotOf, subqueriesIn } from './syntax.js';
 
@@ -46,17 +45,13 @@ const AGGREGATES: [RegExp, Aggregate['name']][] = [
   [/^(max|min)$/, 'max'],
 ];
 
-function targetFor({ schema, name, alias }: Ast.QNameAliased): Target {
+function targetFor({ schema, name, alias }: Ast.Table): Target {
   const lists = { equalities: [], tested: [], ranged: [], nulls: [], conditions: [], returned: [] };
   return { schema, table: name, alias: alias ?? name, ...lists, dependsOnOthers: false, aggregate: undefined };
 }
 
 /** The table that an INSERT, an UPDATE or a DELETE changes. */
-export function changedBy(
-  name: Ast.QNameAliased,
-  where?: Ast.Expr | null,
-  returning?: Ast.SelectedColumn[] | null,
-): Target {
+export function changedBy(name: Ast.Table, where?: Ast.Expr, returning?: Ast.Expr[]): Target {
   const target = targetFor(name);
   constrain([target], where ? [where] : []);
   project([target], returning ?? []);
@@ -65,28 +60,28 @@ export function changedBy(
 
 /** Every table that a query reads, in its joins, unions and subqueries too. */
 export function targetsOf(query: Ast.Statement): Target[] {
-  if (query.type === 'union' || query.type === 'union all') return [query.left, query.right].flatMap(targetsOf);
+  if (query.type === 'union') return [query.left, query.right].flatMap(targetsOf);
   if (query.type === 'with') {
-    const names = query.bind.map(({ alias }) => alias.name);
+    const names = query.bind.map(({ name }) => name);
     const own = targetsOf(query.in).filter(({ table }) => !names.includes(table));
     return [...query.bind.flatMap(({ statement }) => targetsOf(statement)), ...own];
   }
   if (query.type !== 'select') return [];
-  const [from, columns] = [query.from ?? [], query.columns ?? []];
-  const own = from.flatMap((source) => (source.type === 'table' ? targetFor(source.name) : []));
+  const { from, columns } = query;
+  const own = from.flatMap(({ table }) => (table ? targetFor(table) : []));
   constrain(
     own,
-    [query.where, ...from.map((source) => source.join?.on)].flatMap((condition) => condition ?? []),
+    [query.where, ...from.map((source) => source.on)].flatMap((condition) => condition ?? []),
   );
   // ORMs wrap the real query in count(*), in EXISTS or in a page of a join.
-  const wrapped = from.flatMap((source) => (source.type === 'statement' ? targetsOf(source.statement) : []));
+  const wrapped = from.flatMap((source) => (source.query ? targetsOf(source.query) : []));
   project(own, columns);
   for (const target of own.length === 0 ? wrapped : []) target.aggregate ??= aggregatesIn(columns)[0]?.aggregate;
-  return [...own, ...wrapped, ...[...columns.map(({ expr }) => expr), query.where].flatMap(targetsWithin)];
+  return [...own, ...wrapped, ...[...columns, query.where].flatMap(targetsWithin)];
 }
 
-function targetsWithin(expr: Ast.Expr | null | undefined): Target[] {
-  const asked = nodesIn(expr, 'call').flatMap((call) => (call.function.name === 'exists' ? call.args : []));
+function targetsWithin(expr: Ast.Expr | undefined): Target[] {
+  const asked = nodesIn(expr, 'call').flatMap((call) => (call.name === 'exists' ? call.args : []));
   return subqueriesIn(expr).flatMap((subquery) => {
     const targets = targetsOf(subquery);
     for (const target of asked.includes(subquery) ? targets : []) target.aggregate = { name: 'exists' };
@@ -95,33 +90,32 @@ function targetsWithin(expr: Ast.Expr | null | undefined): Target[] {
 }
 
 /** The tables that a column may belong to. */
-function ownersOf(targets: Target[], { table }: Ast.ExprRef): Target[] {
-  return table ? targets.filter(({ alias }) => alias === table.name) : targets;
+function ownersOf(targets: Target[], { table }: Ast.Ref): Target[] {
+  return table !== undefined ? targets.filter(({ alias }) => alias === table) : targets;
 }
 
-function aggregatesIn(columns: Ast.SelectedColumn[]) {
-  return columns.flatMap(({ expr }) =>
+function aggregatesIn(columns: Ast.Expr[]) {
+  return columns.flatMap((expr) =>
     nodesIn(expr, 'call').flatMap((call) => {
-      const name = AGGREGATES.find(([pattern]) => pattern.test(call.function.name))?.[1];
+      const name = AGGREGATES.find(([pattern]) => pattern.test(call.name))?.[1];
       const [ref] = nodesIn(call.args, 'ref');
       return name ? { expr, ref, aggregate: { name, column: name === 'count' ? undefined : ref?.name } } : [];
     }),
   );
 }
 
-function project(targets: Target[], columns: Ast.SelectedColumn[]): void {
+function project(targets: Target[], columns: Ast.Expr[]): void {
   const aggregates = aggregatesIn(columns);
-  const plain = columns.filter(({ expr }) => !aggregates.some((other) => other.expr === expr));
-  for (const ref of nodesIn(plain, 'ref'))
-    for (const target of ownersOf(targets, ref)) target.returned.push(...unpackColumns(ref.name));
+  const plain = columns.filter((expr) => !aggregates.some((other) => other.expr === expr));
+  for (const ref of nodesIn(plain, 'ref')) for (const target of ownersOf(targets, ref)) target.returned.push(ref.name);
   for (const { ref, aggregate } of aggregates) {
     for (const target of ref ? ownersOf(targets, ref) : targets) target.aggregate ??= aggregate;
   }
 }
 
 function constrain(targets: Target[], clauses: Ast.Expr[]): void {
-  const ownerOf = (ref: Ast.ExprRef) => (ownersOf(targets, ref).length === 1 ? ownersOf(targets, ref)[0] : undefined);
-  const joins: [Ast.ExprRef, Ast.ExprRef][] = [];
+  const ownerOf = (ref: Ast.Ref) => (ownersOf(targets, ref).length === 1 ? ownersOf(targets, ref)[0] : undefined);
+  const joins: [Ast.Ref, Ast.Ref][] = [];
   for (const part of clauses.flatMap(conjunctsOf)) {
     const refs = nodesIn(part, 'ref');
     for (const ref of refs) ownerOf(ref)?.tested.push(ref.name);
@@ -157,7 +151,7 @@ function addCondition(target: Target, part: Ast.Expr): void {
 }
 
 function valuesIn(expr: Ast.Expr, isList: boolean): Pick<Equality, 'slots' | 'spread'> | undefined {
-  const spread = expr.type === 'call' && expr.function.name === 'any';
+  const spread = expr.type === 'call' && expr.name === 'any';
   const listed = isList && expr.type === 'list' ? expr.expressions : [expr];
   const members = spread ? expr.args.flatMap((list) => (list.type === 'array' ? list.expressions : list)) : listed;
   const slots = members.map(slotOf);
