@@ -66,7 +66,7 @@ describe('the analysis', () => {
   it('counts a race each time, and explains it five times in ten seconds', () => {
     const analyse = open();
     const times = [0, 1000, 2000, 3000, 4000, 5000, 9999, 10_000];
-    const occurrences = times.flatMap((now) => analyse(lostUpdate(undefined, now * 10), now).verdicts.occurrences);
+    const occurrences = times.flatMap((now, at) => analyse(lostUpdate(undefined, at * 1000), now).verdicts.occurrences);
     expect(occurrences.map(({ example }) => Number(example !== undefined))).toEqual([1, 1, 1, 1, 1, 0, 0, 1]);
   });
 
