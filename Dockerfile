@@ -5,6 +5,8 @@ RUN npm ci && npm prune --omit=dev --ignore-scripts
 
 FROM node:24-bookworm-slim
 ENV NODE_ENV=production RACEWAY_BRIDGE_HOST=0.0.0.0 RACEWAY_BRIDGE_DATA_DIR=/data
+# Where the Collector's images look, so that a mounted config is found. Without one the default config is used.
+ENV RACEWAY_BRIDGE_CONFIG_PATHS=/etc/otelcol-contrib/config.yaml:/etc/otelcol/config.yaml:/etc/otelcol-k8s/config.yaml:/etc/otel/config.yaml
 WORKDIR /app
 COPY --from=build /app/package.json ./
 COPY --from=build /app/node_modules node_modules

@@ -244,7 +244,7 @@ export const MEANINGS = {
       'how long to wait for more; with `batch`, this exporter does not follow the `batch` processor',
     'sending_queue.batch.sizer': 'the unit of the two sizes; `items` if unset',
     'sending_queue.batch.min_size': 'sends as soon as this much waits, or 1 MiB',
-    'sending_queue.batch.max_size': 'the most in an OTLP request; 0 is no limit',
+    'sending_queue.batch.max_size': 'a larger OTLP request is halved until it fits; 0 is no limit',
     'sending_queue.num_consumers': 'batches sent concurrently',
     'sending_queue.max_size_mib':
       'past this backlog in one pipeline, [the oldest data is dropped](durability.md#budgets)',

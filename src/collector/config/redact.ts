@@ -6,7 +6,7 @@ const HIDDEN = '[REDACTED]';
 
 /** Of keys and of variables. It errs towards hiding, since it also meets components that the bridge does not know. */
 const SECRET_NAME =
-  /pass|pwd|token|secret|credential|salt|dsn|connection_string|authorization|inline|_key(_pem)?$|apikey/i;
+  /pass|pwd|token|secret|credential|salt|dsn|connection_string|authorization|inline|_key$|key_pem|apikey/i;
 
 function isSecret(path: Path, { references }: ConfigDocument): boolean {
   // The first two are the kind and the name of a component, such as extensions.bearertokenauth.
@@ -18,7 +18,9 @@ function isSecret(path: Path, { references }: ConfigDocument): boolean {
     : /headers$/.test(keys.at(-3) ?? '') && key === 'value';
   // Whoever knows the URL of a webhook can post to it.
   const isHook = path.some((part) => /webhook/.test(String(part))) && /url|endpoint/.test(key);
-  const isNamed = SECRET_NAME.test(key) && !/^(htpasswd|sticky_key)$|_file$/.test(key);
+  const isNamed =
+    SECRET_NAME.test(key === 'key' && keys.at(-2) === 'api' ? 'api_key' : key) &&
+    !/^(htpasswd|sticky_key)$|_file$/.test(key);
   const given = references.get(nameOf(path)) ?? [];
   return isHeader || isHook || isNamed || given.some(({ variable }) => SECRET_NAME.test(variable ?? ''));
 }

@@ -8,8 +8,10 @@ export type Compress = (plain: Buffer) => Promise<Buffer> | Buffer;
 export async function compressor(name: Compression, level = 1): Promise<Compress | undefined> {
   if (name === 'none' || name === '') return undefined;
   if (name === 'zstd') {
-    // Node 20 has no zstd of its own.
-    const zstd = await (await import('@hpcc-js/wasm-zstd')).Zstd.load();
+    // Node 20 has no zstd of its own. Compiling WebAssembly does not keep the event loop running, so a timer does.
+    const { Zstd } = await import('@hpcc-js/wasm-zstd');
+    const timer = setInterval(() => undefined, 50);
+    const zstd = await Zstd.load().finally(() => clearInterval(timer));
     return (plain) => {
       const { buffer, byteOffset, length } = zstd.compress(plain, level);
       return Buffer.from(buffer, byteOffset, length);

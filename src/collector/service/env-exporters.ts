@@ -20,12 +20,12 @@ export function withEnvExporters(document: ConfigDocument, environment: Environm
   const [name, traces] = Object.entries(pipelines).find(([key]) => typeOf(key) === 'traces') ?? [];
   if (!name || !isMapping(traces) || !isMapping(exporters)) return document;
 
-  const listed: unknown[] =
-    typeof traces.exporters === 'string' ? traces.exporters.split(',') : [traces.exporters ?? []].flat();
+  const listed: unknown = traces.exporters ?? [];
+  if (!Array.isArray(listed)) return document;
   const missing = added.filter(
     (entry) => !Object.hasOwn(exporters, entry.name) && !listed.some((other) => typeOf(String(other)) === entry.name),
   );
-  const pipeline = { ...traces, exporters: [...listed, ...missing.map((entry) => entry.name)] };
+  const pipeline = { ...traces, exporters: [...(listed as unknown[]), ...missing.map((entry) => entry.name)] };
   return {
     ...document,
     root: {

@@ -5,7 +5,8 @@ import { isMapping, section, text } from '../config/fields.js';
 import { telemetrySchema } from './telemetry-schema.js';
 
 const definitions = z.preprocess((value) => value ?? {}, z.record(z.string(), z.unknown())).default({});
-const names = z.array(text).default([]);
+// Unlike other lists, the Collector takes no text with commas for these.
+const names = z.preprocess((value) => value ?? [], z.array(text)).default([]);
 const pipeline = section({ receivers: names, processors: names, exporters: names });
 
 const outline = section({

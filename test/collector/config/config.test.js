@@ -56,7 +56,7 @@ describe('an error names the file, the line, the key and the fix', () => {
       '15: service.pipelines.traces.processors[0] names "racewy", which is not defined under processors. Did you mean "raceway"?',
     ],
     ['[otlp]', '[]', '14: service.pipelines.traces.receivers needs at least one receiver.'],
-    ['[otlp]', '{ otlp }', '14: service.pipelines.traces.receivers must be a list, such as [a, b].'],
+    ['[otlp]', 'otlp', '14: service.pipelines.traces.receivers must be a list, such as [a, b].'],
     ['traces:', 'logs:', '15: service.pipelines.logs.processors[0] names "raceway", which takes only traces.'],
     ['      grpc:\n', '', '3: receivers.otlp.protocols needs grpc, http or both.'],
     [

@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { CONFIDENCES } from '../../../core/races/race.js';
 import { amount, delay, oneOf, section, text } from '../../config/fields.js';
 import { headers, httpUrl } from '../../net/http-client.js';
+import { proxyUrl } from '../../net/proxy.js';
 import { clientTls } from '../../net/tls.js';
 
 export const schema = section({
@@ -14,8 +15,8 @@ export const schema = section({
   timeout: delay.refine((ms) => ms > 0 && ms <= 300_000, 'must be more than 0, and at most 5m').prefault('10s'),
   headers: headers.default({}),
   tls: clientTls.optional(),
+  proxy_url: proxyUrl('http').optional(),
   store: text.optional(),
 });
 
 export type WebhookConfig = z.output<typeof schema>;
-

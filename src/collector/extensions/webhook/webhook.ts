@@ -36,7 +36,8 @@ export class Webhook implements Service {
     private readonly context: Pick<Context, 'name' | 'log' | 'detection'>,
     private readonly clock = Date.now,
   ) {
-    this.client = new HttpClient(config.tls, config.timeout);
+    this.client = new HttpClient(config.tls, config.timeout, { proxy: config.proxy_url, log: context.log });
+    this.client.checkProxy(config.url);
     this.complain = throttled(context.log);
   }
 
@@ -81,7 +82,12 @@ export class Webhook implements Service {
     if (!turn) return false;
     const { items } = await FINDINGS.load({ store, detection: context.detection });
     const findings = new Map(items.map((finding) => [finding.id, finding]));
-    const outcome = { done: [] as string[], postponed: [] as { id: string; until: number }[], nextAt: now, failures: turn.failures };
+    const outcome = {
+      done: [] as string[],
+      postponed: [] as { id: string; until: number }[],
+      nextAt: now,
+      failures: turn.failures,
+    };
     let next: Alert | undefined;
     for (const alert of turn.alerts) {
       const finding = findings.get(alert.finding);
