@@ -22,7 +22,7 @@ const LAYERS = {
     'src/core': [
       ['insight', 'raceway-events', 'scrub'],
       ['races', 'snapshots'],
-      'sql',
+      ['sql', 'ottl'],
       'otlp',
       'causality',
       ['bytes-cache', 'detach', 'memo', 'multimap'],

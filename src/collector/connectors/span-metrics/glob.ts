@@ -1,20 +1,8 @@
 import { LRUCache } from 'lru-cache';
-import { compile } from '../../processors/regex.js';
+import { compile, patternOfGlob as patternOf } from '../../../core/ottl/patterns.js';
 
-const WILDCARDS: Record<string, string> = { '**': '.*', '*': '[^.]*', '?': '[^.]' };
-
-/** `*` and `?` stop at a dot and `**` does not; `[a-z]`, `[!a-z]` and `{a,b}` are as in a shell. */
-export function patternOfGlob(glob: string): string {
-  let depth = 0;
-  const pattern = glob.replace(/\*\*|\[[^\]]*\]?|\\?[^]/gu, (token) => {
-    if (token.startsWith('[')) return token.replace(/^\[!/, '[^');
-    if (token === '{') return (depth++, '(?:');
-    if (token === '}' && depth > 0) return (depth--, ')');
-    if (token === ',' && depth > 0) return '|';
-    return WILDCARDS[token] ?? `\\x{${token.codePointAt(token.length > 1 && token[0] === '\\' ? 1 : 0)!.toString(16)}}`;
-  });
-  return `(?s)${pattern}`;
-}
+/** Here `*` and `?` stop at a dot. */
+export const patternOfGlob = (glob: string): string => patternOf(glob, '[^.]');
 
 /** It remembers its answers, since the same keys come with every span. */
 export function globMatcher(glob: string): (key: string) => boolean {
