@@ -3,6 +3,7 @@ import { Mark, markOfEvent, markOfKey } from './marks.js';
 import { DecodeError, Reader, TooLargeError } from './reader.js';
 import { Refusals } from './refusals.js';
 import { NOTHING, Resource, Scope } from './resource.js';
+import { allOf, rewriteAt } from './rewrite.js';
 import * as shapes from './shapes.js';
 import { MAX_DEPTH, type Shape } from './shapes.js';
 import { ABSENT, Span } from './span.js';
@@ -11,7 +12,7 @@ import { Writer } from './writer.js';
 
 export interface Scan {
   readonly spans: Span[];
-  /** The bytes that the spans point into: the input itself, unless its text had to be fixed. */
+  /** The bytes that the spans point into: the input itself, unless its text or a parent id had to be fixed. */
   readonly bytes: Buffer;
   readonly refusals: Refusals;
 }
@@ -29,8 +30,15 @@ const NO_LIMITS: ScanLimits = { spans: Infinity, messageBytes: Infinity };
 export function scanRequest(bytes: Buffer, refusals = new Refusals(), limits = NO_LIMITS): Scan {
   let scanner = new Scanner(bytes, limits).request();
   if (scanner.sawInvalidUtf8) scanner = new Scanner(repairUtf8(bytes), limits).request();
+  if (scanner.sawZeroParent) scanner = new Scanner(withoutZeroParents(scanner.bytes), limits).request();
   refusals.include(scanner.refusals);
   return { spans: scanner.spans, bytes: scanner.bytes, refusals };
+}
+
+/** An all-zero parent id means a root. A backend would look for that parent, so it is emptied, as in the Collector. */
+function withoutZeroParents(request: Buffer): Buffer {
+  const emptied = ({ bytes, from, to }: Reader) => (bytes.subarray(from, to).some(Boolean) ? undefined : NOTHING);
+  return rewriteAt(allOf(request), [1, 2, 2, 4], emptied)!;
 }
 
 // Both bound the memory that a body of tiny messages can claim once it is decoded.
@@ -47,6 +55,7 @@ class Scanner extends Reader {
   readonly spans: Span[] = [];
   readonly refusals = new Refusals();
   sawInvalidUtf8 = false;
+  sawZeroParent = false;
   private fieldsLeft = MAX_FIELDS;
   private readonly words = new DataView(this.bytes.buffer, this.bytes.byteOffset, this.bytes.length);
 
@@ -166,8 +175,10 @@ class Scanner extends Reader {
           if (shape) this.check(shape, SPAN_DEPTH + 1);
       }
     }
-    if (this.isZero(span.parentIdAt, parentIdSize)) span.parentIdAt = ABSENT;
-    else if (parentIdSize !== 8) return `the parent span id has ${parentIdSize} bytes, not 8`;
+    if (this.isZero(span.parentIdAt, parentIdSize)) {
+      span.parentIdAt = ABSENT;
+      this.sawZeroParent ||= parentIdSize > 0;
+    } else if (parentIdSize !== 8) return `the parent span id has ${parentIdSize} bytes, not 8`;
     return this.idFault('trace', span.traceIdAt, traceIdSize, 16) ?? this.idFault('span', span.spanIdAt, spanIdSize, 8);
   }
 
