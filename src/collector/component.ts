@@ -95,9 +95,13 @@ export interface ProcessorContext extends Context {
 /** A processor with neither `create` nor `rewriter` only tunes its pipeline. */
 export interface ProcessorType<Config = unknown> extends Component<Config> {
   create?(config: Config, context: ProcessorContext): TraceProcessor;
+  /** Looks up what it needs at the start, and returns the config that `create` and `rewriter` get. */
+  prepare?(config: Config): Promise<Config>;
   rewriter?(config: Config, context: Context): Rewriter;
   /** What is wrong with these keys when other bridges judge the same spans, if anything. */
   warningInFleet?(config: Config): string | undefined;
+  /** How it can change verdicts when it runs before detection, if it can. */
+  effectOnDetection?(config: Config): string | undefined;
 }
 
 export interface ExporterType<Config extends Sending = Sending> extends Component<Config> {

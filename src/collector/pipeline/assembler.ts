@@ -52,6 +52,10 @@ export class Assembler {
 
   constructor(private readonly settings: AssemblySettings) {}
 
+  get traces(): number {
+    return this.waiting.size;
+  }
+
   add(spans: readonly Span[], position: number, bytes: number, now: number): void {
     if (spans.length === 0) return;
     const entry = { position, bytes, traces: 0, spans: undefined };

@@ -50,6 +50,10 @@ export class Assembly {
     return this.assembler.bytes;
   }
 
+  get traces(): number {
+    return this.assembler.traces;
+  }
+
   /** Nothing if no trace is waiting. */
   get oldestPosition(): number | undefined {
     return this.assembler.needed.values().next().value;

@@ -1,4 +1,5 @@
 import type { PartialSuccess } from '../../core/otlp/replies.js';
+import type { Signal } from '../../core/otlp/signals.js';
 import type { Span } from '../../core/otlp/span.js';
 import type { Visit } from '../../core/races/race.js';
 import type { Scrubber } from '../../core/scrub/scrubber.js';
@@ -25,6 +26,9 @@ export class Invalid extends Permanent {}
 /** Refused for its size, so that its halves may be taken. */
 export class Oversized extends Permanent {}
 
+/** A processor failed on something in a request, and its config says that this must not go on. */
+export class Rejected extends Error {}
+
 export interface Exporter {
   /** Resolves once the backend has the batch. Throws `Retryable` or `Permanent`; the queue does the rest. */
   send(batch: Batch, signal: AbortSignal): Promise<PartialSuccess | void>;
@@ -39,8 +43,10 @@ export interface Exporter {
 
 /** A processor that works on each request by itself. */
 export interface Rewriter {
-  /** The changed request, or nothing if it stays as it is. */
-  rewrite(request: Buffer): Buffer | undefined;
+  /** The changed request, or nothing if it stays as it is. Throws `Rejected` or `DecodeError` to refuse it. */
+  rewrite(request: Buffer, signal: Signal): Buffer | undefined;
+  /** Set where the changed request may have fewer items. */
+  readonly drops?: boolean;
   /** For what comes by other ways: messages that quote a request, and snapshots. */
   readonly scrubber?: Scrubber;
 }

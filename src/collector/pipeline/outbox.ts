@@ -19,6 +19,8 @@ export interface OutboxOptions {
   readonly data: DataFolder;
   readonly exporters: readonly Delivery[];
   readonly batching: Batching;
+  /** Each exporter makes its own batches, so this hears only of the first one's. */
+  readonly onBatch?: ((items: number) => void) | undefined;
   readonly log: Log;
   readonly metrics: Metrics;
 }
@@ -60,7 +62,8 @@ export class Outbox {
       };
       const maxHeldBytes = Math.min(16 * MIB, data.settings.budgetBytes / 16, delivery.limitBytes / 4);
       const batching = delivery.settings.sending_queue.batch ?? options.batching;
-      const queue = new Queue({ signal, log, cursor, delivery, batching, maxHeldBytes, requeue, onDiskError });
+      const onBatch = index === 0 ? options.onBatch : undefined;
+      const queue = new Queue({ signal, log, cursor, delivery, batching, onBatch, maxHeldBytes, requeue, onDiskError });
       for (const counter of [metrics.sent, metrics.sendFailed]) counter[signal].inc({ exporter: delivery.name }, 0);
       const labels = { exporter: delivery.name, pipeline: name };
       this.unwatch.push(metrics.queueSize.watch(labels, () => queue.backlog));

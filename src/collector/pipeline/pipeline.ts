@@ -6,8 +6,8 @@ import { waitBriefly } from '../../util/timeout.js';
 import { throttled } from '../telemetry/log.js';
 import { plural } from '../../util/terminal.js';
 import { Assembly } from './assembly.js';
-import { Batch } from './batch.js';
-import { type Chain, chain } from './chain.js';
+import type { Batch } from './batch.js';
+import { type Chain, chain, goodPartsOf, lossReporter, rewritten } from './chain.js';
 import { type AssemblySettings, Retryable, type Rewriter } from './contracts.js';
 import { DataFolder } from './data-folder.js';
 import { Journal } from './journal.js';
@@ -56,6 +56,7 @@ export class Pipeline {
   private readonly assembly: Assembly | undefined;
   private readonly unwatch: (() => void)[] = [];
   private readonly onDiskError: (error: unknown) => void;
+  private readonly onLoss: ReturnType<typeof lossReporter>;
   private syncing: Promise<void> | undefined;
   private timer: NodeJS.Timeout | undefined;
   private tidiedAt = 0;
@@ -66,6 +67,7 @@ export class Pipeline {
     const folder = pipelineFolder(data, name);
     const complain = throttled(log, 'error');
     this.onDiskError = (error) => complain(`Cannot use ${folder}: ${fileErrorText(error)}. Trying again.`);
+    this.onLoss = lossReporter(name, log, metrics);
     this.outbox = new Outbox(folder, options, this.onDiskError);
     if (processor || options.stages)
       this.unwatch.push(metrics.waitingBytes.watch({ pipeline: name }, () => this.waitingBytes));
@@ -95,6 +97,10 @@ export class Pipeline {
     return (this.assembly?.bytes ?? 0) + (this.receiverAssembly?.bytes ?? 0);
   }
 
+  get waitingTraces(): number {
+    return (this.assembly?.traces ?? 0) + (this.receiverAssembly?.traces ?? 0);
+  }
+
   /** The bytes that its slowest exporter has yet to deliver. */
   get backlog(): number {
     return this.outbox.backlog;
@@ -118,7 +124,8 @@ export class Pipeline {
 
   /** Resolves once the batch is on disk, which is when it may be acknowledged. Throws `Retryable`. */
   async accept(received: Batch): Promise<void> {
-    const batch = this.rewrite(received);
+    const batch = rewritten(received, this.options.rewriters);
+    if (batch.items === 0 && !batch.verdicts) return;
     try {
       if (this.options.processor) this.assembly!.accept(batch, steadyNow());
       else this.enqueue(batch);
@@ -131,9 +138,9 @@ export class Pipeline {
     await waitBriefly(this.assembly?.makeRoom(steadyNow()));
   }
 
+  /** For a receiver that cannot refuse. The batch may come back empty. */
   rewrite(batch: Batch): Batch {
-    const bytes = this.options.rewriters.reduce((request, step) => step.rewrite(request) ?? request, batch.bytes);
-    return bytes === batch.bytes ? batch : new Batch(batch.signal, bytes, batch.items, batch.verdicts);
+    return goodPartsOf(batch, this.options.rewriters, this.onLoss);
   }
 
   /** Returns a function that says whether every exporter is done with all that is queued by now. */
@@ -161,7 +168,7 @@ export class Pipeline {
   }
 
   enqueue(batch: Batch): void {
-    this.outbox.enqueue(batch);
+    if (batch.items > 0 || batch.verdicts) this.outbox.enqueue(batch);
   }
 
   /** All requests of one turn of the event loop share one flush. */

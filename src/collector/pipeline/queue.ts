@@ -35,6 +35,7 @@ export interface QueueOptions {
   readonly cursor: Cursor;
   readonly delivery: Delivery;
   readonly batching: Batching;
+  readonly onBatch?: ((items: number) => void) | undefined;
   /** How much of the log a batch that keeps failing may keep from being freed. */
   readonly maxHeldBytes: number;
   /** Appends a batch to the log for this exporter alone. */
@@ -144,7 +145,8 @@ export class Queue {
   }
 
   private send(records: readonly Batch[]): void {
-    const { delivery, batching } = this.options;
+    const { delivery, batching, onBatch } = this.options;
+    onBatch?.(records.reduce((sum, { items }) => sum + items, 0));
     const next = this.readAt;
     const onFailure = (transfer: Transfer) => this.moveIfStuck(transfer, next);
     const transfer = new Transfer(records, { delivery, backend: this.backend, maxItems: batching.maxItems, onFailure });

@@ -1,110 +1,145 @@
 import { hash } from 'node:crypto';
 import { z } from 'zod';
 import { reportError, oneOf, section, text } from '../config/fields.js';
-import { Reader } from '../../core/otlp/reader.js';
-import { allOf, type Bounds, rewriteAt } from '../../core/otlp/rewrite.js';
-import { encodeValue, type Value } from '../../core/otlp/values.js';
-import { Writer } from '../../core/otlp/writer.js';
-import { type ProcessorType, tracesOnly } from '../component.js';
+import { type Signal, SIGNAL_NAMES } from '../../core/otlp/signals.js';
+import { attributeText, toBytes, toDouble, toInteger } from '../../core/ottl/conversions.js';
+import { itemsOf, resourceOf, spanOf as memberOf } from '../../core/ottl/items.js';
+import { Message } from '../../core/ottl/message.js';
+import { namedGroups } from '../../core/ottl/patterns.js';
+import { fromPlain, type Value, type ValueMap } from '../../core/ottl/values.js';
+import type { ProcessorType } from '../component.js';
 import { compile, regex } from './regex.js';
+import { attributeValue, type Selection, selection, selectorOf, unfitFor } from './selection.js';
 
-const action = section({
-  action: oneOf('insert', 'update', 'upsert', 'delete', 'hash'),
+const keysOfAction = section({
+  action: oneOf('insert', 'update', 'upsert', 'delete', 'hash', 'extract', 'convert'),
   key: text.optional(),
   pattern: regex.optional(),
-  value: z.union([z.string(), z.number(), z.boolean(), z.array(z.json()), z.record(z.string(), z.json())]).optional(),
+  value: attributeValue.optional(),
   from_attribute: text.optional(),
-}).transform((keys, context) => {
-  const sources = [keys.value, keys.from_attribute].filter((source) => source !== undefined).length;
-  if (keys.action === 'delete' || keys.action === 'hash') {
-    if (!keys.key && !keys.pattern) return reportError(context, `needs key or pattern to ${keys.action}`);
-    if (sources > 0) return reportError(context, `takes no value or from_attribute to ${keys.action}`);
-  } else {
-    if (!keys.key || keys.pattern) return reportError(context, `needs key, and takes no pattern, to ${keys.action}`);
-    if (sources !== 1) return reportError(context, `needs either value or from_attribute to ${keys.action}`);
-  }
-  return keys;
+  default_value: attributeValue.optional(),
+  converted_type: oneOf('int', 'double', 'string').optional(),
+  from_context: z
+    .unknown()
+    .refine(() => false, "is not supported, because a request's headers and address are not kept with its data")
+    .optional()
+    .describe('not supported'),
 });
 
-type Action = z.output<typeof action>;
-const actions = z.array(action).min(1, 'needs at least one action');
+type Action = z.output<typeof keysOfAction>;
 
-/** An attribute with its value still encoded, so that copying it keeps its type. */
-interface Pair {
-  readonly key: string;
-  readonly value: Buffer;
+function problemOf({ action, key, pattern, converted_type: type, ...keys }: Action): string | undefined {
+  const sources = [keys.value, keys.from_attribute].filter((source) => source !== undefined).length;
+  if ((action === 'convert') !== (type !== undefined)) return `${type ? 'takes no' : 'needs'} converted_type`;
+  if (action === 'insert' || action === 'update' || action === 'upsert') {
+    if (!key || pattern) return 'needs key, and takes no pattern,';
+    return sources === 1 || (sources === 0 && keys.default_value !== undefined)
+      ? undefined
+      : 'needs either value or from_attribute';
+  }
+  if (sources > 0) return 'takes no value or from_attribute';
+  if (action === 'convert') return !key || pattern ? 'needs key, and takes no pattern,' : undefined;
+  if (action !== 'extract') return key || pattern ? undefined : 'needs key or pattern';
+  if (!key || !pattern) return 'needs key and pattern';
+  const groups = compile(pattern);
+  const isNamed = groups.groupCount() > 0 && Object.keys(groups.namedGroups()).length === groups.groupCount();
+  return isNamed ? undefined : 'needs a pattern in which every group has a name, as in (?P<name>.+),';
 }
 
-/** Every step acts on all copies of a repeated key. */
-function stepOf({ action, key, pattern, value, from_attribute: source }: Action): (pairs: Pair[]) => Pair[] {
-  const matcher = pattern === undefined ? undefined : compile(pattern);
-  const isNamed = (pair: Pair) => pair.key === key || matcher?.test(pair.key) === true;
-  if (action === 'delete') return (pairs) => pairs.filter((pair) => !isNamed(pair));
-  if (action === 'hash')
-    return (pairs) => pairs.map((pair) => (isNamed(pair) ? { ...pair, value: digestOf(pair.value) } : pair));
+const actions = z
+  .array(
+    keysOfAction.transform((keys, context) => {
+      const problem = problemOf(keys);
+      return problem ? reportError(context, `${problem} to ${keys.action}`) : keys;
+    }),
+  )
+  .min(1, 'needs at least one action');
 
-  const fixed = value === undefined ? undefined : encodeValue(value satisfies Value);
-  return (pairs) => {
-    const given = fixed ?? pairs.findLast((pair) => pair.key === source)?.value;
-    const exists = pairs.some(isNamed);
-    if (!given || action === (exists ? 'insert' : 'update')) return pairs;
-    const written = { key: key!, value: given };
-    return exists ? pairs.map((pair) => (isNamed(pair) ? written : pair)) : [...pairs, written];
+/** As the Collector hashes: text by its bytes, a number by its eight, and a list, a map or bytes into empty text. */
+function digestOf(value: Value): string {
+  if (typeof value === 'object') return '';
+  return hash('sha256', typeof value === 'string' ? value : toBytes(value).reverse());
+}
+
+const CONVERSIONS = { int: toInteger, double: toDouble, string: attributeText };
+
+/** Returns a function that changes the attributes, and says whether it did. */
+function stepOf({ action, key = '', from_attribute: source, ...keys }: Action): (attributes: ValueMap) => boolean {
+  const pattern = keys.pattern === undefined ? undefined : compile(keys.pattern);
+  const named = (attributes: ValueMap) =>
+    [...attributes.keys()].filter((name) => (name === key && key !== '') || pattern?.test(name));
+  const write = (attributes: ValueMap, entries: (readonly [string, Value])[]) => {
+    for (const [name, value] of entries) attributes.set(name, value);
+    return entries.length > 0;
   };
-}
-
-/** As the Collector hashes: text by its bytes, a number by its eight, and what is neither into empty text. */
-function digestOf(value: Buffer): Buffer {
-  const reader = new Reader(value);
-  let bytes: Buffer = Buffer.alloc(0);
-  while (reader.next(value.length)) {
-    if (reader.field === 1 || reader.field === 4) bytes = value.subarray(reader.from, reader.to);
-    else if (reader.field === 2) bytes = Buffer.of(Number(reader.value !== 0));
-    else if (reader.field === 3) (bytes = Buffer.alloc(8)).writeBigInt64LE(reader.int64());
+  if (action === 'delete')
+    return (attributes) => named(attributes).filter((name) => attributes.delete(name)).length > 0;
+  if (action === 'hash' || action === 'convert') {
+    const change = action === 'hash' ? digestOf : CONVERSIONS[keys.converted_type!];
+    const changed = (value: Value) => change(value) ?? value;
+    return (attributes) =>
+      write(
+        attributes,
+        named(attributes).map((name) => [name, changed(attributes.get(name)!)]),
+      );
   }
-  return encodeValue(bytes.length > 0 ? hash('sha256', bytes) : '');
-}
-
-function pairOf({ bytes, from, to }: Bounds): Pair {
-  let [key, value] = ['', bytes.subarray(0, 0)];
-  for (const reader = new Reader(bytes, from); reader.next(to);) {
-    if (reader.field === 1) key = reader.text();
-    else if (reader.field === 2) value = bytes.subarray(reader.from, reader.to);
+  if (action === 'extract') {
+    return (attributes) => {
+      const value = attributes.get(key);
+      return typeof value === 'string' && write(attributes, namedGroups(pattern!, value));
+    };
   }
-  return { key, value };
-}
-
-/** Splits a message into the payloads of one field, and a writer that holds all the others. */
-function split({ bytes, from, to }: Bounds, field: number): [Bounds[], Writer] {
-  const [chosen, rest]: [Bounds[], Writer] = [[], new Writer(to - from + 256)];
-  for (const reader = new Reader(bytes, from); reader.next(to);) {
-    if (reader.field === field) chosen.push({ bytes, from: reader.from, to: reader.to });
-    else rest.copy(bytes, reader.at, reader.to);
-  }
-  return [chosen, rest];
+  const fixed = fromPlain(keys.value ?? keys.default_value, true) as Value | undefined;
+  return (attributes) => {
+    const value = source !== undefined && attributes.has(source) ? attributes.get(source) : fixed;
+    return (
+      value !== undefined && action !== (attributes.has(key) ? 'insert' : 'update') && write(attributes, [[key, value]])
+    );
+  };
 }
 
 /** Returns a function that applies the actions to the attributes that a message holds in `field`. */
-function editor(list: readonly Action[], field: number): (message: Bounds) => Buffer {
+function editorOf(list: readonly Action[]): (message: Message, field: number) => void {
   const steps = list.map(stepOf);
-  return (message) => {
-    const [attributes, writer] = split(message, field);
-    for (const { key, value } of steps.reduce((pairs, step) => step(pairs), attributes.map(pairOf))) {
-      const start = writer.open(field, key.length + value.length + 4);
-      writer.text(1, key);
-      writer.delimited(2, value);
-      writer.close(start);
-    }
-    return writer.finish();
+  return (message, field) => {
+    const attributes = message.attributes(field);
+    for (const step of steps) if (step(attributes)) message.set(field, attributes);
   };
 }
 
-export const attributesProcessor: ProcessorType<{ actions: Action[] }> = {
-  schema: section({ actions }),
-  cannotTake: tracesOnly,
+/** For each kind of metric, its field, and the field of the attributes in its data points. */
+const POINTS = [
+  [5, 7],
+  [7, 7],
+  [9, 9],
+  [10, 1],
+  [11, 7],
+] as const;
+
+/** The messages with attributes in a span, a log record or a metric, each with their field. */
+const HOLDERS: Record<Signal, (member: Message) => (readonly [Message, number])[]> = {
+  traces: (span) => [[span, 9]],
+  logs: (record) => [[record, 6]],
+  metrics: (metric) =>
+    POINTS.flatMap(([kind, field]) =>
+      metric.list(kind).flatMap((data) => data.list(1).map((point) => [point, field] as const)),
+    ),
+};
+
+export const attributesProcessor: ProcessorType<Selection & { actions: Action[] }> = {
+  schema: section({ actions, ...selection }),
+  cannotTake: unfitFor,
   rewriter(config) {
-    const edit = editor(config.actions, 9);
-    return { rewrite: (request) => rewriteAt(allOf(request), [1, 2, 2], edit) };
+    const edit = editorOf(config.actions);
+    const selectors = new Map(SIGNAL_NAMES.map((signal) => [signal, selectorOf(config, signal)]));
+    return {
+      rewrite(bytes, signal) {
+        const [request, isSelected] = [new Message(bytes), selectors.get(signal)];
+        for (const item of itemsOf(request, 'span'))
+          for (const holder of isSelected?.(item) === false ? [] : HOLDERS[signal](memberOf(item))) edit(...holder);
+        return request.encode();
+      },
+    };
   },
 };
 
@@ -112,12 +147,13 @@ export const attributesProcessor: ProcessorType<{ actions: Action[] }> = {
 export const resourceProcessor: ProcessorType<{ attributes: Action[] }> = {
   schema: section({ attributes: actions }),
   rewriter(config) {
-    const edit = editor(config.attributes, 1);
-    const withResource = (group: Bounds) => {
-      const [parts, writer] = split(group, 1);
-      writer.delimited(1, edit(allOf(Buffer.concat(parts.map(({ bytes, from, to }) => bytes.subarray(from, to))))));
-      return writer.finish();
+    const edit = editorOf(config.attributes);
+    return {
+      rewrite(bytes) {
+        const request = new Message(bytes);
+        for (const item of itemsOf(request, 'resource')) edit(resourceOf(item), 1);
+        return request.encode();
+      },
     };
-    return { rewrite: (request) => rewriteAt(allOf(request), [1], withResource) };
   },
 };

@@ -15,9 +15,7 @@ import { Delivery } from '../pipeline/delivery.js';
 import { Intake } from '../pipeline/intake.js';
 import { Outlet } from '../pipeline/outlet.js';
 import { Pipeline, pipelineFolder } from '../pipeline/pipeline.js';
-import { NO_BATCHING } from '../pipeline/queue.js';
 import { racewayProcessor, rememberOf } from '../processors/detection/index.js';
-import { batchProcessor } from '../processors/batch.js';
 import { type MemoryBudget, memoryBudget, memoryLimiter } from '../processors/memory-limiter.js';
 import type { Store } from '../../store/store.js';
 import { steadyNow } from '../../util/clock.js';
@@ -25,7 +23,7 @@ import type { Log } from '../telemetry/log.js';
 import type { Metrics } from '../telemetry/metrics.js';
 import { type Config, detectionIn, keysOf } from './config.js';
 import { inFlowOrder, isConnector, type PipelineConfig } from './connectors.js';
-import { createProcessors, isStateful } from './processors.js';
+import { batchingOf, createProcessors, isStateful, prepareProcessors, watchSamplers } from './processors.js';
 import { RunningConnectors } from './running-connectors.js';
 import { metricsAddresses } from './telemetry-schema.js';
 
@@ -176,9 +174,10 @@ export class Bridge {
     const inFleet = receivers.some(({ type }) => 'isJournal' in type);
     const hasStore = config.pipelines.some((other) => other.exporters.some(({ type }) => type === storeExporter));
     const pathOf = (file: string) => join(pipelineFolder(data, name), DataFolder.segment(file));
+    const prepared = await prepareProcessors(processors);
     const create = () =>
       createProcessors(
-        processors,
+        prepared,
         (processor) => ({
           ...this.contextOf('processors', processor),
           ...{
@@ -205,7 +204,7 @@ export class Bridge {
             limits: { timeoutMs: detection?.analysis_timeout ?? 0, heapBytes: this.memory.analysis + rememberedBytes },
           }
         : undefined;
-    return new Pipeline({
+    const pipeline = new Pipeline({
       name,
       signal,
       components: {
@@ -215,11 +214,13 @@ export class Bridge {
       data,
       ...{ rewriters, processor: stages ? undefined : processor, stages },
       exporters: exporters.map(({ name }) => this.deliveries.get(name)!),
-      batching: keysOf(processors, batchProcessor)[0] ?? NO_BATCHING,
+      ...batchingOf(processors, metrics),
       memoryBytes: this.memory.waiting / sharers,
       log: log.child({ component: `pipelines.${name}` }),
       metrics,
     });
+    this.unwatch.push(...watchSamplers(processors, pipeline));
+    return pipeline;
   }
 
   private contextOf(kind: string, name: string): Context {

@@ -18,6 +18,10 @@ import { webhookExtension } from '../extensions/webhook/index.js';
 import type { ConnectorType, ExporterType, ExtensionType, ProcessorType, ReceiverType } from '../component.js';
 import { attributesProcessor, resourceProcessor } from '../processors/attributes.js';
 import { dropRoutes } from '../processors/drop-routes.js';
+import { filterProcessor } from '../processors/ottl/filter.js';
+import { transformProcessor } from '../processors/ottl/transform.js';
+import { probabilisticSampler } from '../processors/probabilistic-sampler/index.js';
+import { resourceDetection } from '../processors/resource-detection/index.js';
 import { piiProcessor } from '../processors/pii/index.js';
 import { racewayProcessor } from '../processors/detection/index.js';
 import { tailSampling } from '../processors/sampling/index.js';
@@ -46,6 +50,11 @@ export const COMPONENTS: { [Kind in keyof Types]: Record<string, Types[Kind]> } 
     pii: piiProcessor,
     attributes: attributesProcessor,
     resource: resourceProcessor,
+    resourcedetection: resourceDetection,
+    resource_detection: resourceDetection,
+    filter: filterProcessor,
+    transform: transformProcessor,
+    probabilistic_sampler: probabilisticSampler,
     drop_routes: dropRoutes,
     raceway: racewayProcessor,
     tail_sampling: tailSampling,

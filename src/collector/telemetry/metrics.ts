@@ -1,6 +1,7 @@
 import { Counter, Gauge, Registry } from 'prom-client';
 import { type Signal, SIGNAL_NAMES, SIGNALS } from '../../core/otlp/signals.js';
 import { Carryover } from './carryover.js';
+import { processorMetrics } from './processor-metrics.js';
 
 type Labels = Record<string, string>;
 
@@ -82,11 +83,12 @@ export class Metrics {
     'Traces that left the window between requests because memory was short',
   );
   readonly redactions = this.counter('raceway_bridge_redactions_total', 'Markers written by pii', ['type']);
-  readonly sampled = this.counter('otelcol_processor_tail_sampling_count_traces_sampled', 'Decisions of each policy', [
-    'processor',
-    'policy',
-    'decision',
-  ]);
+  readonly processors = processorMetrics(this.registry);
+  readonly samplerTraces = this.reading(
+    'otelcol_processor_tail_sampling_sampling_traces_on_memory',
+    'Traces that wait for their decision',
+    ['processor', 'pipeline'],
+  );
   readonly recovered = this.counter(
     'raceway_bridge_traces_recovered_total',
     'Unsampled traces that were brought back for a race',

@@ -76,7 +76,10 @@ it.each([
   [{ action: 'insert', key: 'a' }, 'needs either value or from_attribute to insert'],
   [{ action: 'delete' }, 'needs key or pattern to delete'],
   [{ action: 'hash', pattern: '(' }, 'pattern must be a regular expression'],
-  [{ action: 'extract', key: 'a' }, 'action must be one of: insert, update, upsert, delete, hash'],
+  [{ action: 'rename', key: 'a' }, 'action must be one of: insert, update, upsert, delete, hash, extract, convert'],
+  [{ action: 'extract', key: 'a', pattern: '(?P<b>.)(.)' }, 'needs a pattern in which every group has a name'],
+  [{ action: 'convert', key: 'a' }, 'needs converted_type to convert'],
+  [{ action: 'insert', key: 'a', from_context: 'metadata.tenant' }, 'from_context is not supported'],
 ])('refuses the action %j', (action, message) => {
   expect(() =>
     parseConfig(configWith({ processors: { attributes: { actions: [action] } } }), 'bridge.yaml', {}),

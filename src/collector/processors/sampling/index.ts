@@ -1,10 +1,10 @@
 import type { z } from 'zod';
 import { steadyNow } from '../../../util/clock.js';
-import { delay, goTuning, section, whole } from '../../config/fields.js';
+import { delay, flag, goTuning, section, whole } from '../../config/fields.js';
 import { type ProcessorType, tracesOnly } from '../../component.js';
 import { ExpiringLog } from '../expiring-log.js';
 import { openDecisions } from './decisions.js';
-import { policyOf } from './policies.js';
+import { hasRacePolicy, policyOf } from './policies.js';
 import { policyList } from './policy-schema.js';
 import { Reserve } from './reserve.js';
 import { Sampler } from './sampler.js';
@@ -18,13 +18,13 @@ const schema = section({
     non_sampled_cache_size: whole(0, 4_000_000).default(0),
   }).prefault({}),
   policies: policyList,
+  sample_on_first_match: flag.default(false),
   ...goTuning('expected_new_traces_per_sec', 'num_shards', 'block_on_overflow'),
 });
 
 export type SamplingConfig = z.output<typeof schema>;
 
-export const asksForRace = ({ policies }: SamplingConfig): boolean =>
-  policies.some((policy) => policyOf(policy).asksForRace);
+export const asksForRace = ({ policies }: SamplingConfig): boolean => policies.some(hasRacePolicy);
 
 export const tailSampling: ProcessorType<SamplingConfig> = {
   schema,
@@ -34,7 +34,8 @@ export const tailSampling: ProcessorType<SamplingConfig> = {
     const cached = config.decision_cache.sampled_cache_size + config.decision_cache.non_sampled_cache_size;
     return new Sampler({
       ...{ name, inFleet, rememberMs, log, metrics },
-      policies: config.policies.map(policyOf),
+      policies: config.policies.map((policy) => policyOf(policy, log)),
+      stopsAtMatch: config.sample_on_first_match,
       decisionWaitMs: config.decision_wait,
       decisions: openDecisions(context, Math.max(config.num_traces, cached)),
       reserve: new Reserve(new ExpiringLog(openLog(`${name}-reserve`), data.settings.budgetBytes / 8), steadyNow()),

@@ -2,16 +2,20 @@ import { messageOf } from '../../../util/errors.js';
 import { append } from '../../../core/multimap.js';
 import { ABSENT } from '../../../core/otlp/span.js';
 import type { AssemblySettings, ReleasedTraces, ReleasedTrace, TraceProcessor } from '../../pipeline/contracts.js';
+import { Rejected } from '../../pipeline/contracts.js';
 import type { Confidence } from '../../../core/races/race.js';
-import type { Log } from '../../telemetry/log.js';
+import { type Log, throttled } from '../../telemetry/log.js';
 import type { Metrics } from '../../telemetry/metrics.js';
 import { Decision, type Decisions } from './decisions.js';
 import type { Candidate, Policy } from './policies.js';
 import type { Reserve } from './reserve.js';
+import { Tally } from './tally.js';
 
 export interface SamplerOptions {
   readonly name: string;
   readonly policies: readonly Policy[];
+  /** The policies after one that matches are not asked. */
+  readonly stopsAtMatch: boolean;
   readonly decisionWaitMs: number;
   /** How long the other side of a race may take to come. */
   readonly rememberMs: number;
@@ -27,8 +31,8 @@ export interface SamplerOptions {
 export class Sampler implements TraceProcessor {
   readonly assembly: Partial<AssemblySettings>;
   private readonly onRace: readonly Policy[];
-  /** For each policy, how often it did not match and how often it did, since they were last reported. */
-  private readonly tallies = new Map<Policy, [number, number]>();
+  private readonly complain: (message: string) => void;
+  private tally: Tally;
 
   constructor(private readonly options: SamplerOptions) {
     this.assembly = { waitMs: 0, minWaitMs: options.decisionWaitMs };
@@ -36,12 +40,14 @@ export class Sampler implements TraceProcessor {
     this.onRace = policies.some((policy) => policy.asksForRace && !policy.drops)
       ? policies.filter((policy) => policy.asksForRace || policy.drops)
       : [];
-    for (const policy of policies) this.tallies.set(policy, [0, 0]);
-    this.report(0);
+    this.complain = throttled(options.log);
+    this.tally = new Tally(policies);
+    this.tally.report(options.name, options.metrics);
   }
 
   async process(released: ReleasedTraces, now: number): Promise<ReleasedTraces> {
-    const { decisions, reserve, policies } = this.options;
+    const { name, decisions, reserve, policies, metrics } = this.options;
+    const [tally, startedAt] = [(this.tally = new Tally(policies)), performance.now()];
     const races = new Map<string, Confidence[]>();
     for (const { traceIds, confidence, silenced } of released.verdicts?.occurrences ?? []) {
       for (const id of silenced ? [] : traceIds) append(races, id, confidence);
@@ -50,19 +56,23 @@ export class Sampler implements TraceProcessor {
       if (mayRace) append(races, id, 'confirmed');
     const recovered = this.recover(released, races, now);
     const kept = [...recovered];
-    let dropped = 0;
     for (const trace of released.traces) {
       const { id, spans } = trace;
       let decision = decisions.get(id);
-      if (!decision)
+      if (decision) tally.lateSpans[decision === Decision.Kept ? 1 : 0] += spans.length;
+      else {
         decisions.set(id, (decision = this.decide(policies, { id, spans, races: races.get(id) ?? [] }, now)));
+        tally.decided[decision]++;
+      }
       if (decision === Decision.Kept) kept.push(trace);
-      else dropped += spans.length;
+      else tally.droppedSpans += spans.length;
       if (decision === Decision.Passed && this.isWorthReserving(trace)) reserve.put(trace);
     }
+    if (!released.isReplay) {
+      tally.report(name, metrics);
+      metrics.processors.tail.latency.observe({ processor: name }, performance.now() - startedAt);
+    }
     await released.tagRaces?.(recovered);
-    if (released.isReplay) for (const tally of this.tallies.values()) tally.fill(0);
-    else this.report(dropped);
     return { ...released, traces: kept };
   }
 
@@ -110,29 +120,31 @@ export class Sampler implements TraceProcessor {
       let any = false;
       for (const policy of policies) {
         if (policy.drops !== drops) continue;
-        const matches = policy.matches(trace, now);
-        this.tallies.get(policy)![Number(matches)]!++;
+        const matches = this.matches(policy, trace, now);
+        this.tally.matches.get(policy)![Number(matches)]!++;
         any ||= matches;
+        if (any && this.options.stopsAtMatch) break;
       }
       return any;
     };
     return anyOf(true) ? Decision.Dropped : anyOf(false) ? Decision.Kept : Decision.Passed;
   }
 
+  /** A policy that fails does not match. */
+  private matches(policy: Policy, trace: Candidate, now: number): boolean {
+    try {
+      return policy.matches(trace, now);
+    } catch (error) {
+      if (!(error instanceof Rejected)) throw error;
+      this.tally.errors++;
+      this.complain(`The policy ${policy.name} did not match, because ${error.message}`);
+      return false;
+    }
+  }
+
   /** A trace whose root is still running may have its accesses in the spans that are yet to come. */
   private isWorthReserving({ id, spans, mayRace }: ReleasedTrace): boolean {
     if (this.onRace.length === 0) return false;
     return mayRace === true || this.options.reserve.has(id) || spans.every((span) => span.parentIdAt !== ABSENT);
-  }
-
-  private report(dropped: number): void {
-    const { name, metrics } = this.options;
-    metrics.dropped.inc({ processor: name }, dropped);
-    for (const [policy, tally] of this.tallies) {
-      const labels = { processor: name, policy: policy.name };
-      metrics.sampled.inc({ ...labels, decision: 'not_sampled' }, tally[0]);
-      metrics.sampled.inc({ ...labels, decision: policy.drops ? 'dropped' : 'sampled' }, tally[1]);
-      tally.fill(0);
-    }
   }
 }
