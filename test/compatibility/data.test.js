@@ -28,6 +28,16 @@ describe('a data folder of 8f2d11e', () => {
     for (const [path, reply] of Object.entries(replies)) expect(await api(path), path).toMatchObject(reply);
   });
 
+  it('has its traces in the groups and in the rates, by their own time', async () => {
+    const { api } = await openCopy({ wait: '1h' });
+    const { traces, total_traces: total } = replies['/api/traces'];
+    const { groups } = await api('/api/traces/groups?group_by=service.name');
+    expect(groups.reduce((sum, { value, count }) => sum + (value ? count : 0), 0)).toBe(total);
+    const { operations, covered } = await api('/api/operations');
+    expect(operations.reduce((sum, { count }) => sum + count, 0)).toBe(STORED_SPANS);
+    expect(covered.from).toBe(traces.at(-1).first_timestamp);
+  });
+
   it('delivers its queue, and finds the race that waited in its journal', async () => {
     const bridge = await openCopy();
     await eventually(() => expect(bridge.backend.spans).toHaveLength(STORED_SPANS + WAITING_SPANS));

@@ -8,6 +8,7 @@ import type { HttpRequest } from './request.js';
 /** The requests of one run or burst, by which their spans are told from those of resets and background work. */
 export class Batch {
   readonly traceIds: string[] = [];
+  readonly parentIds = new Set<string>();
   readonly from = Date.now();
   to = Infinity;
 
@@ -15,6 +16,7 @@ export class Batch {
   traced(request: HttpRequest): HttpRequest {
     const [traceId, parentId] = [randomBytes(16).toString('hex'), randomBytes(8).toString('hex')];
     this.traceIds.push(traceId);
+    this.parentIds.add(parentId);
     const others = request.headers.filter(
       ([name]) => !/^(traceparent|tracestate|raceway-clock|b3|x-b3-.*)$/i.test(name),
     );
@@ -29,6 +31,8 @@ export class Batch {
 
 /** An exporter that `prove` has set up sends every 100 ms. */
 const QUIET_MS = 150;
+/** A service that the application calls may export first. So may the application, behind a proxy that exports nothing. */
+const CALLER_MS = 1500;
 
 /** The spans that the application has sent. */
 export class SpanLog {
@@ -54,9 +58,14 @@ export class SpanLog {
   async of(batches: readonly Batch[]): Promise<Span[]> {
     const expected = batches.reduce((sum, { traceIds }) => sum + traceIds.length, 0);
     const arrived = () => batches.flatMap((batch) => this.tracesOf(batch));
-    const isComplete = () => arrived().filter((spans) => spans.some(isEntry)).length >= expected;
-    const deadline = performance.now() + (this.hasGivenUp ? 0 : this.waitMs);
-    while (!isComplete() && performance.now() < deadline) await sleep(20, undefined, { ref: false });
+    const waitFor = async (isWanted: (span: Span) => boolean, ms: number) => {
+      const isComplete = () => arrived().filter((spans) => spans.some(isWanted)).length >= expected;
+      for (const deadline = performance.now() + ms; !isComplete() && performance.now() < deadline;)
+        await sleep(20, undefined, { ref: false });
+      return isComplete();
+    };
+    const isOutermost = ({ parentId }: Span) => !parentId || batches.some(({ parentIds }) => parentIds.has(parentId));
+    if (await waitFor(isEntry, this.hasGivenUp ? 0 : this.waitMs)) await waitFor(isOutermost, CALLER_MS);
     this.hasGivenUp = arrived().length === 0;
     const sinceEnd = Date.now() - Math.max(...batches.map(({ to }) => to));
     if (!this.hasGivenUp) await sleep(Math.max(0, QUIET_MS - sinceEnd));

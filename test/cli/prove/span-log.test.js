@@ -1,7 +1,10 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, it } from 'vitest';
 import { withListener } from '../../../src/cli/prove/listener.js';
 import { Batch, SpanLog } from '../../../src/cli/prove/span-log.js';
+import { spansOf } from '../../support/analysis.js';
 import { freePort } from '../../support/bridge.js';
+import { otlp, request } from '../../support/notation.js';
 import { serve } from './servers.js';
 
 const span = (name, traceId, ms) => {
@@ -30,6 +33,19 @@ it("tells a burst's spans from others by its traceparent, or else by time", asyn
     return log.of([named, unnamed]);
   });
   expect(found.map(({ name }) => name)).toEqual(['request', 'request without the header']);
+});
+
+it("waits for the request's own span when a service that it called exports first", async () => {
+  const [log, batch] = [new SpanLog(20_000), new Batch()];
+  const [, traceId, parentId] = batch.traced({ headers: [] }).headers[0][1].split('-');
+  const [called, own] = ['f'.repeat(16), parentId].map(
+    (id) => spansOf(otlp(request(0, 1).as({ traceId, parentId: id })))[0],
+  );
+  log.add([called]);
+  const found = log.of([Object.assign(batch, { to: 0 })]);
+  await sleep(10);
+  log.add([own]);
+  expect(await found).toEqual([called, own]);
 });
 
 it('names --listen when its port is taken', async () => {
