@@ -23,7 +23,11 @@ export interface ConnectionLimits {
   readonly isSingleUse?: boolean;
 }
 
+export type Handler = (request: http.IncomingMessage, response: http.ServerResponse) => Promise<void>;
+
 export interface MountOptions {
+  /** Routes of the router that need nothing of Express, by their exact paths. */
+  readonly shortcuts?: ReadonlyMap<string, Handler>;
   /** They hold for the whole listener. Where components share one, the first to set a limit decides. */
   readonly limits?: ConnectionLimits;
   /** Paths that this router alone may answer, since it guards them. */
@@ -78,7 +82,7 @@ export class Listeners {
 
   async start(): Promise<void> {
     for (const listener of this.listeners) {
-      const app = this.appOf(listener);
+      const app = this.handlerOf(listener);
       const limit = (name: 'headersMs' | 'idleMs') => listener.mounts.map(({ limits }) => limits?.[name]).find(Boolean);
       const headersTimeout = Math.ceil(limit('headersMs') ?? HEADERS_MS);
       const options = {
@@ -116,6 +120,21 @@ export class Listeners {
 
   private listenerAt(address: Address): Listener | undefined {
     return this.listeners.find((other) => address.port !== 0 && isDeepStrictEqual(other.address, address));
+  }
+
+  /** Express replaces the prototypes of each request and response, which slows all of Node's own code that handles them. */
+  private handlerOf(listener: Listener): http.RequestListener {
+    const app = this.appOf(listener);
+    // Another router on the port may guard the same path, and a browser needs the router's CORS headers.
+    const shortcuts = listener.mounts.length === 1 ? listener.mounts[0]!.shortcuts : undefined;
+    return (request, response) => {
+      const handler = request.headers.origin === undefined ? shortcuts?.get(request.url!) : undefined;
+      if (!handler) return void app(request, response);
+      handler(request, response).catch((error: unknown) => {
+        this.log.error(`A request failed: ${messageOf(error)}`);
+        response.destroy();
+      });
+    };
   }
 
   private appOf({ mounts }: Listener): express.Express {

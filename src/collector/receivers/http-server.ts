@@ -1,4 +1,4 @@
-import type { Request } from 'express';
+import type { IncomingMessage as Request } from 'node:http';
 import type { z } from 'zod';
 import { always, delay, flag, ignored, isMapping, oneOf, section, whole } from '../config/fields.js';
 import { auth } from '../net/auth.js';
@@ -48,7 +48,7 @@ export function bodyReader(config: HttpServerConfig, context: Context): (request
     inFlight: context.inFlight,
   };
   return (request) => {
-    const refusal = authenticator?.refusalOf((name) => request.get(name));
+    const refusal = authenticator?.refusalOf((name) => request.headers[name.toLowerCase()]?.toString());
     if (refusal) throw refusal;
     return () => readBody(request, limits);
   };

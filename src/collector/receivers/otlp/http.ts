@@ -1,8 +1,10 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
 import { Router } from 'express';
 import type { z } from 'zod';
 import { section, text } from '../../config/fields.js';
 import { address } from '../../net/address.js';
 import { allowOrigins } from '../../net/cors.js';
+import type { Handler } from '../../net/listeners.js';
 import { refuseWith } from '../../net/refuse.js';
 import { throttled } from '../../telemetry/log.js';
 import { headers } from '../../net/http-client.js';
@@ -39,20 +41,20 @@ export function serveHttp(config: z.output<typeof httpSchema>, context: Context,
   const admit = bodyReader(config, context);
   const warnOfOrigin = throttled(context.log);
   const router = Router();
+  const shortcuts = new Map<string, Handler>();
+  const ownHeaders = Object.entries(config.response_headers);
   for (const signal of SIGNAL_NAMES) {
-    const literalPath = config[`${signal}_url_path`].replace(/[{}()[\]+?!:*\\]/g, '\\$&');
-    router.all(literalPath, allowOrigins(config.cors), async (request, response) => {
+    const answer = async (request: IncomingMessage, response: ServerResponse) => {
       const encoding = ENCODINGS.get(mediaType(request));
       const replyIn = encoding ?? 'json';
-      response.set(config.response_headers).setHeader('Content-Type', CONTENT_TYPES[replyIn]);
+      for (const [name, value] of ownHeaders) response.setHeader(name, value);
+      response.setHeader('Content-Type', CONTENT_TYPES[replyIn]);
       if (request.method !== 'POST') {
-        const origin = request.method === 'OPTIONS' && request.get('origin')?.slice(0, 200);
+        const origin = request.method === 'OPTIONS' && request.headers.origin?.slice(0, 200);
         if (origin) warnOfOrigin(refusedOrigin(origin));
         const message = 'OTLP is sent with POST; a browser also needs its origin in cors.allowed_origins';
-        return void response
-          .status(405)
-          .set('Allow', 'POST')
-          .end(encodeStatus({ code: 12, message }, replyIn));
+        response.statusCode = 405;
+        return void response.setHeader('Allow', 'POST').end(encodeStatus({ code: 12, message }, replyIn));
       }
       try {
         const read = admit(request);
@@ -65,7 +67,10 @@ export function serveHttp(config: z.output<typeof httpSchema>, context: Context,
         const status = { code: REFUSAL_CODES[refusal.reason].grpc, message: refusal.message, retryAfterMs };
         refuseWith(response, refusal).end(encodeStatus(status, replyIn));
       }
-    });
+    };
+    const path = config[`${signal}_url_path`];
+    router.all(path.replace(/[{}()[\]+?!:*\\]/g, '\\$&'), allowOrigins(config.cors), answer);
+    if (!shortcuts.has(path)) shortcuts.set(path, answer);
   }
   // An application is given one address and one token.
   router.use('/sdk/snapshots', (request, response, next) => {
@@ -84,6 +89,7 @@ export function serveHttp(config: z.output<typeof httpSchema>, context: Context,
     'http',
     context.listeners.mount(config.endpoint, config.tls, key, router, {
       isOpenReceiver,
+      shortcuts,
       limits: connectionLimits(config),
     }),
   );
