@@ -4,6 +4,7 @@ const SUITES = ['interop', 'chaos', 'browser', 'cluster'];
 
 /** They need only Node, but would take `npm test` past three minutes. */
 const SLOW = [
+  'test/api/triage.test.js',
   'test/cli/serve.test.js',
   'test/collector/connectors/running.test.js',
   'test/collector/net/transport.test.js',

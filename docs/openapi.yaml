@@ -2211,7 +2211,7 @@ components:
         examples:
           type: array
           items: { $ref: '#/components/schemas/Example' }
-          description: Only from /api/races/{id}. Highest confidence first.
+          description: Only from /api/races/{id}. Highest confidence first, or after a regression the newest first.
     Prediction:
       type: object
       description: A race that one request has shown to be possible. It has the fields of a finding, but for `history` and `impact`.

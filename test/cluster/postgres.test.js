@@ -7,6 +7,9 @@ import { afterAll, beforeAll, expect, it, onTestFinished } from 'vitest';
 import { openStore } from '../../src/store/open.js';
 import { MIGRATIONS, migrate } from '../../src/store/postgres/migrations.js';
 import { bulky, pruneAll, put, storeContract } from '../store/contract.js';
+import { triageContract } from '../store/triage/contract.js';
+import { webhookContract } from '../collector/extensions/webhook-contract.js';
+import { migrationContract } from '../compatibility/store-contract.js';
 import { makeCertificates } from '../support/certificates.js';
 import { eventually, QUICK_RETRY, scratchFolder, startBridge, storeKeys } from '../support/bridge.js';
 import { spawnBridge } from '../support/command.js';
@@ -38,6 +41,17 @@ const openTogether = (count, location = newLocation()) =>
   Promise.all(Array.from({ length: count }, () => open({}, location)));
 
 storeContract(open);
+triageContract(open);
+webhookContract(openTogether);
+migrationContract(async (version, tables) => {
+  const location = newLocation();
+  const client = await connect(location);
+  await migrate(client, location.schema, 'the store', MIGRATIONS.slice(0, version));
+  for (const { table, columns, rows } of tables)
+    for (const row of rows)
+      await client.query(`INSERT INTO ${table} (${columns}) VALUES (${row.map((_, at) => `$${at + 1}`)})`, row);
+  return open({}, location);
+});
 
 it('is migrated once when many bridges start together', async () => {
   const location = newLocation();

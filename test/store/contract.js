@@ -3,13 +3,15 @@ import { packTraces } from '../../src/collector/isolation/trace-job.js';
 import { AnalysisService } from '../../src/collector/processors/detection/analysis.js';
 import { writeStamps } from '../../src/collector/processors/detection/stamps.js';
 import { groupByTrace } from '../../src/core/otlp/span.js';
-import { DEFAULT_RULES as rules } from '../../src/core/races/race.js';
+import { DEFAULT_IMPACT } from '../../src/core/races/evidence/stakes.js';
+import { DEFAULT_RULES } from '../../src/core/races/race.js';
 import { spansOf } from '../support/analysis.js';
 import { call, flatten, freshId, lostUpdate, otlp, read, request, span, toOtlp, write } from '../support/notation.js';
 import { EPOCH_MS } from '../support/times.js';
 
 const HOUR = 3_600_000;
 
+const rules = { ...DEFAULT_RULES, impact: { ...DEFAULT_IMPACT, value: 'order_value' } };
 const UNLIMITED = { rememberMs: Infinity, maxSpans: Infinity, memoryBytes: 2 ** 30, resultBytes: 2 ** 30 };
 const services = new WeakMap();
 

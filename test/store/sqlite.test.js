@@ -5,9 +5,12 @@ import { MIGRATIONS, migrate } from '../../src/store/sqlite/migrations.js';
 import { openStore } from '../../src/store/open.js';
 import { StoreUnavailable } from '../../src/store/store.js';
 import { Sqlite } from '../../src/util/sqlite.js';
+import { webhookContract } from '../collector/extensions/webhook-contract.js';
+import { migrationContract } from '../compatibility/store-contract.js';
 import { scratchFolder } from '../support/bridge.js';
 import { lostUpdate, otlp } from '../support/notation.js';
 import { bulky, pruneAll, put, storeContract } from './contract.js';
+import { triageContract } from './triage/contract.js';
 
 const newPath = () => join(scratchFolder(), 'store.db');
 
@@ -21,6 +24,19 @@ async function open(settings, path = newPath()) {
 }
 
 storeContract(open);
+triageContract(open);
+webhookContract(async (count) => Array(count).fill(await open()));
+migrationContract((version, tables) => {
+  const path = newPath();
+  const database = new Sqlite(path);
+  database.exec('PRAGMA synchronous = OFF');
+  migrate(database, MIGRATIONS.slice(0, version));
+  for (const { table, columns, rows } of tables)
+    for (const row of rows)
+      database.prepare(`INSERT INTO ${table} (${columns}) VALUES (${row.map(() => '?')})`).run(row);
+  database.close();
+  return open({}, path);
+});
 
 it('gives the space of evicted traces back', async () => {
   const path = newPath();

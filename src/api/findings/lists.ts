@@ -41,7 +41,10 @@ export const FINDINGS: List<ShownFinding> = {
     const show = (finding: Finding): ShownFinding => {
       const { activity } = byId.get(finding.id)!;
       const figures = { history: historyOf(activity), impact: impactOf(activity) };
-      return { ...finding, ...statusOf(statuses.get(finding.id)), ...placesOf(activity), ...figures };
+      const triage = statusOf(statuses.get(finding.id));
+      // After a regression, the first example is of code that has changed since.
+      const examples = finding.examples.toSorted((a, b) => (triage.regression ? b.time.localeCompare(a.time) : 0));
+      return { ...finding, examples, ...triage, ...placesOf(activity), ...figures };
     };
     return loaded(listFindings(records, accepted, await store.facts()).map(show), byId, (id) => {
       // A deadlock's victim tags its spans with a finding of its own, which the list leaves out once both sides are known.
@@ -59,7 +62,11 @@ export const PREDICTIONS: List<ShownPrediction> = {
     const [records, statuses] = [await store.predictionRecords(), await store.statuses.all('prediction')];
     const byId = new Map(records.map((record) => [record.id, record]));
     const all = listPredictions(records, await store.findingRecords(), accepted, await store.facts());
-    const show = (item: Prediction) => ({ ...item, ...statusOf(statuses.get(item.id)), ...placesOf(byId.get(item.id)!.activity) });
+    const show = (item: Prediction) => ({
+      ...item,
+      ...statusOf(statuses.get(item.id)),
+      ...placesOf(byId.get(item.id)!.activity),
+    });
     return loaded(all.map(show), byId, () => {
       throw new ApiError(404, 'no prediction has this id. If it has happened, it is under /api/races');
     });

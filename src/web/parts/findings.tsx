@@ -1,19 +1,33 @@
 // What the views of races and of predictions have in common.
 import type { ComponentChildren } from 'preact';
 import { Link } from 'wouter-preact';
+import type { Shown } from '../../api/findings/lists.js';
 import type { Finding } from '../../core/races/findings/finding.js';
-import type { Certainty } from '../../core/races/race.js';
-import { RACE_NAMES } from '../format.js';
+import type { Status } from '../../core/races/findings/triage.js';
+import { count, RACE_NAMES } from '../format.js';
 import { Badge } from './basics.js';
 import { Choice, Field, ServiceChoice, Toggle } from './filters.js';
+import { useParameters } from './parameters.js';
 
 export const LIVE_MS = 2000;
 
 export interface ListPage {
   readonly total: number;
   readonly silenced: number;
+  readonly statuses: Record<Status, number>;
+  readonly environments: string[];
+  readonly versions: string[];
   readonly page: number;
   readonly total_pages: number;
+}
+
+const OPEN = 'open,regressed';
+
+/** Returns a function that gives the API's query for the list in the URL. Unless that says otherwise, it is of what is open. */
+export function useListQuery(): (changes?: Record<string, string>) => string {
+  const { get, searchWith } = useParameters();
+  const status = get('status') === 'any' ? '' : get('status') || OPEN;
+  return (changes) => searchWith({ status, selected: '', page: get('page'), ...changes });
 }
 
 export const SeverityBadge = ({ finding }: { finding: Finding }) => (
@@ -22,15 +36,7 @@ export const SeverityBadge = ({ finding }: { finding: Finding }) => (
   </Badge>
 );
 
-export const FindingLink = ({
-  href,
-  finding,
-  subject,
-}: {
-  href: string;
-  finding: Finding<Certainty>;
-  subject: string;
-}) => (
+export const FindingLink = ({ href, finding, subject }: { href: string; finding: Shown; subject: string }) => (
   <Link href={href} class="lead">
     {RACE_NAMES[finding.type]} <code>{subject}</code>
     <small>
@@ -38,19 +44,38 @@ export const FindingLink = ({
         ? `Accepted: ${finding.silenced}`
         : [...finding.routes, finding.accesses.at(-1)?.location].filter(Boolean).join(' · ')}
     </small>
+    {finding.note && <small class="note">{finding.note}</small>}
   </Link>
 );
 
+function StatusChoice({ counts }: { counts: ListPage['statuses'] | undefined }) {
+  const { open = 0, regressed = 0, resolved = 0, ignored = 0 } = counts ?? {};
+  const options = [
+    ['', 'Open', open + regressed],
+    ['regressed', 'Regressed', regressed],
+    ['resolved', 'Resolved', resolved],
+    ['ignored', 'Ignored', ignored],
+    ['any', 'Any status', open + regressed + resolved + ignored],
+  ] as const;
+  const titled = options.map(([value, title, size]) => [value, counts ? `${title} (${count(size)})` : title] as const);
+  return <Choice name="status" label="Status" options={titled} />;
+}
+
+/** Nothing while there is no name to choose. One that only the URL has is shown too, so that it can be undone. */
+function NameChoice({ name, label, names = [] }: { name: string; label: string; names: string[] | undefined }) {
+  const all = [...new Set([...names, useParameters().get(name)])].filter(Boolean);
+  all.sort((a, b) => a.localeCompare(b, 'en', { numeric: true }));
+  if (all.length === 0) return null;
+  return (
+    <Choice name={name} label={label} options={[['', `Any ${name}`], ...all.map((text) => [text, text] as const)]} />
+  );
+}
+
 /** The children are the filters that only one of the lists has. */
-export const FindingFilters = ({
-  silenced = 0,
-  children,
-}: {
-  silenced: number | undefined;
-  children: ComponentChildren;
-}) => (
+export const FindingFilters = ({ list, children }: { list: ListPage | undefined; children: ComponentChildren }) => (
   <div class="filters">
     <Field name="q" label="Variable, route or file" />
+    <StatusChoice counts={list?.statuses} />
     <Choice
       name="severity"
       label="Severity"
@@ -63,7 +88,9 @@ export const FindingFilters = ({
     <Choice name="type" label="Type" options={[['', 'Any type'], ...Object.entries(RACE_NAMES)]} />
     {children}
     <ServiceChoice />
-    {silenced > 0 && <Toggle name="silenced" value="only" label={`${silenced} accepted`} />}
+    <NameChoice name="environment" label="Environment" names={list?.environments} />
+    <NameChoice name="version" label="Version" names={list?.versions} />
+    {list && list.silenced > 0 && <Toggle name="silenced" value="only" label={`${list.silenced} accepted`} />}
   </div>
 );
 

@@ -1,4 +1,5 @@
 import { Link } from 'wouter-preact';
+import type { LinkedAccess } from '../../api/findings/source-links.js';
 import type { AccessView, Example } from '../../core/races/findings/occurrence.js';
 import type { Certainty } from '../../core/races/race.js';
 import { duration, percent, text, values } from '../format.js';
@@ -81,6 +82,7 @@ function Steps({ example: { accesses, confidence } }: Props) {
           const {
             route,
             service,
+            version,
             trace_id: traceId,
             span_id: spanId,
           } = accesses.findLast((step) => step.side === side)!;
@@ -92,6 +94,7 @@ function Steps({ example: { accesses, confidence } }: Props) {
               </h2>
               <div class="facts">
                 <Service name={service} />
+                {version && <span>{version}</span>}
                 {isPredicted && side === 'B' ? (
                   <span>A second request like A, which has not been seen</span>
                 ) : (
@@ -126,8 +129,8 @@ function locksAround(step: AccessView, all: readonly AccessView[]): string[] {
   return all.slice(0, all.indexOf(step)).flatMap(({ side, variable }) => (side === step.side ? variable : []));
 }
 
-function Step({ step, held, harm }: { step: AccessView; held: readonly string[]; harm: string | undefined }) {
-  const { side, statement, location, lost, new_value: value } = step;
+function Step({ step, held, harm }: { step: LinkedAccess; held: readonly string[]; harm: string | undefined }) {
+  const { side, statement, location, source_url: source, lost, new_value: value } = step;
   const columns =
     statement &&
     typeof value === 'object' &&
@@ -146,7 +149,13 @@ function Step({ step, held, harm }: { step: AccessView; held: readonly string[];
           {statement && <code class="statement">{statement}</code>}
         </p>
         <div class="facts">
-          {location && <code>{location}</code>}
+          {source ? (
+            <a class="source" href={source} target={source.startsWith('http') ? '_blank' : undefined} rel="noreferrer">
+              <code>{location}</code>
+            </a>
+          ) : (
+            location && <code>{location}</code>
+          )}
           {location && <CaptureHere service={step.service} location={location} />}
           {held.slice(0, 4).map((lock) => (
             <span>holding {lock}</span>

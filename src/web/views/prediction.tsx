@@ -1,16 +1,20 @@
 import { Redirect } from 'wouter-preact';
+import type { ShownPrediction } from '../../api/findings/lists.js';
 import type { Finding } from '../../core/races/findings/finding.js';
-import type { Prediction } from '../../core/races/findings/prediction.js';
 import { useApi } from '../api.js';
 import { RACE_NAMES } from '../format.js';
-import { Ago, Await, Badge, Card, Heading } from '../parts/basics.js';
+import { Ago, Await, Badge, Card, Heading, Pairs } from '../parts/basics.js';
 import { Command } from '../parts/command.js';
 import { Summary } from '../parts/findings.js';
 import { Schedule } from '../parts/schedule.js';
+import { placesOf } from '../parts/triage/activity.js';
+import { CopyReport } from '../parts/triage/copy-report.js';
+import { TriageBar } from '../parts/triage/status.js';
 import { RiskBadge } from './predictions.js';
 
 export function PredictionView({ id }: { id: string }) {
-  const loaded = useApi<Prediction>(`/api/predictions/${encodeURIComponent(id)}`);
+  const path = `/api/predictions/${encodeURIComponent(id)}`;
+  const loaded = useApi<ShownPrediction>(path);
   // A link to a prediction keeps working once it has happened.
   const race = useApi<Finding>(loaded.error && `/api/races/${encodeURIComponent(id)}`).data;
   if (race) return <Redirect href={`/races/${race.id}`} replace />;
@@ -21,6 +25,7 @@ export function PredictionView({ id }: { id: string }) {
           <Heading
             title={`${RACE_NAMES[prediction.type]} on ${prediction.pattern}`}
             back={['/predictions', 'Predictions']}
+            aside={<CopyReport path={`${path}/report`} />}
           >
             <RiskBadge prediction={prediction} />
             <span class="confidence" title="One request shows that it can happen">
@@ -34,6 +39,7 @@ export function PredictionView({ id }: { id: string }) {
             </span>
             {prediction.silenced && <Badge>Accepted: {prediction.silenced}</Badge>}
           </Heading>
+          <TriageBar path={path} item={prediction} onChange={loaded.reload} />
           <Summary title="What can happen" of={prediction} />
           <div class="columns">
             {prediction.reasons.length > 0 && (
@@ -60,6 +66,13 @@ export function PredictionView({ id }: { id: string }) {
           <Card title="The schedule that would do the harm">
             <Schedule example={prediction.examples[0]!} />
           </Card>
+          {prediction.environments.length + prediction.versions.length > 0 && (
+            <Card title="Where the request was seen">
+              <div class="body activity">
+                <Pairs of={placesOf(prediction, '/predictions')} />
+              </div>
+            </Card>
+          )}
         </>
       )}
     </Await>

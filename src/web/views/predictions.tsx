@@ -1,40 +1,37 @@
 import { Link } from 'wouter-preact';
+import type { ShownPrediction } from '../../api/findings/lists.js';
 import type { PipelineView } from '../../collector/extensions/api/pipeline-view.js';
 import type { Prediction } from '../../core/races/findings/prediction.js';
 import { useApi } from '../api.js';
 import { plural } from '../format.js';
-import { Ago, Await, Badge, Card, type Column, Heading, Service, Table } from '../parts/basics.js';
+import { Ago, Await, Badge, Card, type Column, Heading, Service } from '../parts/basics.js';
 import { Choice, Pager, useParameters } from '../parts/filters.js';
-import { FindingFilters, FindingLink, type ListPage, LIVE_MS } from '../parts/findings.js';
+import { FindingFilters, FindingLink, type ListPage, LIVE_MS, useListQuery } from '../parts/findings.js';
 import { NoticesLink } from '../parts/notices.js';
+import { TriageTable } from '../parts/triage/list.js';
 
 export const RiskBadge = ({ prediction: { risk, silenced } }: { prediction: Prediction }) => (
   <Badge tone={risk === 'high' && !silenced ? 'warning' : 'plain'}>{risk} risk</Badge>
 );
 
-const COLUMNS: Column<Prediction>[] = [
+const COLUMNS: Column<ShownPrediction>[] = [
   ['Risk', (item) => <RiskBadge prediction={item} />],
   ['Prediction', (item) => <FindingLink href={`/predictions/${item.id}`} finding={item} subject={item.pattern} />],
   ['Services', (item) => item.services.map((name) => <Service name={name} />)],
   ['>Last seen', (item) => <Ago time={item.last_seen} />],
 ];
 
-/** The filters of `search`, with some of them replaced. */
-const changed = (search: string, changes: Record<string, string>) =>
-  new URLSearchParams({ ...Object.fromEntries(new URLSearchParams(search)), ...changes });
-
-export function usePredictionCount(risk: Prediction['risk'], search = ''): number | undefined {
-  const parameters = changed(search, { risk, page: '', page_size: '1' });
-  return useApi<ListPage>(`/api/predictions?${parameters}`, LIVE_MS).data?.total;
+export function usePredictionCount(risk: Prediction['risk']): number | undefined {
+  return useApi<ListPage>(`/api/predictions${useListQuery()({ risk, page: '', page_size: '1' })}`, LIVE_MS).data?.total;
 }
 
 export function Predictions() {
-  const { search, get, set } = useParameters();
+  const { get, set } = useParameters();
   const risk = get('risk') || 'high';
-  const parameters = changed(search, { risk: risk === 'any' ? '' : risk });
-  const list = useApi<ListPage & { predictions: Prediction[] }>(`/api/predictions?${parameters}`, LIVE_MS);
+  const query = useListQuery()({ risk: risk === 'any' ? '' : risk });
+  const list = useApi<ListPage & { predictions: ShownPrediction[] }>(`/api/predictions${query}`, LIVE_MS);
   const stored = useApi<ListPage>('/api/predictions?silenced=include&page_size=1', LIVE_MS).data?.total;
-  const low = usePredictionCount('low', search) ?? 0;
+  const low = usePredictionCount('low') ?? 0;
   const isBlank = stored === 0 && list.data?.total === 0;
   return (
     <>
@@ -46,7 +43,7 @@ export function Predictions() {
         {!list.error && <span class="live">Live</span>}
       </Heading>
       {!isBlank && (
-        <FindingFilters silenced={list.data?.silenced}>
+        <FindingFilters list={list.data}>
           <Choice
             name="risk"
             label="Risk"
@@ -64,11 +61,12 @@ export function Predictions() {
             <NoPredictions />
           ) : (
             <Card>
-              <Table
+              <TriageTable
+                path="/api/predictions"
                 label="Predictions"
                 rows={data.predictions}
                 columns={COLUMNS}
-                keyOf={({ id }) => id}
+                onChange={list.reload}
                 empty={risk === 'any' ? 'No prediction matches.' : `No prediction of ${risk} risk matches.`}
               />
               <Pager {...data} />

@@ -1,10 +1,13 @@
-import type { Finding } from '../../core/races/findings/finding.js';
+import type { ShownFinding } from '../../api/findings/lists.js';
 import { useApi } from '../api.js';
 import { plural, RACE_NAMES } from '../format.js';
 import { Ago, Await, Badge, Card, Heading } from '../parts/basics.js';
 import { Choice, useParameters } from '../parts/filters.js';
 import { SeverityBadge, Summary } from '../parts/findings.js';
 import { Schedule } from '../parts/schedule.js';
+import { ActivityCards, ImpactFacts } from '../parts/triage/activity.js';
+import { CopyReport } from '../parts/triage/copy-report.js';
+import { TriageBar } from '../parts/triage/status.js';
 
 const MEANINGS = {
   confirmed: 'The values, or a deadlock, prove it',
@@ -13,7 +16,8 @@ const MEANINGS = {
 };
 
 export function Race({ id }: { id: string }) {
-  const finding = useApi<Finding>(`/api/races/${encodeURIComponent(id)}`);
+  const path = `/api/races/${encodeURIComponent(id)}`;
+  const finding = useApi<ShownFinding>(path);
   const chosen = useParameters().get('example');
   return (
     <Await on={finding}>
@@ -28,7 +32,12 @@ export function Race({ id }: { id: string }) {
             <Heading
               title={`${RACE_NAMES[race.type]} on ${example.variable}`}
               back={['/', 'Races']}
-              aside={options.length > 1 && <Choice name="example" label="Example" options={options} />}
+              aside={
+                <>
+                  <CopyReport path={`${path}/report?example=${example.key}`} />
+                  {options.length > 1 && <Choice name="example" label="Example" options={options} />}
+                </>
+              }
             >
               <SeverityBadge finding={race} />
               <span class={`confidence ${example.confidence}`} title={MEANINGS[example.confidence]}>
@@ -37,15 +46,18 @@ export function Race({ id }: { id: string }) {
               <span>
                 Seen {race.count === 1 ? 'once' : plural(race.count, 'time')}, last <Ago time={race.last_seen} />
               </span>
+              <ImpactFacts impact={race.impact} />
               <span>
                 Id <code>{race.id}</code>
               </span>
               {race.silenced && <Badge>Accepted: {race.silenced}</Badge>}
             </Heading>
+            <TriageBar path={path} item={race} onChange={finding.reload} />
             <Summary title="What happened" of={example} />
             <Card>
               <Schedule example={example} />
             </Card>
+            <ActivityCards race={race} />
           </>
         );
       }}

@@ -1,15 +1,18 @@
 import { Link } from 'wouter-preact';
+import type { ShownFinding } from '../../api/findings/lists.js';
 import type { PipelineView } from '../../collector/extensions/api/pipeline-view.js';
-import type { Finding } from '../../core/races/findings/finding.js';
 import { type Settings, useApi } from '../api.js';
 import { count, plural } from '../format.js';
-import { Ago, Await, Card, type Column, Heading, Service, Table } from '../parts/basics.js';
+import { Ago, Await, Card, type Column, Heading, Service } from '../parts/basics.js';
 import { Choice, Pager, useParameters } from '../parts/filters.js';
-import { FindingFilters, FindingLink, type ListPage, LIVE_MS, SeverityBadge } from '../parts/findings.js';
+import { FindingFilters, FindingLink, type ListPage, LIVE_MS, SeverityBadge, useListQuery } from '../parts/findings.js';
 import { NoticesLink } from '../parts/notices.js';
+import { ImpactFacts } from '../parts/triage/activity.js';
+import { HistoryChart } from '../parts/triage/history.js';
+import { TriageTable } from '../parts/triage/list.js';
 import { usePredictionCount } from './predictions.js';
 
-const COLUMNS: Column<Finding>[] = [
+const COLUMNS: Column<ShownFinding>[] = [
   ['Severity', (race) => <SeverityBadge finding={race} />],
   [
     'Race',
@@ -23,14 +26,26 @@ const COLUMNS: Column<Finding>[] = [
   ],
   ['Services', (race) => race.services.map((name) => <Service name={name} />)],
   ['Confidence', (race) => <span class={`confidence ${race.confidence}`}>{race.confidence}</span>],
+  ['Over time', (race) => <HistoryChart history={race.history} />],
   ['>Count', (race) => count(race.count)],
   ['>Last seen', (race) => <Ago time={race.last_seen} />],
 ];
 
+const IMPACT: Column<ShownFinding> = [
+  '>Impact',
+  ({ impact }) => (
+    <div class="cost">
+      <ImpactFacts impact={impact} />
+    </div>
+  ),
+];
+const hasImpact = ({ impact }: ShownFinding) => impact.users > 0 || impact.value !== null;
+
 export function Races() {
   const { search } = useParameters();
-  const list = useApi<ListPage & { races: Finding[] }>(`/api/races${search}`, LIVE_MS);
-  const isBlank = !search && list.data?.total === 0 && list.data.silenced === 0;
+  const list = useApi<ListPage & { races: ShownFinding[] }>(`/api/races${useListQuery()()}`, LIVE_MS);
+  const stored = list.data && Object.values(list.data.statuses).reduce((sum, size) => sum + size, list.data.silenced);
+  const isBlank = !search && stored === 0;
   return (
     <>
       <Heading title="Races">
@@ -38,7 +53,7 @@ export function Races() {
         {!list.error && <span class="live">Live</span>}
       </Heading>
       {!isBlank && (
-        <FindingFilters silenced={list.data?.silenced}>
+        <FindingFilters list={list.data}>
           <Choice
             name="confidence"
             label="Confidence"
@@ -57,12 +72,13 @@ export function Races() {
             <FirstSteps />
           ) : (
             <Card>
-              <Table
+              <TriageTable
+                path="/api/races"
                 label="Findings"
                 rows={data.races}
-                columns={COLUMNS}
-                keyOf={({ id }) => id}
-                empty="No finding matches."
+                columns={data.races.some(hasImpact) ? COLUMNS.toSpliced(-1, 0, IMPACT) : COLUMNS}
+                onChange={list.reload}
+                empty={search ? 'No finding matches.' : 'No finding is open.'}
               />
               <Pager {...data} />
             </Card>

@@ -1,0 +1,102 @@
+import { useState } from 'preact/hooks';
+import type { Shown } from '../../../api/findings/lists.js';
+import type { Change, Status } from '../../../core/races/findings/triage.js';
+import { call } from '../../api.js';
+import { Ago, Badge, Failure } from '../basics.js';
+
+const TONES: Record<Status, string> = { open: 'plain', resolved: 'good', ignored: 'plain', regressed: 'critical' };
+
+export const DECISIONS = [
+  ['resolved', 'Resolve'],
+  ['ignored', 'Ignore'],
+  ['open', 'Reopen'],
+] as const;
+
+export const StatusBadge = ({ status }: { status: Status }) => <Badge tone={TONES[status]}>{status}</Badge>;
+
+/** Returns a function that sends a change to this route, and says whether it was saved. */
+export function useChange(path: string) {
+  const [error, setError] = useState<string>();
+  const send = (change: Change & { ids?: string[] }) =>
+    call(path, 'PATCH', change).then(
+      () => (setError(undefined), true),
+      ({ message }: Error) => (setError(message), false),
+    );
+  return { send, error };
+}
+
+export const NoteField = ({ value, onInput }: { value: string; onInput: (note: string) => void }) => (
+  <textarea
+    aria-label="Note"
+    placeholder="Note"
+    rows={1}
+    maxLength={4000}
+    value={value}
+    onInput={(event) => onInput(event.currentTarget.value)}
+  />
+);
+
+function Meaning({ item }: { item: Shown }) {
+  const { status, decided_at: decidedAt, resolved_in: releases, regression } = item;
+  const when = decidedAt && <Ago time={decidedAt} />;
+  const versions = releases.map(({ service, version }) => (releases.length > 1 ? `${service} ${version}` : version));
+  if (regression) {
+    const where = regression.version && ` in ${regression.version}`;
+    return (
+      <>
+        Resolved {when}, and seen again{where} <Ago time={regression.time} />.
+      </>
+    );
+  }
+  if (status === 'ignored') return <>Ignored {when}. It is still counted, and sends no alert.</>;
+  if (status === 'open') return null;
+  const next = versions.length > 0 ? `in a release after ${versions.join(' or ')}` : 'again';
+  return (
+    <>
+      Resolved {when}. It regresses if it is seen {next}.
+    </>
+  );
+}
+
+/** The status of one finding or prediction, and the buttons that change it. `path` is its route. */
+export function TriageBar({ path, item, onChange }: { path: string; item: Shown; onChange: () => void }) {
+  const { send, error } = useChange(path);
+  const [draft, setDraft] = useState<string>();
+  const [isAnyRelease, setAnyRelease] = useState(false);
+  const save = async (status?: Change['status']) => {
+    const release = status === 'resolved' && isAnyRelease ? null : undefined;
+    if (await send({ status, note: draft, release })) onChange();
+  };
+  const isEdited = draft !== undefined && draft.trim() !== (item.note ?? '');
+  return (
+    <section class="card triage" aria-label="Triage">
+      <p role="status">
+        <StatusBadge status={item.status} /> <Meaning item={item} />
+      </p>
+      <div class="actions">
+        <NoteField value={draft ?? item.note ?? ''} onInput={setDraft} />
+        {isEdited && <button onClick={() => void save()}>Save the note</button>}
+        {item.versions.length > 0 && item.status !== 'resolved' && (
+          <select
+            aria-label="When the fix takes effect"
+            value={isAnyRelease ? 'now' : ''}
+            onChange={(event) => setAnyRelease(event.currentTarget.value === 'now')}
+          >
+            <option value="">Fixed in a later release</option>
+            <option value="now">Fixed now, with no release</option>
+          </select>
+        )}
+        {DECISIONS.map(([status, label]) => (
+          <button
+            class={status === 'resolved' ? 'primary' : undefined}
+            disabled={status === item.status}
+            onClick={() => void save(status)}
+          >
+            {label}
+          </button>
+        ))}
+      </div>
+      <Failure error={error} />
+    </section>
+  );
+}
