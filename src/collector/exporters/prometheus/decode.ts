@@ -69,7 +69,9 @@ export function decodeMetrics(request: Buffer): ResourceMetrics[] {
 
 /** Each value as the text of a label. Of a repeated key, the last counts. */
 export function textsOf(attributes: readonly KeyValue[] = []): Map<string, string> {
-  return new Map(attributes.map(({ key = '', value }) => [key, textOf(value)]));
+  const texts = new Map<string, string>();
+  for (const { key = '', value } of attributes) texts.set(key, value?.stringValue ?? textOf(value));
+  return texts;
 }
 
 function textOf(value: AnyValue = {}): string {

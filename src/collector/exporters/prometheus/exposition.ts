@@ -33,17 +33,23 @@ export function contentTypeOf({ openMetrics, utf8 }: Format): string {
 
 const escape = (text: string, signs = /[\\\n"]/g) =>
   text.replace(signs, (sign) => (sign === '\n' ? '\\n' : `\\${sign}`));
-const quoted = (text: string) => `"${escape(text)}"`;
+const quoted = (text: string) => `"${/[\\\n"]/.test(text) ? escape(text) : text}"`;
+
+/** Gives the text of labels that have these names, for their values in the same order. */
+export function labelWriter(names: readonly string[]): (values: readonly string[]) => Labels {
+  const order = [...names.keys()].sort((a, b) => (names[a]! < names[b]! ? -1 : 1));
+  const plainNames = names.map((name) => plainName(name).replaceAll(':', '_'));
+  const fullNames = names.map((name, at) => (name === plainNames[at] ? name : quoted(name)));
+  const needsQuotes = fullNames.some((name, at) => name !== plainNames[at]);
+  return (values) => {
+    const text = (spelled: string[]) => order.map((at) => `${spelled[at]}=${quoted(values[at]!)}`).join();
+    const plain = text(plainNames);
+    return { plain, utf8: needsQuotes ? text(fullNames) : plain };
+  };
+}
 
 export function labelsText(pairs: readonly (readonly [string, string])[]): Labels {
-  const sorted = pairs.toSorted(([a], [b]) => (a < b ? -1 : 1));
-  const plainLabel = (name: string) => plainName(name).replaceAll(':', '_');
-  const text = (spell: (name: string) => string) =>
-    sorted.map(([name, value]) => `${spell(name)}=${quoted(value)}`).join();
-  const plain = text(plainLabel);
-  const isPlain = (name: string) => plainLabel(name) === name;
-  const needsQuotes = !sorted.every(([name]) => isPlain(name));
-  return { plain, utf8: needsQuotes ? text((name) => (isPlain(name) ? name : quoted(name))) : plain };
+  return labelWriter(pairs.map(([name]) => name))(pairs.map(([, value]) => value));
 }
 
 /** As Go prints it, since the text of a bound is part of its series' identity: 1000000 is `1e+06`. */

@@ -67,6 +67,8 @@ export class Registry {
   limits = { maxBytes: Infinity, expirationMs: Infinity };
   private usedBytes = 0;
   private sweptMs = -Infinity;
+  /** The points of one resource in one request share it, so it is written once for them. */
+  private lastTarget: Point['target'];
   /** By the name that any scraper takes, so that no two can come to the same. */
   private readonly byName = new Map<string, Family>();
 
@@ -77,9 +79,10 @@ export class Registry {
     const problem = this.put(point, labels.plain, nowMs, (before) =>
       sample && before ? next(before, sample, point) : sample,
     );
-    if (!problem && sample && target)
-      this.put({ ...target, type: 'gauge', help: 'Target metadata' }, target.key, nowMs, () => ONE);
-    return problem;
+    if (problem || !sample || !target || target === this.lastTarget) return problem;
+    this.lastTarget = target;
+    this.put({ ...target, type: 'gauge', help: 'Target metadata' }, target.key, nowMs, () => ONE);
+    return undefined;
   }
 
   families(nowMs: number): Family[] {

@@ -9,9 +9,9 @@ import {
   type ScopeMetrics,
   textsOf,
 } from './decode.js';
-import { labelsText } from './exposition.js';
+import { labelsText, labelWriter } from './exposition.js';
 import { labelName, metricName, type Naming } from './names.js';
-import type { Exemplar, MetricType, Point, Sample } from './registry.js';
+import type { Exemplar, Labels, MetricType, Point, Sample } from './registry.js';
 import type { PrometheusConfig } from './schema.js';
 
 type Pair = readonly [string, string];
@@ -20,6 +20,13 @@ type Pair = readonly [string, string];
 interface Refused {
   readonly source: string;
   readonly problem: string;
+}
+
+/** The labels of data points that have these attribute keys. */
+interface Layout {
+  readonly keys: readonly string[];
+  readonly problem: string | undefined;
+  readonly write: (values: readonly string[]) => Labels;
 }
 
 const [DELTA, CUMULATIVE] = [1, 2];
@@ -73,13 +80,22 @@ export class Translator {
     const source = `the metric "${metric.name ?? ''}"`;
     const unfit = /^_*$/.test(name) ? 'has no name that Prometheus allows' : errorOfTemporality(metric, data);
     const [help, isDelta] = [metric.description ?? '', data.aggregationTemporality === DELTA];
+    const sharedValues = shared.map(([, value]) => value);
+    let layout: Layout | undefined;
     for (const point of data.dataPoints) {
-      const labels = [...this.labelsOf(new Map([...textsOf(point.attributes), ...copied])), ...shared];
-      const problem = unfit ?? errorOfLabels(labels, type);
-      if (problem) yield { source, problem };
+      const attributes = textsOf(point.attributes);
+      for (const [key, value] of copied) attributes.set(key, value);
+      const keys = [...attributes.keys()];
+      // The points of a metric mostly have the same keys, which are then translated and checked once.
+      if (layout?.keys.length !== keys.length || layout.keys.some((key, at) => key !== keys[at])) {
+        const names = [...this.labelsOf(attributes), ...shared].map(([label]) => label);
+        layout = { keys, problem: unfit ?? errorOfLabels(names, type), write: labelWriter(names) };
+      }
+      if (layout.problem) yield { source, problem: layout.problem };
       else {
         const sample = (point.flags ?? 0) & NO_RECORDED_VALUE ? undefined : sampleOf(point, type);
-        yield { source, name, type, help, target, isDelta, sample, labels: labelsText(labels) };
+        const labels = layout.write([...attributes.values(), ...sharedValues]);
+        yield { source, name, type, help, target, isDelta, sample, labels };
       }
     }
   }
@@ -136,9 +152,9 @@ function errorOfTemporality({ sum }: Metric, { aggregationTemporality: temporali
 const isLabelName = (name: string) => !name.startsWith('__') && /[^_]/.test(name);
 
 /** One such line would make Prometheus refuse the whole scrape. */
-function errorOfLabels(labels: readonly Pair[], type: MetricType): string | undefined {
+function errorOfLabels(names: readonly string[], type: MetricType): string | undefined {
   const seen = new Set([RESERVED[type]]);
-  for (const [name] of labels) {
+  for (const name of names) {
     const plain = labelName(name, false);
     if (!isLabelName(plain)) return `has the label "${name}", which Prometheus does not allow. Rename the attribute`;
     if (seen.has(plain)) return `would have the label "${plain}" twice. Rename the attribute`;
