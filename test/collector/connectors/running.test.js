@@ -145,6 +145,21 @@ describe('span_metrics', () => {
     expect(callsAt(backend).sort()).toEqual([1, 2]);
   });
 
+  it('writes no totals while the disk budget is used up, and has them all afterwards', async () => {
+    const backend = await httpBackend();
+    const bridge = await startBridge(
+      counted({ metrics_flush_interval: '10ms' }, { exporters: { otlp_http: to(backend) } }),
+    );
+    const full = vi.spyOn(bridge.bridge.data, 'shortage').mockImplementation((bytes) => (bytes ? undefined : 'full'));
+    await bridge.send(otlp(request(0, 10)));
+    await eventually(async () => expect(await bridge.metric('otelcol_exporter_sent_spans', 'span_metrics')).toBe(1));
+    const checks = full.mock.calls.length;
+    await eventually(() => expect(full.mock.calls.length).toBeGreaterThan(checks + 2));
+    expect([backend.requests, bridge.logged()]).toEqual([[], expect.stringContaining('held back')]);
+    full.mockRestore();
+    await eventually(() => expect(callsAt(backend)).toContain(1));
+  });
+
   it("does not let the prometheus exporter hide the bridge's own metrics", async () => {
     const at = { endpoint: `127.0.0.1:${await freePort()}` };
     await expect(startBridge(counted({}, { exporters: { prometheus: at }, api: at }))).rejects.toThrow(
