@@ -18,10 +18,12 @@ export interface Subject {
   readonly known: boolean;
 }
 
+export type Place = Pick<Statement, 'engine' | 'database'>;
+
 /** The name that each target had last, which is nearly always the one that it has next. */
 const tables = new WeakMap<Target, { engine: string; database: string; name: string }>();
 
-export function tableOf({ engine, database }: Statement, target: Target): string {
+export function tableOf({ engine, database }: Place, target: Target): string {
   const known = tables.get(target);
   if (known?.engine === engine && known.database === database) return known.name;
   const { schema, table } = target;

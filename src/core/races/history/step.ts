@@ -4,7 +4,7 @@ import type { Target } from '../../sql/targets.js';
 import type { Engine } from '../../sql/tokens.js';
 import type { Statement } from '../evidence/statement.js';
 import type { Recorder } from './recorder.js';
-import { narrowed, type RowKey, rowsOf, type Subject, subjectOf, tableOf, type ValueAt } from './rows.js';
+import { narrowed, type Place, type RowKey, rowsOf, type Subject, subjectOf, tableOf, type ValueAt } from './rows.js';
 
 /** What a SELECT reads of one table: one row, or rows that no values name. */
 export interface Read {
@@ -62,25 +62,26 @@ export function stepsOf(statements: readonly Statement[], recorder: Recorder): S
   return steps;
 }
 
-function derive(statement: Statement): Derived {
-  const parsed = parseSql(statement.text, statement.engine as Engine);
+/** The result outlives the trace, so no closure here may hold the statement, which leads to all its spans. */
+function derive({ text, engine, database, sent }: Statement): Derived {
+  const parsed = parseSql(text, engine as Engine);
   if (!parsed) return NOT_UNDERSTOOD;
-  const bind = binder(statement.sent.parameters, parsed.turns);
+  const bind = binder(sent.parameters, parsed.turns);
   const { firstUnwritten, shape } = parsed;
   const commands = parsed.commands.map((command) => {
     const onRows = command.kind === 'rows' ? command : undefined;
     const valueAt: ValueAt = (slot) => bind(slot === undefined ? slot : onRows?.slots[slot]);
     const isSingleRow = onRows?.limit !== undefined && LIMITS_FOR_ONE.includes(bind(onRows.limit));
-    const reads = onRows?.plan.kind === 'select' ? readsOf(statement, onRows.plan.targets, valueAt) : [];
+    const reads = onRows?.plan.kind === 'select' ? readsOf({ engine, database }, onRows.plan.targets, valueAt) : [];
     return { command, shape, valueAt, isSingleRow, reads };
   });
   return { outcome: firstUnwritten && bind(firstUnwritten) === undefined ? 'hidden' : 'shown', commands };
 }
 
-function readsOf(statement: Statement, targets: readonly Target[], valueAt: ValueAt): Read[] {
+function readsOf(place: Place, targets: readonly Target[], valueAt: ValueAt): Read[] {
   const reads: Read[] = [];
   for (const target of targets) {
-    const table = tableOf(statement, target);
+    const table = tableOf(place, target);
     const rows = rowsOf(target.equalities, valueAt);
     for (const row of rows.length > 0 ? rows : UNNAMED)
       reads.push({ target, table, row, rows, subject: subjectOf(table, narrowed(row), row.size > 0) });
