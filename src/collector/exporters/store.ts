@@ -49,6 +49,8 @@ export const storeExporter: ExporterType<z.output<typeof schema>> = {
 
     return {
       takesVerdicts: true,
+      // Each write reads and rewrites the counts and findings that it touches.
+      gatherMs: 500,
       unready: () => store.unreached(),
       async send({ bytes, verdicts }, signal) {
         try {

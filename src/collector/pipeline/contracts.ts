@@ -37,6 +37,8 @@ export interface Exporter {
   unready?(): string | undefined;
   /** Set where a batch may be cut anywhere. Other exporters get whole traces, one batch at a time and in order. */
   readonly maxBytes?: number;
+  /** Set where each batch has a large cost of its own. While much data comes, it gathers for this long between batches. */
+  readonly gatherMs?: number;
   /** Set where a batch that holds verdicts and no spans is worth sending. */
   readonly takesVerdicts?: boolean;
 }

@@ -9,6 +9,9 @@ import { BackendState, Transfer } from './transfer.js';
 export const BATCH_BYTES = 2 ** 20;
 const MAX_BYTES_UNDER_WAY = 16 * BATCH_BYTES;
 const MAX_FRESH_BYTES = 4 * BATCH_BYTES;
+/** After a batch of this size more is likely to follow soon. */
+const BUSY_BYTES = BATCH_BYTES / 8;
+const GATHERED_BYTES = 2 * BATCH_BYTES;
 const MAX_PAUSING = 100;
 const DISK_RETRY_MS = 5000;
 const RECHECK_MS = 100;
@@ -51,6 +54,7 @@ export class Queue {
   private readonly underWay = new Map<Transfer, Promise<void>>();
   private readonly backend = new BackendState();
   private sentAt = 0;
+  private gathersUntil = 0;
   private recheck: NodeJS.Timeout | undefined;
   private lingering = 0;
   private timer: NodeJS.Timeout | undefined;
@@ -115,7 +119,8 @@ export class Queue {
     clearTimeout(this.timer);
     this.timer = undefined;
     this.lingering = 0;
-    while (!this.halted && this.hasRoom()) {
+    let hasRoom = false;
+    while (!this.halted && (hasRoom = this.hasRoom())) {
       const records = this.take();
       if (records.length === 0) break;
       this.send(records);
@@ -123,7 +128,7 @@ export class Queue {
     if (this.halted || this.readAt >= this.options.log.end) return;
     // A pause has to end first, or the log could not be read.
     clearTimeout(this.recheck);
-    this.recheck = setTimeout(() => this.pump(), this.hasRoom() ? DISK_RETRY_MS : RECHECK_MS);
+    this.recheck = setTimeout(() => this.pump(), hasRoom ? DISK_RETRY_MS : RECHECK_MS);
   }
 
   /** A batch that waits for its next attempt leaves its turn to others, unless the order has to be kept. */
@@ -132,6 +137,8 @@ export class Queue {
     const transfers = [...this.underWay.keys()];
     const count = (test: (transfer: Transfer) => boolean) => transfers.filter(test).length;
     const now = performance.now();
+    const isGathering = now < this.gathersUntil && this.options.log.end - this.readAt < GATHERED_BYTES;
+    if (isGathering && !this.options.delivery.isFinishing) return false;
     if (consumers === 1) return transfers.length === 0;
     if (now < this.backend.pausedUntil) return false;
     // In an outage more batches would only wait in memory. One is tried now and then, in case the others are all bad.
@@ -152,6 +159,7 @@ export class Queue {
     const transfer = new Transfer(records, { delivery, backend: this.backend, maxItems: batching.maxItems, onFailure });
     this.leases.push({ next, transfer });
     this.sentAt = performance.now();
+    if (transfer.bytes >= BUSY_BYTES) this.gathersUntil = this.sentAt + (delivery.exporter.gatherMs ?? 0);
     const sending = transfer.run().then(async () => {
       this.halted ||= !transfer.isSettled;
       this.commit();
@@ -185,7 +193,8 @@ export class Queue {
     const batches: Batch[] = [];
     try {
       // Metrics and logs go on as they came: their insides are unchecked, so one bad request must not spoil another.
-      for (let size = 0; size < BATCH_BYTES && (this.options.signal === 'traces' || size === 0);) {
+      const limit = this.options.delivery.exporter.gatherMs ? GATHERED_BYTES : BATCH_BYTES;
+      for (let size = 0; size < limit && (this.options.signal === 'traces' || size === 0);) {
         const record = this.next();
         if (!record) break;
         batches.push(record.batch);
