@@ -95,7 +95,7 @@ console.log('\n| Ten times the | Spans | CPU microseconds per span | Growth |\n|
 for (const [title, shape] of Object.entries(SHAPES)) {
   await measure(title, [1000, 10_000], (size) => [jobOf(spansOf(shape(size)))]);
 }
-await measure(`Late spans, ${LATE_SPANS_EACH} at a time`, [500, 5000], (size) => {
+await measure(`Late spans, ${LATE_SPANS_EACH} at a time`, [5000, 50_000], (size) => {
   const spans = spansOf([longJob(size)]);
   return times(size / LATE_SPANS_EACH, (at) => jobOf(spans.slice(at * LATE_SPANS_EACH, (at + 1) * LATE_SPANS_EACH)));
 });

@@ -1,10 +1,15 @@
 import { Mark } from '../core/otlp/marks.js';
 import type { Span } from '../core/otlp/span.js';
+import { millisAt } from '../core/otlp/time.js';
 import { asText } from '../core/otlp/values.js';
 import { THREAD } from '../core/races/evidence/threads.js';
 
 /** A stored trace that grows past this is no longer read whole for each late part. Its parts are counted one by one. */
-export const MAX_WHOLE = { spans: 20_000, bytes: 16 * 2 ** 20 };
+export const MAX_WHOLE = { spans: 20_000, bytes: 16 * 2 ** 20, spansTimesParts: 32_000 };
+
+/** A span that ends after all that is stored of its trace is no copy, so the stored parts need not be read. */
+export const isSurelyNew = (span: Span, storedEndMs: number): boolean =>
+  !(span.marks & Mark.Thread) && millisAt(span, span.endAt) > storedEndMs;
 
 /** Different spans can share an id, and neither may be lost for it. */
 function identity(span: Span): string {

@@ -6,7 +6,7 @@ import { savePredictions } from './predictions.js';
 import { Cardinality } from './cardinality.js';
 import { RollupBuilder, OperationNames } from './rollup-builder.js';
 import type { Sql } from './engine.js';
-import { MAX_WHOLE, UniqueSpans } from './merge.js';
+import { isSurelyNew, MAX_WHOLE, UniqueSpans } from './merge.js';
 import { savePeriods } from './periods.js';
 import { saveRollups } from './rollups.js';
 import { partsOf, ServiceChanges, summaryOf, TRACE_COLUMNS, type TraceRow } from './rows.js';
@@ -104,9 +104,13 @@ export class Writer {
     const { sql, rollups, services } = work;
     const { trace_id: traceId, stored_at: storedAt } = row;
     const before = summaryOf(row);
-    const isSmall = spanCount(before) + spans.length <= MAX_WHOLE.spans && row.bytes <= MAX_WHOLE.bytes;
+    const size = spanCount(before) + spans.length;
+    const [stored] = await sql.all<{ parts: number }>('SELECT count(*) AS parts FROM parts WHERE trace = ?', row.id);
+    const isSmall =
+      size <= MAX_WHOLE.spans && row.bytes <= MAX_WHOLE.bytes && size * stored!.parts <= MAX_WHOLE.spansTimesParts;
+    const areNew = spans.every((span) => isSurelyNew(span, before.endMs));
     const [unique, parts] = [new UniqueSpans(spans), [] as Span[][]];
-    for await (const part of partsOf(sql, row.id)) {
+    for await (const part of isSmall || !areNew ? partsOf(sql, row.id) : []) {
       unique.drop(part);
       if (isSmall) parts.push(part);
     }

@@ -1,5 +1,6 @@
 import { encodeRequest, sizeOf } from '../../../core/otlp/encode.js';
 import type { Span } from '../../../core/otlp/span.js';
+import { newerHalf } from '../../../core/races/history/newer-half.js';
 import { Trace } from '../../../core/races/evidence/trace.js';
 import { countGaps, type GapCount } from '../../../core/races/findings/notices.js';
 import type { Occurrence } from '../../../core/races/findings/occurrence.js';
@@ -9,10 +10,17 @@ import { type BatchVerdicts, holdsResults, joinVerdicts, type TraceUsage } from 
 import { checkSize, TooExpensive, type TraceJob, UnpackedTraces, type WholeTrace } from '../../isolation/trace-job.js';
 import type { TraceFailure } from '../../isolation/skip-list.js';
 import type { TraceVisits } from '../../pipeline/contracts.js';
-import { Judge, type Judgement, type JudgeSetup } from './judge.js';
-import { type Earlier, RecentTraces, type Said } from './recent.js';
+import { Judge, type Judgement, type JudgeSetup, saidOf } from './judge.js';
+import { type Earlier, RecentTraces, type Kept } from './recent.js';
 import { readStamps, type Stamps } from './stamps.js';
 import { sizeOfUsage } from './usage.js';
+
+/**
+ * Each late part is analysed with all that is kept of its trace. So that a job that runs for hours does not cost the
+ * square of its length, the older half is let go after so many parts, and again after every half as many.
+ */
+const MAX_PARTS = 16;
+const MIN_SPANS_TO_HALVE = 512;
 
 export interface AnalysisSetup extends JudgeSetup {
   readonly rememberMs: number;
@@ -116,7 +124,7 @@ export class AnalysisService {
     new UnpackedTraces(job).each(this.report, ({ id, spans }) => {
       const judgement = this.judge.judge(new Trace(id, spans), job.now, true);
       for (const { key, id } of judgement?.verdicts.occurrences ?? []) reported.push({ key, id });
-      const kept = judgement && { request: encodeRequest(spans), said: saidBy(judgement) };
+      const kept = judgement && { request: encodeRequest(spans), said: saidBy(judgement), parts: 1 };
       this.recent.restore(id, spans, kept, job.now);
       this.recent.expire(0);
     });
@@ -140,29 +148,35 @@ export class AnalysisService {
     trace.stampWarnings();
 
     if (judgement) gather({ id, spans }, judgement, earlier, found);
-    const request = judgement?.mayRace ? this.keep(whole, spans, found) : undefined;
-    const kept = judgement && request && { request, said: saidBy(judgement) };
+    const kept = judgement?.mayRace ? this.keep(whole, judgement, (earlier?.parts ?? 0) + 1, spans, found) : undefined;
     this.recent.remember(id, spans, trace.graph.laneNames, kept, now);
     this.recent.expire(0);
   }
 
-  /** The whole trace as a request, unless it is too large to remember. */
-  private keep(whole: Trace, spans: readonly Span[], found: Gathered): Buffer | undefined {
-    const distinct = whole.graph.nodes.map((node) => whole.spanOf(node));
+  /** The trace so far, for when more of it comes. Nothing if it is too large to remember. */
+  private keep(
+    whole: Trace,
+    judgement: Judgement,
+    parts: number,
+    spans: readonly Span[],
+    found: Gathered,
+  ): Kept | undefined {
+    const isLong = parts >= MAX_PARTS && whole.graph.nodes.length > MIN_SPANS_TO_HALVE;
+    const distinct = isLong
+      ? newerHalf(whole, judgement.observed)
+      : whole.graph.nodes.map((node) => whole.spanOf(node));
     const size = distinct.reduce((sum, span) => sum + sizeOf(span), 0);
     if (distinct.length >= this.setup.maxSpans || !this.recent.hasRoomFor(size)) return undefined;
     if (size > found.roomFor('kept', spans)) return undefined;
     const request = encodeRequest(distinct);
     found.spend('kept', request.length);
     found.kept.push(request);
-    return request;
+    if (!isLong) return { request, said: saidBy(judgement), parts };
+    return { request, said: this.judge.sayOf(new Trace(whole.id, distinct)), parts: MAX_PARTS / 2 };
   }
 }
 
-function saidBy({ usage, verdicts }: Judgement): Said {
-  const within = verdicts.occurrences.filter(({ traceIds: [a, b] }) => a === b);
-  return { usage, within: within.map(({ key, id }) => ({ key, id })) };
-}
+const saidBy = ({ usage, verdicts }: Judgement) => saidOf(usage, verdicts.occurrences);
 
 function firstNew(spans: readonly Span[], earlier: Earlier | undefined): string {
   const known = earlier?.spans && new Set(earlier.spans.map((span) => span.spanId));
@@ -171,7 +185,7 @@ function firstNew(spans: readonly Span[], earlier: Earlier | undefined): string 
 
 /** Adds what is new in a trace's judgement to the results of its job. */
 function gather({ id, spans }: WholeTrace, judgement: Judgement, earlier: Earlier | undefined, found: Gathered): void {
-  const { verdicts, races, summary, usage, statements } = judgement;
+  const { verdicts, races, summary, usage, observed } = judgement;
   const said = earlier?.said;
   const hasResults = holdsResults(verdicts);
   let size = hasResults || summary ? JSON.stringify([verdicts, summary]).length : 0;
@@ -190,6 +204,6 @@ function gather({ id, spans }: WholeTrace, judgement: Judgement, earlier: Earlie
   if (summary) found.summaries.push(summary);
   if (judgement.mayRace) found.mayRace.push(id);
   countGaps(found.gaps, judgement.gaps);
-  found.counts.understood += statements.understood;
-  found.counts.skipped += statements.skipped;
+  found.counts.understood += observed.statements.understood;
+  found.counts.skipped += observed.statements.skipped;
 }

@@ -2,9 +2,10 @@
 import { type Analysis, analyse, mayTouchState, touchesState } from '../../../core/races/analyse.js';
 import type { Trace } from '../../../core/races/evidence/trace.js';
 import type { Detection } from '../../../core/races/findings/accepted.js';
+import { type Occurrence, recorder } from '../../../core/races/findings/occurrence.js';
 import type { Verdicts } from '../../../core/races/findings/verdicts.js';
 import { Window } from '../../../core/races/matching/window.js';
-import type { Gap } from '../../../core/races/history/access.js';
+import type { Gap, Observed } from '../../../core/races/history/access.js';
 import { Predictor } from '../../../core/races/predict.js';
 import type { Race } from '../../../core/races/race.js';
 import type { TraceVisits } from '../../pipeline/contracts.js';
@@ -28,7 +29,7 @@ export interface Judgement {
   readonly summary: TraceVisits | undefined;
   /** Where a store counts it. */
   readonly usage: Usage | undefined;
-  readonly statements: { understood: number; skipped: number };
+  readonly observed: Observed;
   readonly gaps: readonly Gap[];
   /** A trace that is yet to come may race with this one. */
   readonly mayRace: boolean;
@@ -54,6 +55,13 @@ export class Judge {
     this.recorder.explainAgain();
   }
 
+  /** What would be said of a trace by itself. It is not remembered. */
+  sayOf(trace: Trace): Said {
+    const { rules, hasNoStore } = this.setup;
+    const { races, observed } = analyse(trace, rules);
+    return saidOf(hasNoStore ? undefined : usageOf(trace, observed, rules), races.map(recorder()));
+  }
+
   /** Nothing for a trace that touches no state. With `replace`, an earlier form of the trace has been judged. */
   judge(trace: Trace, now: number, replace: boolean): Judgement | undefined {
     const { rules, inFleet, hasNoStore } = this.setup;
@@ -72,11 +80,22 @@ export class Judge {
       races,
       summary: hasNews && inFleet ? { traceId: trace.id, visits, replace } : undefined,
       usage,
-      statements: observed.statements,
+      observed,
       gaps: replace ? [] : observed.gaps,
       mayRace: mayRaceLater(trace, analysis),
     };
   }
+}
+
+/** What a late part has to know of a judgement, to tell what it changes. */
+export interface Said {
+  readonly usage: Usage | undefined;
+  readonly within: readonly Pick<Occurrence, 'key' | 'id'>[];
+}
+
+export function saidOf(usage: Usage | undefined, occurrences: readonly Occurrence[]): Said {
+  const within = occurrences.filter(({ traceIds }) => traceIds[0] === traceIds[1]);
+  return { usage, within: within.map(({ key, id }) => ({ key, id })) };
 }
 
 /** A finished request that only read from a database can no longer take part in a race. */

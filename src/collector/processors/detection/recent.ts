@@ -2,12 +2,12 @@ import type { ClockEntries } from '../../../core/causality/header.js';
 import { parseLane } from '../../../core/causality/lanes.js';
 import { scanRequest } from '../../../core/otlp/scan.js';
 import type { Span } from '../../../core/otlp/span.js';
-import type { Occurrence } from '../../../core/races/findings/occurrence.js';
 import { type EarlierClocks, VECTOR_CLOCK } from '../../../core/races/evidence/trace.js';
-import type { Usage } from '../../../store/verdicts.js';
+import type { Said } from './judge.js';
 
 const ID_LENGTH = 16;
 const ENTRY_OVERHEAD = 200;
+const MAP_ENTRY_OVERHEAD = 120;
 /** No span has this id. Its clock names the last lane of each process, which spares reading every earlier clock. */
 const LAST_LANES = '0'.repeat(ID_LENGTH);
 
@@ -15,22 +15,24 @@ const LAST_LANES = '0'.repeat(ID_LENGTH);
 const MAX_SHARED_LENGTH = 4096;
 const MAX_SHARED = 512;
 
-/** What has been said of a trace, so that a late part can say what changes. */
-export interface Said {
-  readonly usage: Usage | undefined;
-  readonly within: readonly Pick<Occurrence, 'key' | 'id'>[];
-}
-
-/** A trace that touches shared state: all its spans so far, and what was said of them. */
+/** A trace that touches shared state: its spans so far, what was said of them, and in how many parts they came. */
 export interface Kept {
   readonly request: Buffer;
   readonly said: Said;
+  readonly parts: number;
+}
+
+/** The ids of spans, end to end, and a line with the clock of each. Two strings cost far less than a map. */
+interface Packed {
+  readonly ids: string;
+  readonly lines: string;
 }
 
 interface Entry {
-  /** The ids of its spans, end to end, and a line with the clock of each. Two strings cost far less than a map. */
-  readonly ids: string;
-  readonly clocks: string;
+  /** A map from the first late part on, so that each further part costs only its own size. */
+  readonly clocks: Packed | Map<string, string>;
+  readonly clockBytes: number;
+  readonly parts: number;
   readonly request: Buffer | undefined;
   /** As JSON, which has a known size and keeps no larger string alive. */
   readonly said: string | undefined;
@@ -43,6 +45,7 @@ export interface Earlier {
   readonly clocks: EarlierClocks;
   readonly spans: Span[] | undefined;
   readonly said: Said | undefined;
+  readonly parts: number;
 }
 
 /** What is remembered of released traces, for the sake of spans that come late. */
@@ -62,17 +65,12 @@ export class RecentTraces {
   recall(traceId: string, late: readonly Span[]): Earlier | undefined {
     const entry = this.entries.get(traceId);
     if (!entry) return undefined;
-    const wanted = new Set(late.flatMap((span) => [span.spanId, span.parentId]));
+    const known = asMap(entry.clocks);
     const clocks = new Map<string, string>();
-    const lanes = new Set<string>();
-    for (const [at, clock] of entry.clocks.split('\n').entries()) {
-      const id = entry.ids.slice(at * ID_LENGTH, (at + 1) * ID_LENGTH);
-      if (wanted.has(id)) clocks.set(id, clock);
-      if (id === LAST_LANES) for (const [lane] of JSON.parse(clock) as ClockEntries) lanes.add(lane);
-    }
-    clocks.set(LAST_LANES, lastLanes(lanes));
+    for (const id of [...late.flatMap(({ parentId, spanId }) => [parentId ?? spanId, spanId]), LAST_LANES])
+      if (known.has(id)) clocks.set(id, known.get(id)!);
     const said = entry.said === undefined ? undefined : (JSON.parse(entry.said) as Said);
-    return { clocks, spans: entry.request && scanRequest(entry.request).spans, said };
+    return { clocks, spans: entry.request && scanRequest(entry.request).spans, said, parts: entry.parts };
   }
 
   /** Adds the clocks of `spans`, and the `lanes` that these use, to those already known of their trace. */
@@ -83,6 +81,17 @@ export class RecentTraces {
     kept: Kept | undefined,
     now: number,
   ): void {
+    const earlier = this.entries.get(traceId);
+    if (earlier) this.forget(traceId, earlier);
+    const { clocks, clockBytes } = earlier ? this.extended(earlier, spans, lanes) : this.packed(spans, lanes);
+    const request = kept?.request;
+    const said = kept && JSON.stringify(kept.said);
+    const bytes = ENTRY_OVERHEAD + clockBytes + (request?.length ?? 0) + (said?.length ?? 0);
+    this.entries.set(traceId, { clocks, clockBytes, parts: kept?.parts ?? 0, request, said, releasedAt: now, bytes });
+    this.bytes += bytes;
+  }
+
+  private packed(spans: readonly Span[], lanes: readonly string[]): Pick<Entry, 'clocks' | 'clockBytes'> {
     const ids = [LAST_LANES];
     const lines = [lastLanes(lanes)];
     let room = this.maxBytes / 8;
@@ -92,25 +101,36 @@ export class RecentTraces {
       ids.push(span.spanId);
       lines.push(clock);
     }
-    const earlier = this.entries.get(traceId);
-    // A trace that never ends must not cost more with every part.
-    if (earlier && earlier.clocks.length < this.maxBytes / 7) {
-      ids.push(earlier.ids);
-      lines.push(earlier.clocks);
-    }
-    if (earlier) this.forget(traceId, earlier);
-
     const text = lines.join('\n');
     const copy = this.shared.get(text);
     if (this.shared.size >= MAX_SHARED) this.shared.clear();
     if (!copy && text.length <= MAX_SHARED_LENGTH) this.shared.set(text, text);
-    const joined = ids.join('');
-    const request = kept?.request;
-    const said = kept && JSON.stringify(kept.said);
-    const bytes =
-      ENTRY_OVERHEAD + joined.length + (copy ? 0 : text.length) + (request?.length ?? 0) + (said?.length ?? 0);
-    this.entries.set(traceId, { ids: joined, clocks: copy ?? text, request, said, releasedAt: now, bytes });
-    this.bytes += bytes;
+    const clocks = { ids: ids.join(''), lines: copy ?? text };
+    return { clocks, clockBytes: ids.length * ID_LENGTH + (copy ? 0 : text.length) };
+  }
+
+  /** When the clocks pass their share of memory, the oldest go. */
+  private extended(
+    earlier: Entry,
+    spans: readonly Span[],
+    lanes: readonly string[],
+  ): Pick<Entry, 'clocks' | 'clockBytes'> {
+    const clocks = asMap(earlier.clocks);
+    let clockBytes = clocks === earlier.clocks ? earlier.clockBytes : 0;
+    if (clocks !== earlier.clocks) for (const clock of clocks.values()) clockBytes += sizeInMap(clock);
+    const put = (id: string, clock: string | undefined) => {
+      clockBytes += sizeInMap(clock) - sizeInMap(clocks.get(id));
+      clocks.delete(id);
+      if (clock !== undefined) clocks.set(id, clock);
+    };
+    const used = (JSON.parse(clocks.get(LAST_LANES)!) as ClockEntries).map(([lane]) => lane);
+    for (const span of spans) put(span.spanId, clockOf(span));
+    for (const id of clocks.keys()) {
+      if (clockBytes <= this.maxBytes / 4) break;
+      put(id, undefined);
+    }
+    put(LAST_LANES, lastLanes([...used, ...lanes]));
+    return { clocks, clockBytes };
   }
 
   /** For spans that were released with their clocks by an earlier process. */
@@ -133,6 +153,14 @@ export class RecentTraces {
     this.bytes -= entry.bytes;
   }
 }
+
+function asMap(clocks: Entry['clocks']): Map<string, string> {
+  if (clocks instanceof Map) return clocks;
+  const idAt = (at: number) => clocks.ids.slice(at * ID_LENGTH, (at + 1) * ID_LENGTH);
+  return new Map(clocks.lines.split('\n').map((clock, at) => [idAt(at), clock]));
+}
+
+const sizeInMap = (clock: string | undefined) => (clock === undefined ? 0 : MAP_ENTRY_OVERHEAD + clock.length);
 
 const clockOf = (span: Span) => span.addedValue(VECTOR_CLOCK) ?? (span.attribute(VECTOR_CLOCK) as string);
 

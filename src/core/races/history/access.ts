@@ -126,6 +126,8 @@ export class Observed {
   /** Requests in which the database refused a write, to keep its transaction isolated. */
   readonly isolated = new Set<Request>();
   readonly uniqueKeys: UniqueKey[] = [];
+  /** Statements that set how later ones run, such as BEGIN. */
+  readonly controls: Point[] = [];
   /** The requests that ran statements. */
   readonly requests: Request[] = [];
 }

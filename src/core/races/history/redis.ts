@@ -72,6 +72,7 @@ class RedisSession {
     const isOnKeys = READS.test(name) || WRITES.test(name) || ATOMIC.test(name);
     this.recorder.count(statement, isOnKeys && args.includes(undefined) ? 'hidden' : 'shown');
     if (statement.failure) return void (name === 'exec' && this.watched.clear());
+    if (/^(watch|unwatch|exec|discard)$/.test(name)) this.recorder.observed.controls.push(statement.point);
     if (name === 'watch') for (const key of args.length > 0 ? args : [undefined]) this.watched.add(key);
     else if (/^(unwatch|exec|discard)$/.test(name)) this.watched.clear();
     else if (UNLOCKS.test(name)) this.unlock(command);

@@ -9,6 +9,7 @@ import { isOnRows, type Read, type RowStep, type Step } from './step.js';
 import type { Transactions } from './transactions.js';
 
 const ADVISORY_LOCK = /^(?:pg_(try_)?advisory_(xact_)?lock(_shared)?|get_lock)$/;
+const CONTROLS = new Set(['begin', 'commit', 'rollback', 'isolation', 'autocommit']);
 const ADVISORY_UNLOCK = /^(pg_advisory_unlock(_shared)?|release_lock)$/;
 /** Works out, step by step, what one request did on one connection. */
 export class Session {
@@ -24,6 +25,7 @@ export class Session {
   run(step: Step): void {
     const { statement, command, shape } = step;
     this.asked = undefined;
+    if (CONTROLS.has(command.kind)) this.recorder.observed.controls.push(statement.point);
     if (isOnRows(step)) this.onRows(step);
     else if (command.kind === 'schema')
       this.recorder.observed.uniqueKeys.push(...(statement.failure ? [] : command.keys));
