@@ -1,7 +1,8 @@
 import { readDocument } from '../../collector/config/document.js';
 import { ConfigError } from '../../collector/config/report.js';
 import { type ConfigOptions, readSources } from '../../collector/config/sources.js';
-import { type Config, configOf } from '../../collector/service/config.js';
+import { apiExtension, exposureOf } from '../../collector/extensions/api/index.js';
+import { type Config, configOf, keysOf } from '../../collector/service/config.js';
 import { readOutline } from '../../collector/service/outline.js';
 import { secondConfig } from '../../collector/service/second-config.js';
 import { note } from '../output.js';
@@ -22,7 +23,10 @@ export function validate(options: ConfigOptions): number {
     process.stdout.write(way);
     return 2;
   }
-  for (const warning of config.warnings) note(`warning: ${warning}`);
+  const exposures = config.extensions.flatMap((entry) =>
+    keysOf([entry], apiExtension).flatMap((keys) => exposureOf(keys, entry.name) ?? []),
+  );
+  for (const warning of [...config.warnings, ...exposures]) note(`warning: ${warning}`);
   const names = (list: { name: string }[]) => list.map(({ name }) => name).join(', ');
   console.log(`${config.name} is valid.`);
   for (const { name, receivers, processors, exporters } of config.pipelines) {

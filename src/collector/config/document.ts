@@ -72,9 +72,10 @@ function blockOf({ text, file }: Retrieved, path: Path, report: ConfigReport): T
 /** Two results of the Collector's merge are seldom meant, and either can switch scrubbing off. */
 function warnOfLoss(report: ConfigReport, path: Path, earlier: Tree, later: Tree): void {
   const from = placeText(earlier.place);
+  const isSwitchList = /^service\.(extensions|pipelines\..*\.processors)$/.test(nameOf(path));
   if (later.value === null && earlier.value instanceof Map && earlier.value.size > 0) {
     report.warn(path, `is empty, which removes its keys at ${from}. Write {} to keep them.`, later.place);
-  } else if (path[1] === 'pipelines' && path[3] === 'processors' && Array.isArray(earlier.value)) {
+  } else if (isSwitchList && Array.isArray(earlier.value)) {
     const kept = Array.isArray(later.value) ? later.value.map(({ value }) => value) : [later.value];
     const lost = earlier.value.flatMap(({ value }) =>
       typeof value === 'string' && !kept.includes(value) ? value : [],

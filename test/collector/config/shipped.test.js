@@ -6,7 +6,7 @@ import { DEFAULT_CONFIG, loadConfig, parseConfig } from '../../../src/collector/
 import { Metrics } from '../../../src/collector/telemetry/metrics.js';
 import { scratchFolder, startBridge } from '../../support/bridge.js';
 import { makeCertificates } from '../../support/certificates.js';
-import { ROOT } from '../../support/command.js';
+import { ROOT, runCommand } from '../../support/command.js';
 
 const read = (path) => readFileSync(join(ROOT, path), 'utf8');
 const filesIn = (folder) =>
@@ -62,6 +62,17 @@ it.each([
       { exporters: [{ config: { endpoint: { port: 8889 } } }] },
     ],
   });
+});
+
+it("the image looks at the Collector's paths, and without a config there warns of its open API", async () => {
+  const settings = read('Dockerfile')
+    .match(/^ENV .*/gm)
+    .flatMap((line) => line.split(' ').slice(1));
+  const { RACEWAY_BRIDGE_CONFIG_PATHS: paths, ...env } = Object.fromEntries(settings.map((pair) => pair.split('=')));
+  expect(paths.split(':')).toEqual(
+    expect.arrayContaining(['/etc/otelcol/config.yaml', '/etc/otelcol-contrib/config.yaml']),
+  );
+  expect((await runCommand(['validate'], { env })).stderr).toContain('0.0.0.0:4380 without authentication');
 });
 
 it('the Compose file forwards to its Jaeger', () => {

@@ -60,6 +60,15 @@ const schema = section({
 
 const GUARDED = ['/api', '/status', '/metrics', '/sdk/snapshots'];
 
+/** The warning for an API that other machines can use without a token, a password or a certificate. */
+export function exposureOf({ endpoint, auth, tls }: z.output<typeof schema>, name: string): string | undefined {
+  if (isLoopback(endpoint.host) || auth || tls?.requestCert) return undefined;
+  return (
+    `The API listens on ${formatAddress(endpoint)} without authentication: whoever reaches it can read every trace and change how findings are triaged. ` +
+    `Set extensions.${name}.auth, or in a container publish the port on 127.0.0.1 only.`
+  );
+}
+
 export const apiExtension: ExtensionType<z.output<typeof schema>> = {
   schema,
   async create(config, context) {
@@ -72,11 +81,8 @@ export const apiExtension: ExtensionType<z.output<typeof schema>> = {
       throw new UserError(`${key}.store names "${config.store}", which no pipeline exports to.`);
     const authenticator = context.authenticator(config.auth);
     const isLocal = isLoopback(endpoint.host);
-    if (!isLocal && !authenticator && !tls?.requestCert) {
-      context.log.warn(
-        `The API listens on ${formatAddress(endpoint)} without authentication: whoever reaches it can read every trace. Set ${key}.auth.`,
-      );
-    }
+    const exposure = exposureOf(config, context.name);
+    if (exposure) context.log.warn(exposure);
 
     const shown = { detection: context.detection, sourceLinks: config.source_links };
     const queries = store && new QueryThread({ location: store.location, ...shown });
