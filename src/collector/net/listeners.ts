@@ -127,7 +127,9 @@ export class Listeners {
     const app = this.appOf(listener);
     // Another router on the port may guard the same path, and a browser needs the router's CORS headers.
     const shortcuts = listener.mounts.length === 1 ? listener.mounts[0]!.shortcuts : undefined;
+    const isSingleUse = listener.mounts.some(({ limits }) => limits?.isSingleUse);
     return (request, response) => {
+      if (isSingleUse) response.setHeader('Connection', 'close');
       const handler = request.headers.origin === undefined ? shortcuts?.get(request.url!) : undefined;
       if (!handler) return void app(request, response);
       handler(request, response).catch((error: unknown) => {
@@ -139,12 +141,6 @@ export class Listeners {
 
   private appOf({ mounts }: Listener): express.Express {
     const app = express().disable('x-powered-by').disable('etag');
-    if (mounts.some(({ limits }) => limits?.isSingleUse)) {
-      app.use((_request, response, next) => {
-        response.set('Connection', 'close');
-        next();
-      });
-    }
     // A request for a guarded path meets its guard before any other router on the port.
     for (const { guarded, router } of mounts) {
       if (!guarded) continue;

@@ -8,6 +8,13 @@ import type { PipelineConfig } from './connectors.js';
 import { type Outline, typeOf } from './outline.js';
 import { inRunningOrder, isStateful } from './processors.js';
 
+/** Exporters that the Collector has dropped too, since their backends now take OTLP. */
+const REPLACED = new Map([
+  ['jaeger', 'Jaeger takes OTLP: use otlp_grpc, with its port 4317.'],
+  ['jaeger_thrift', 'Jaeger takes OTLP: use otlp_http, with its port 4318.'],
+  ['loki', 'Loki takes OTLP: use otlp_http, with its path /otlp.'],
+]);
+
 /** Validates every component that is defined, and looks up those that `service` names. */
 export class Resolver {
   private readonly valid = new Map<string, Configured<Component<unknown>>>();
@@ -24,7 +31,8 @@ export class Resolver {
           : undefined;
         const config = type && report.parse(type.schema, keys, [kind, name]);
         if (!type) {
-          const known = didYouMean(typeOf(name), Object.keys(COMPONENTS[kind]), kind);
+          const replacement = kind === 'exporters' ? REPLACED.get(typeOf(name)) : undefined;
+          const known = replacement ?? didYouMean(typeOf(name), Object.keys(COMPONENTS[kind]), kind);
           report.error([kind, name], `is not a known ${kind.slice(0, -1)}. ${known}`);
           if (!known.endsWith('?')) report.lacking.add(`${kind}.${name}`);
         } else if (config !== undefined) this.valid.set(`${kind} ${name}`, { name, type, config });

@@ -55,6 +55,11 @@ describe('an error names the file, the line, the key and the fix', () => {
       '[racewy]',
       '15: service.pipelines.traces.processors[0] names "racewy", which is not defined under processors. Did you mean "raceway"?',
     ],
+    [
+      'exporters:\n',
+      'exporters:\n  jaeger:\n',
+      '9: exporters.jaeger is not a known exporter. Jaeger takes OTLP: use otlp_grpc, with its port 4317.',
+    ],
     ['[otlp]', '[]', '14: service.pipelines.traces.receivers needs at least one receiver.'],
     ['[otlp]', 'otlp', '14: service.pipelines.traces.receivers must be a list, such as [a, b].'],
     ['traces:', 'logs:', '15: service.pipelines.logs.processors[0] names "raceway", which takes only traces.'],

@@ -1,6 +1,6 @@
 import type { z } from 'zod';
 import { steadyNow } from '../../../util/clock.js';
-import { delay, flag, goTuning, section, whole } from '../../config/fields.js';
+import { always, delay, flag, goTuning, section, whole } from '../../config/fields.js';
 import { type ProcessorType, tracesOnly } from '../../component.js';
 import { ExpiringLog } from '../expiring-log.js';
 import { openDecisions } from './decisions.js';
@@ -19,7 +19,11 @@ const schema = section({
   }).prefault({}),
   policies: policyList,
   sample_on_first_match: flag.default(false),
-  ...goTuning('expected_new_traces_per_sec', 'num_shards', 'block_on_overflow'),
+  ...goTuning('expected_new_traces_per_sec', 'num_shards'),
+  block_on_overflow: always(
+    false,
+    'when memory is low, the oldest traces are decided early, and none is dropped for that',
+  ),
 });
 
 export type SamplingConfig = z.output<typeof schema>;
