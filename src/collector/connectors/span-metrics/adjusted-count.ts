@@ -1,3 +1,5 @@
+import { parseTraceState } from '../../../core/ottl/trace-state.js';
+
 const ALL = 2n ** 56n;
 
 /**
@@ -6,8 +8,7 @@ const ALL = 2n ** 56n;
  */
 export function adjustedCount(traceState: string, random: () => number): number | undefined {
   if (!traceState.includes('ot=')) return undefined;
-  const own = traceState.split(',').find((member) => member.trimStart().startsWith('ot='));
-  const threshold = /[=;]th:([\da-f]{1,14})(?:;|$)/i.exec(own?.trim() ?? '')?.[1];
+  const threshold = /(?:^|;)th:([\da-f]{1,14})(?:;|$)/i.exec(parseTraceState(traceState)?.get('ot') ?? '')?.[1];
   if (threshold === undefined) return undefined;
   const kept = ALL - BigInt(`0x${threshold.padEnd(14, '0')}`);
   return Number(ALL / kept) + Number(random() < Number(ALL % kept) / Number(kept));
