@@ -128,7 +128,8 @@ it('demo predicts and proves a real lost update, clears its fix, serves its link
     'distributed/edges': 'edges',
     operations: 'operations',
     breakpoints: 'breakpoints',
-    'snapshots?environment=demo': 'snapshots',
+    'snapshots?environment=production': 'snapshots',
+    'races?environment=staging&version=1.5.0': 'races',
     instrumentation: 'flaws',
   };
   for (const [path, list] of Object.entries(lists))

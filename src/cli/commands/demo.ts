@@ -1,7 +1,7 @@
 import { type ChildProcess, fork } from 'node:child_process';
 import { parseConfig } from '../../collector/service/config.js';
 import { collecting, environmentFor, withTemporaryBridge } from '../../collector/service/temporary-bridge.js';
-import { keepBusy } from '../demo/customers.js';
+import { keepBusy, keepRacing } from '../demo/customers.js';
 import { UserError } from '../../util/errors.js';
 import { tellStory } from '../demo-story.js';
 import { SpanLog } from '../prove/span-log.js';
@@ -25,6 +25,9 @@ service:
     traces/story: { receivers: [otlp], exporters: [debug] }
 `;
 
+const releaseOf = (environment: string, version: string) =>
+  `deployment.environment.name=${environment},service.version=${version}`;
+
 export async function demo({ exit }: DemoOptions): Promise<number> {
   const [interrupted, ended] = [listenForSignals()(), new AbortController()];
   const spans = new SpanLog(30_000);
@@ -38,7 +41,7 @@ export async function demo({ exit }: DemoOptions): Promise<number> {
         const env = environmentFor(bridge, {
           ...Object.fromEntries(inherited),
           OTEL_SERVICE_NAME: name,
-          OTEL_RESOURCE_ATTRIBUTES: 'deployment.environment.name=demo,service.version=1.4.0',
+          OTEL_RESOURCE_ATTRIBUTES: releaseOf('production', '1.4.0'),
           RACEWAY_SNAPSHOTS: 'true',
           ...more,
         });
@@ -53,7 +56,8 @@ export async function demo({ exit }: DemoOptions): Promise<number> {
         return urlOf(children.at(-1)!, name);
       };
       try {
-        const bank = await start('bank', { FRAUD_URL: await start('fraud') });
+        const FRAUD_URL = await start('fraud');
+        const bank = await start('bank', { FRAUD_URL });
         const story = tellStory(bank, spans, exit ? undefined : bridge.endpoints.api);
         const isTold = await Promise.race([interrupted.then(() => false), story.then(() => true)]);
         if (exit || !isTold) return;
@@ -65,6 +69,9 @@ export async function demo({ exit }: DemoOptions): Promise<number> {
         );
         // Ctrl-C reaches the bank too, and cuts off the request that is under way.
         keepBusy(bank, ended.signal).catch(() => undefined);
+        start('bank', { FRAUD_URL, OTEL_RESOURCE_ATTRIBUTES: releaseOf('staging', '1.5.0') })
+          .then((next) => keepRacing([next, bank], ended.signal))
+          .catch(() => undefined);
         await interrupted;
       } finally {
         ended.abort();

@@ -27,3 +27,12 @@ export async function keepBusy(bank: string, signal: AbortSignal): Promise<void>
     await sleep(turn < 80 ? 5 : 400);
   }
 }
+
+/** Now and then a customer clicks twice, at each of these banks in turn. So the lost update gets users and releases. */
+export async function keepRacing(banks: readonly string[], signal: AbortSignal): Promise<void> {
+  for (let turn = 0; !signal.aborted; turn++) {
+    const order = { account: String(1001 + (turn % 7)), amount: 20 + 5 * (turn % 4) };
+    await Promise.all([1, 2].map(() => post(`${banks[turn % banks.length]}/withdraw`, order)));
+    await sleep(5000 + 20_000 * Math.random(), undefined, { signal });
+  }
+}
