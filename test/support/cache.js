@@ -23,7 +23,8 @@ export async function cached(name, recipe, make) {
   const [folder, stamp] = [join(CACHE, name), join(CACHE, `${name}.recipe`)];
   if (existsSync(folder) && existsSync(stamp) && readFileSync(stamp, 'utf8') === recipe) return folder;
   console.log(`Preparing ${name}, which takes a while the first time.`);
-  rmSync(folder, { recursive: true, force: true });
+  // The stamp goes too, or a build that fails would leave it beside an empty folder.
+  for (const path of [stamp, folder]) rmSync(path, { recursive: true, force: true });
   mkdirSync(folder, { recursive: true });
   await make(folder);
   writeFileSync(stamp, recipe);

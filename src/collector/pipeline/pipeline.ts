@@ -125,7 +125,7 @@ export class Pipeline {
   /** Resolves once the batch is on disk, which is when it may be acknowledged. Throws `Retryable`. */
   async accept(received: Batch): Promise<void> {
     const batch = rewritten(received, this.options.rewriters);
-    if (batch.items === 0 && !batch.verdicts) return;
+    if (batch.items === 0 && this.options.processor) return;
     try {
       if (this.options.processor) this.assembly!.accept(batch, steadyNow());
       else this.enqueue(batch);

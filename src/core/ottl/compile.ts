@@ -16,7 +16,7 @@ export type Form = 'condition' | 'statement';
 function unsupported(what: string, name: string, known: string[]): never {
   const nearest = closest(name, known);
   const isNear = distance(nearest.toLowerCase(), name.toLowerCase()) <= Math.min(2, name.length / 4);
-  return fail(`${what} is not supported. ${isNear ? `Did you mean ${nearest}?` : 'docs/ottl.md lists what is'}`);
+  return fail(`${what} is not supported. ${isNear ? `Perhaps you mean ${nearest}` : 'docs/ottl.md lists what is'}`);
 }
 
 function lookUp<T>(table: Record<string, T>, name: string, what: string): T {

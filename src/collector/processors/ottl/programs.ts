@@ -31,7 +31,7 @@ export function checkLines(lines: readonly Line[], given: Context | undefined, r
       return step();
     } catch (error) {
       if (!(error instanceof OttlError)) throw error;
-      return void reportError(report, `cannot be used: ${error.message.replace(/\?$/, '')}`, ...path);
+      return void reportError(report, `cannot be used: ${error.message}`, ...path);
     }
   };
   const named = lines.map((line) => (given ? [given] : attempt(line, () => contextsIn(line.form, line.source))));
@@ -68,9 +68,10 @@ export function sequenceOf(
         return program(item);
       } catch (error) {
         if (!(error instanceof OttlError)) throw error;
-        const message = `${form} ${source.trim()} failed: ${error.message}`;
-        if (mode === 'propagate') throw new Rejected(`the ${message} (error_mode is propagate)`);
-        if (mode === 'ignore') warn(`The ${message}`);
+        if (mode !== 'silent') warn(`The ${form} ${source.trim()} failed: ${error.message}`);
+        // A sender reads this, and the source may hold a secret, such as a salt.
+        if (mode === 'propagate')
+          throw new Rejected(`an OTTL ${form} with error_mode propagate failed: ${error.message}`);
         return false;
       }
     };

@@ -32,7 +32,7 @@ export const resourceDetection: ProcessorType<z.output<typeof schema> & { detect
   effectOnDetection: ({ detectors, system }) =>
     detectors.includes('system') &&
     (system.resource_attributes['host.name'].enabled || system.resource_attributes['host.id'].enabled)
-      ? "senders on other machines get this one's name, and detection takes their clocks for one clock"
+      ? "senders on other machines can get this one's name, and detection then takes their clocks for one clock"
       : undefined,
   /** Where two detectors give one key, the first counts. */
   async prepare(config) {
