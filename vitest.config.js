@@ -8,6 +8,7 @@ const SLOW = [
   'test/cli/serve.test.js',
   'test/collector/connectors/running.test.js',
   'test/collector/net/transport.test.js',
+  'test/collector/processors/order.test.js',
   'test/collector/processors/sampling.test.js',
   'test/collector/receivers/limits.test.js',
   'test/collector/receivers/real-exporters.test.js',

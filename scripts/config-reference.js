@@ -63,7 +63,8 @@ function keysOf(schema, path = '') {
   if (shared) return [{ path, schema, see: SHARED.get(shared) }];
   // A list within a list repeats the keys of the outer one.
   if (element && layerOf(element, 'object') && !path.includes('[]')) return keysOf(element, `${path}[]`);
-  if (!mapping) return [{ path, schema }];
+  // So does a policy within a policy.
+  if (!mapping || path.endsWith('_sub_policy')) return [{ path, schema }];
   return Object.entries(mapping.shape).flatMap(([key, inner]) => keysOf(inner, path ? `${path}.${key}` : key));
 }
 

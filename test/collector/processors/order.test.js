@@ -6,7 +6,7 @@ import { expect, it } from 'vitest';
 import { httpBackend } from '../../support/backends.js';
 import { eventually, startBridge } from '../../support/bridge.js';
 import { spawnBridge } from '../../support/command.js';
-import { lostUpdate, otlp, span } from '../../support/notation.js';
+import { acquire, lostUpdate, otlp, read, release, request, span, write } from '../../support/notation.js';
 
 const raceway = { wait: '20ms' };
 const namesIn = ({ spans }) => spans.map(({ name }) => name).sort();
@@ -29,6 +29,19 @@ it.each([
   await bridge.send(otlp(...lostUpdate()));
   await eventually(async () => expect(await bridge.races()).toMatchObject([{ type: 'lost-update' }]));
   expect([backend.spans, await bridge.metric('otelcol_processor_dropped_spans', name)]).toEqual([[], 2]);
+});
+
+it.each([
+  [['raceway', 'filter'], 0],
+  [['filter', 'raceway'], 1],
+])('with %j, removing the events of a lock gives %i races', async (order, count) => {
+  const keys = { raceway, filter: { trace_conditions: ['HasPrefix(spanevent.name, "raceway.lock")'] } };
+  const [bridge] = await forwarding(Object.fromEntries(order.map((name) => [name, keys[name]])));
+  const locked = (at) =>
+    span('task', 1, 90, acquire(at, 'lock'), read(at + 1, 'n', 0), write(at + 2, 'n', at), release(at + 3, 'lock'));
+  await bridge.send(otlp(request(0, 100, locked(10), locked(50))));
+  await bridge.stored(3);
+  expect(await bridge.races()).toHaveLength(count);
 });
 
 it('counts as sent only what a filter before the journal has left', async () => {
