@@ -124,7 +124,11 @@ export class Pipeline {
 
   /** Resolves once the batch is on disk, which is when it may be acknowledged. Throws `Retryable`. */
   async accept(received: Batch): Promise<void> {
-    const batch = rewritten(received, this.options.rewriters);
+    return this.write(rewritten(received, this.options.rewriters));
+  }
+
+  /** As `accept`, for a batch that has been rewritten. */
+  async write(batch: Batch): Promise<void> {
     if (batch.items === 0 && this.options.processor) return;
     try {
       if (this.options.processor) this.assembly!.accept(batch, steadyNow());

@@ -1,5 +1,5 @@
 import { describe, expect, it, vi } from 'vitest';
-import { Retryable } from '../../../src/collector/pipeline/contracts.js';
+import { Rejected, Retryable } from '../../../src/collector/pipeline/contracts.js';
 import { httpBackend } from '../../support/backends.js';
 import { configWith, eventually, freePort, QUICK_RETRY, startBridge } from '../../support/bridge.js';
 import { spawnBridge } from '../../support/command.js';
@@ -59,18 +59,18 @@ describe('forward', () => {
     const bridge = await startBridge(
       chained({ exporters }, [], { exporters: ['otlp_http/a'] }, { exporters: ['otlp_http/b'] }),
     );
-    const accept = vi.spyOn(pipelineOf(bridge, 'traces/1'), 'accept').mockRejectedValueOnce(new Retryable('no room'));
+    const write = vi.spyOn(pipelineOf(bridge, 'traces/1'), 'write').mockRejectedValueOnce(new Retryable('no room'));
     await bridge.send(otlp(request(0, 10)));
     await eventually(() => expect(b.spans).toHaveLength(1));
     await bridge.bridge.stop();
-    expect([accept.mock.calls.length, a.spans.length, b.spans.length]).toEqual([2, 1, 1]);
+    expect([write.mock.calls.length, a.spans.length, b.spans.length]).toEqual([2, 1, 1]);
   });
 
   it('keeps what the next pipeline has not taken across a restart, and across a config that fails to start', async () => {
     const backend = await httpBackend();
     const parts = { exporters: { otlp_http: to(backend) } };
     const first = await startBridge(chained(parts, [], { exporters: ['otlp_http'] }));
-    vi.spyOn(pipelineOf(first, 'traces/0'), 'accept').mockRejectedValue(new Retryable('no room'));
+    vi.spyOn(pipelineOf(first, 'traces/0'), 'write').mockRejectedValue(new Retryable('no room'));
     await first.send(otlp(request(0, 10)));
     await first.bridge.stop();
     const taken = chained({ ...parts, api: { endpoint: new URL(backend.url).host } }, [], { exporters: ['otlp_http'] });
@@ -94,12 +94,12 @@ describe('forward', () => {
     );
     pipelineOf(bridge, 'traces/0').options.rewriters.push({
       rewrite(bytes) {
-        if (bytes.includes('refuse me')) throw new Error('a statement failed');
+        if (bytes.includes('refuse me')) throw new Rejected('a statement failed');
       },
     });
     await bridge.send(otlp(request(0, 10), request(0, 10).with({ note: 'refuse me' }), request(0, 10)));
     await eventually(() => expect(backend.spans).toHaveLength(2));
-    expect(await bridge.metric('otelcol_exporter_send_failed_spans', 'forward')).toBe(1);
+    expect(await bridge.metric('otelcol_processor_dropped_spans', 'traces/0')).toBe(1);
   });
 });
 
@@ -136,11 +136,11 @@ describe('span_metrics', () => {
     const backend = await httpBackend();
     const keys = { aggregation_temporality: 'AGGREGATION_TEMPORALITY_DELTA', metrics_flush_interval: '10ms' };
     const bridge = await startBridge(counted(keys, { exporters: { otlp_http: to(backend) } }));
-    const accept = vi.spyOn(pipelineOf(bridge, 'metrics'), 'accept').mockRejectedValue(new Retryable('no room'));
+    const write = vi.spyOn(pipelineOf(bridge, 'metrics'), 'write').mockRejectedValue(new Retryable('no room'));
     await bridge.send(otlp(request(0, 10)));
-    await eventually(() => expect(accept).toHaveBeenCalled());
+    await eventually(() => expect(write).toHaveBeenCalled());
     await bridge.send(otlp(request(0, 10), request(0, 10)));
-    accept.mockRestore();
+    write.mockRestore();
     await bridge.bridge.stop();
     expect(callsAt(backend).sort()).toEqual([1, 2]);
   });

@@ -26,10 +26,7 @@ export function connector(config: SpanMetricsConfig, context: Context, outlet: O
   const flush = async () => {
     try {
       if (unsent.length === 0) unsent = aggregator.collect(Date.now());
-      for (; unsent[0]; unsent.shift()) {
-        const refused = await outlet.send(unsent[0]);
-        if (refused) warn(`Gave up on ${refused.rejected} metric points: ${refused.message}`);
-      }
+      for (; unsent[0]; unsent.shift()) await outlet.send(unsent[0]);
     } catch (error) {
       warn(`Cannot hand over the span metrics: ${messageOf(error)}.`);
     }
