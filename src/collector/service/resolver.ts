@@ -124,7 +124,10 @@ export class Resolver {
     const isAuth = key === 'auth.authenticator';
     if (!isAuth && key !== 'sending_queue.storage') return undefined;
     const type = COMPONENTS.extensions[typeOf(name)];
-    if (!(isAuth ? type?.authenticator : type === fileStorage) || !Object.hasOwn(this.root.extensions, name))
+    if (
+      !(isAuth ? type?.authenticator !== undefined : type === fileStorage) ||
+      !Object.hasOwn(this.root.extensions, name)
+    )
       return `is not a ${isAuth ? 'bearertokenauth or basicauth' : 'file_storage'} under extensions. Define it there`;
     if (!this.used.has(`extensions ${name}`)) return 'is not switched on. Add it to service.extensions';
     const found = this.valid.get(`extensions ${name}`);

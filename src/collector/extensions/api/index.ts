@@ -81,7 +81,7 @@ export const apiExtension: ExtensionType<z.output<typeof schema>> = {
       throw new UserError(`${key}.store names "${config.store}", which no pipeline exports to.`);
     const authenticator = context.authenticator(config.auth);
     const isLocal = isLoopback(endpoint.host);
-    const exposure = exposureOf(config, context.name);
+    const exposure = !authenticator && exposureOf(config, context.name);
     if (exposure) context.log.warn(exposure);
 
     const shown = { detection: context.detection, sourceLinks: config.source_links };
