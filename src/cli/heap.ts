@@ -3,43 +3,84 @@ import { getHeapStatistics, setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
 
 const MIB = 2 ** 20;
-const DEAD_BUFFER_BYTES = 8 * MIB;
-/** A bridge is busy once it has used this share of a core for so long. The young generation hardly ever shrinks again. */
-const BUSY = { share: 0.25, seconds: 3 };
+const DEAD_BUFFER_BYTES = 6 * MIB;
+/** A bridge is busy once its load has been high for so long. The young generation hardly ever shrinks again. */
+const BUSY_SECONDS = 3;
+/** How far the heap may grow before it is collected whole. V8 counts the buffers outside it as growth too. */
+const HEADROOM = { least: 8 * MIB, most: 80 * MIB, secondsOfBuffers: 2 };
+/** How much a function has to run before it is optimised, in the unit of V8 11.3, which Node 20 has. */
+const OPTIMISE_AFTER = { usual: 67_584, late: 400_000 };
+
+/** What a bridge did in one second. */
+interface Load {
+  readonly cores: number;
+  /** Of the buffers that the main thread made, which are a few times the size of the requests. */
+  readonly bufferBytes: number;
+}
+
+/** CPU alone does not tell: while its code is being compiled, a bridge uses much of it for little traffic. */
+const isHigh = ({ cores, bufferBytes }: Load): boolean => cores > (bufferBytes > 16 * MIB ? 0.25 : 0.9);
 
 /** Call it before the bridge's code is loaded, which by itself would grow the young generation to its full size. */
 export function tuneHeap(): void {
-  sizeHeap(false);
+  const newBufferBytes = collectDeadBuffers();
   // The first second holds the start, and does not count.
-  let [last, busySeconds] = [process.cpuUsage(), -1];
+  let [last, highSeconds, bufferBytes, hasWorkers] = [process.cpuUsage(), -1, 0, false];
+  const apply = () => {
+    const isBusy = highSeconds >= BUSY_SECONDS;
+    sizeHeap(isBusy, bufferBytes);
+    delayOptimising(hasWorkers && !isBusy);
+  };
+  apply();
   setInterval(() => {
     const { user, system } = process.cpuUsage(last);
     last = process.cpuUsage();
-    busySeconds = (user + system) / 1e6 > BUSY.share ? busySeconds + 1 : 0;
-    sizeHeap(busySeconds >= BUSY.seconds);
+    bufferBytes = newBufferBytes();
+    highSeconds = isHigh({ cores: (user + system) / 1e6, bufferBytes }) ? highSeconds + 1 : 0;
+    apply();
   }, 1000).unref();
-  collectDeadBuffers();
+  process.on('worker', (worker) => {
+    hasWorkers = true;
+    // The flags hold for all threads, and V8 resets the young generation's when it starts one.
+    worker.once('online', apply);
+  });
 }
 
-function sizeHeap(isBusy: boolean): void {
-  const headroom = ((isBusy ? 80 : 8) * MIB) / getHeapStatistics().used_heap_size;
+function sizeHeap(isBusy: boolean, bufferBytes: number): void {
+  const wanted = isBusy ? Infinity : Math.max(HEADROOM.least, HEADROOM.secondsOfBuffers * bufferBytes);
+  const headroom = Math.min(HEADROOM.most, wanted) / getHeapStatistics().used_heap_size;
   setFlagsFromString(`--semi-space-growth-factor=${isBusy ? 4 : 1}`);
   setFlagsFromString(`--heap-growing-percent=${Math.max(isBusy ? 100 : 20, Math.round(100 * headroom))}`);
+}
+
+/** The workers run much code. With little traffic, optimising all of it costs more CPU and memory than it saves. */
+function delayOptimising(isLate: boolean): void {
+  if (!process.versions.v8.startsWith('11.3.')) return;
+  setFlagsFromString(`--interrupt-budget=${isLate ? OPTIMISE_AFTER.late : OPTIMISE_AFTER.usual}`);
 }
 
 /**
  * Requests live in buffers outside the heap, which only a collection frees. Handling them allocates so little else that
  * V8 would let them pile up and then collect the whole heap. A young collection frees them for far less.
+ * Returns a function that gives the bytes of the buffers made since its last call.
  */
-function collectDeadBuffers(): void {
+function collectDeadBuffers(): () => number {
   setFlagsFromString('--expose-gc');
   const collect = runInNewContext('gc') as (options: { type: 'minor' }) => void;
-  let least = Infinity;
+  let [least, last, made] = [Infinity, Infinity, 0];
   setInterval(() => {
     const outside = getHeapStatistics().external_memory;
+    made += Math.max(0, outside - last);
+    last = outside;
     least = Math.min(least, outside);
     if (outside - least < DEAD_BUFFER_BYTES) return;
     collect({ type: 'minor' });
     least = Infinity;
+    last = getHeapStatistics().external_memory;
   }, 50).unref();
+  return () => {
+    const bytes = made;
+    made = 0;
+    return bytes;
+  };
 }
