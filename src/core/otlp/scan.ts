@@ -51,6 +51,9 @@ class Unusable extends DecodeError {}
 /** How deep a span lies in its request. */
 const SPAN_DEPTH = 3;
 
+/** From this length on, a call of Node's own check costs less than a loop. */
+const LONG_TEXT = 256;
+
 class Scanner extends Reader {
   readonly spans: Span[] = [];
   readonly refusals = new Refusals();
@@ -155,7 +158,8 @@ class Scanner extends Reader {
           span.endAt = this.from;
           break;
         case 9:
-          if (!this.plainAttributes(span, end)) span.marks |= this.marked(shapes.KEY_VALUE, 1, markOfKey);
+          if (this.plainAttributes(span, end) || this.longTextAttribute(span)) break;
+          span.marks |= this.marked(shapes.KEY_VALUE, 1, markOfKey);
           break;
         case 11:
           span.eventCount++;
@@ -208,6 +212,30 @@ class Scanner extends Reader {
     return at !== first;
   }
 
+  /** The same for the current attribute alone, if its text is one whose length takes two bytes, as a statement's does. */
+  private longTextAttribute(span: Span): boolean {
+    const { bytes, from, to } = this;
+    if (to - from < 2 || bytes[from] !== 0x0a || this.fieldsLeft < 3) return false;
+    const keyTo = from + 2 + bytes[from + 1]!;
+    if (keyTo + 6 > to || !this.opensRest(keyTo, 0x12, to) || !this.opensRest(keyTo + 3, 0x0a, to)) return false;
+    if (!this.isAscii(from, keyTo)) return false;
+    this.from = from + 2;
+    this.to = keyTo;
+    span.marks |= markOfKey(this);
+    this.from = keyTo + 6;
+    this.to = to;
+    this.checkText();
+    this.fieldsLeft -= 3;
+    return true;
+  }
+
+  /** Whether `tag` stands at `at`, with a length of two bytes that reaches to `to`. */
+  private opensRest(at: number, tag: number, to: number): boolean {
+    const low = this.bytes[at + 1]!;
+    const high = this.bytes[at + 2]!;
+    return this.bytes[at] === tag && low >= 0x80 && high < 0x80 && at + 3 + (low & 0x7f) + (high << 7) === to;
+  }
+
   private isVarint(from: number, to: number): boolean {
     let at = from;
     while (at < to && this.bytes[at]! >= 0x80) at++;
@@ -248,7 +276,8 @@ class Scanner extends Reader {
 
   private checkText(): void {
     const { bytes, from, to } = this;
-    if (!this.isAscii(from, to) && !isUtf8(bytes.subarray(from, to))) this.sawInvalidUtf8 = true;
+    if (to - from < LONG_TEXT && this.isAscii(from, to)) return;
+    if (!isUtf8(new Uint8Array(bytes.buffer, bytes.byteOffset + from, to - from))) this.sawInvalidUtf8 = true;
   }
 
   private isAscii(from: number, to: number): boolean {

@@ -4,6 +4,7 @@ import { describe, expect, it } from 'vitest';
 import { encodeRequest } from '../../../src/core/otlp/encode.js';
 import { fromJson } from '../../../src/core/otlp/from-json.js';
 import { halveRequest } from '../../../src/core/otlp/halve.js';
+import { Mark } from '../../../src/core/otlp/marks.js';
 import { scanRequest } from '../../../src/core/otlp/scan.js';
 import { toJson } from '../../../src/core/otlp/to-json.js';
 import { decode, encode, listSpans, Request } from '../../support/oracle.js';
@@ -202,4 +203,15 @@ it('decodes values of every type without losing digits', () => {
     '["9223372036854775807",-5,"NaN","aGk=",{"__proto__":[false,null]},"ü"]',
   );
   expect(view.attribute('größe')).toBe('ü');
+});
+
+it.each([130, 300, 20_000])('marks a statement of %i bytes, and repairs a bad byte at its end', (length) => {
+  const attributes = [{ key: 'db.query.text', value: { stringValue: 'x'.repeat(length) } }];
+  const spans = [{ traceId: Buffer.alloc(16, 1), spanId: Buffer.alloc(8, 1), attributes }];
+  const request = encode('ExportTraceServiceRequest', { resourceSpans: [{ scopeSpans: [{ spans }] }] });
+  expect(scanRequest(request).spans[0].marks).toBe(Mark.Database);
+  request[request.length - 1] = 0xff;
+  const { bytes, spans: repaired } = scanRequest(request);
+  expect(bytes.includes(0xff)).toBe(false);
+  expect(repaired[0].attribute('db.query.text')).toBe(`${'x'.repeat(length - 1)}\ufffd`);
 });
