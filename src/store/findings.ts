@@ -1,4 +1,4 @@
-import { historyOf, impactOf, placesOf } from '../core/races/findings/activity.js';
+import { isSoundActivity } from '../core/races/findings/activity.js';
 import {
   type FindingStore,
   addOccurrence,
@@ -22,7 +22,7 @@ const COUNTED =
 export function parseFinding(id: string, text: string): FindingRecord | undefined {
   return parseStored<FindingRecord>(text, (record) => {
     findingOf(record, []);
-    for (const show of [placesOf, historyOf, impactOf]) show(record.activity);
+    if (!isSoundActivity(record.activity)) return false;
     const hasLists = [record.services, record.routePairs].every(Array.isArray);
     return record.id === id && record.count > 0 && hasLists && record.examples.every(({ time }) => time.length > 0);
   });

@@ -1,4 +1,4 @@
-import { newActivity, placesOf } from '../core/races/findings/activity.js';
+import { isSoundActivity, newActivity } from '../core/races/findings/activity.js';
 import { NO_FACTS } from '../core/races/findings/facts.js';
 import { listPredictions, mergePredictions, type PredictionRecord } from '../core/races/findings/prediction.js';
 import type { Verdicts } from '../core/races/findings/verdicts.js';
@@ -13,7 +13,7 @@ export async function loadPredictions(sql: Sql, ids?: readonly string[]): Promis
   const [where, values] = ids ? [`WHERE id ${sql.dialect.inList}`, [JSON.stringify(ids)]] : ['', []];
   const rows = await sql.all<{ body: string }>(`SELECT body FROM predictions ${where}`, ...values);
   const isSound = (record: PredictionRecord) =>
-    placesOf(record.activity) && listPredictions([record], [], [], NO_FACTS).length === 1;
+    isSoundActivity(record.activity) && listPredictions([record], [], [], NO_FACTS).length === 1;
   return rows.flatMap(({ body }) => parseStored(body, isSound) ?? []);
 }
 

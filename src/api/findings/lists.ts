@@ -40,11 +40,20 @@ export const FINDINGS: List<ShownFinding> = {
     const byId = new Map(records.map((record) => [record.id, record]));
     const show = (finding: Finding): ShownFinding => {
       const { activity } = byId.get(finding.id)!;
-      const figures = { history: historyOf(activity), impact: impactOf(activity) };
       const triage = statusOf(statuses.get(finding.id));
       // After a regression, the first example is of code that has changed since.
       const examples = finding.examples.toSorted((a, b) => (triage.regression ? b.time.localeCompare(a.time) : 0));
-      return { ...finding, examples, ...triage, ...placesOf(activity), ...figures };
+      return {
+        ...finding,
+        examples,
+        ...triage,
+        ...placesOf(activity),
+        impact: impactOf(activity),
+        // Only for those that are sent, since it costs more than all the rest.
+        get history() {
+          return historyOf(activity);
+        },
+      };
     };
     return loaded(listFindings(records, accepted, await store.facts()).map(show), byId, (id) => {
       // A deadlock's victim tags its spans with a finding of its own, which the list leaves out once both sides are known.

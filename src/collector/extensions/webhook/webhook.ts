@@ -119,7 +119,8 @@ export class Webhook implements Service {
     const { url, format, headers, page_url: page } = this.config;
     const message = FORMATS[format](alert, withSourceUrls(finding), page && below(page, `/races/${finding.id}`).href);
     const sent = { 'content-type': 'application/json', 'idempotency-key': alert.id, ...headers };
-    let [cause, wait]: [string, number] = ['', Math.min(MAX_RETRY_MS, 1000 * 2 ** failures)];
+    let wait = Math.min(MAX_RETRY_MS, 1000 * 2 ** failures);
+    let cause: string;
     try {
       const reply = await this.client.post(url, sent, Buffer.from(JSON.stringify(message)), this.stopping.signal);
       if (reply.status < 300) return undefined;

@@ -4,6 +4,8 @@ import { compareVersions, type DatedVersion, type ServiceVersion } from './versi
 
 const MAX_NAMES = 50;
 const MAX_PERIODS = 60;
+/** The last minute that a date can hold. */
+const LAST_MINUTE = 1.44e11;
 /** In minutes. Each is a multiple of the one before, so that periods can be joined. */
 const STEPS = [1, 5, 15, 60, 360, 1440];
 
@@ -34,6 +36,17 @@ export interface Sighting extends Context {
 export type SinceOf = (release: ServiceVersion) => number | undefined;
 
 export const newActivity = (): Activity => ({ environments: [], versions: [], step: STEPS[0]!, counts: {} });
+
+/** Whether one that was read from the store can be added to and shown. It may also throw. */
+export function isSoundActivity(activity: Activity | undefined): boolean {
+  if (activity === undefined) return true;
+  const { environments, versions, step, counts, impact } = activity;
+  const hasNames =
+    environments.every(({ name }) => name.length > 0) && versions.every(({ version }) => version.length > 0);
+  const hasPeriods =
+    STEPS.includes(step) && Object.keys(counts).every((period) => Math.abs(Number(period)) < LAST_MINUTE / step);
+  return hasNames && hasPeriods && Number.isFinite(impact?.value?.sum ?? 0);
+}
 
 export function addSighting(
   { environments, versions }: Activity,
