@@ -2,6 +2,7 @@ import { createSecureContext } from 'node:tls';
 import * as grpc from '@grpc/grpc-js';
 import { formatAddress } from '../../net/address.js';
 import { compressor } from '../../net/compress.js';
+import { releaseStream, streamsOf } from '../../net/grpc-release.js';
 import { withoutSecrets } from '../../net/http-client.js';
 import { credentialsIn, proxyFor } from '../../net/proxy.js';
 import { type ClientTls, contextOptions, watchCertificates } from '../../net/tls.js';
@@ -101,6 +102,7 @@ export async function grpcExporter(config: GrpcExporterConfig, context: Context)
           options,
           (error, reply) => {
             abort.removeEventListener('abort', cancel);
+            streamsOf(call).forEach(releaseStream);
             if (error) return reject(failureOf(error, target, isPlain, secrets));
             const partial = decodeSuccess(signal, 'proto', reply!);
             resolve(partial && { ...partial, message: withoutSecrets(partial.message, secrets) });

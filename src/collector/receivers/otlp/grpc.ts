@@ -7,6 +7,7 @@ import { bindAll, formatAddress } from '../../net/address.js';
 import type { Authenticator } from '../../net/auth.js';
 import { type BodyLimits, DEFAULT_MAX_BODY, DEFAULT_READ_TIMEOUT_MS, tooSlow } from '../../net/body.js';
 import { onHttp2Server, trackSockets, widenWindow } from '../../net/grpc-window.js';
+import { releaseStream } from '../../net/grpc-release.js';
 import { inflate } from '../../net/inflate.js';
 import { type ServerTls, watchCertificates } from '../../net/tls.js';
 import { encodeStatus, encodeSuccess } from '../../../core/otlp/replies.js';
@@ -134,6 +135,7 @@ function guard(
       stream.close();
     };
     const timer = setTimeout(() => refuse(tooSlow(timeoutMs)), timeoutMs);
+    releaseStream(stream);
     stream.once('close', () => {
       claim.release();
       clearTimeout(timer);
