@@ -54,6 +54,7 @@ export interface Service {
 }
 
 export interface Component<Config> {
+  /** A large one is a getter, so that only a config which uses the component pays for building it. */
   readonly schema: z.ZodType<Config>;
   /** Why it does not fit in a pipeline of this signal, if it does not. */
   cannotTake?(signal: Signal, config: Config): string | undefined;

@@ -92,7 +92,7 @@ it('changes attributes as the Collector does, for all signals', async () => {
 it('detects the same resource as the Collector', async () => {
   const system = { hostname_sources: ['os'] };
   // The Collector also lists interfaces that are down or have no address, which Node does not show.
-  const names = Object.keys(systemKeys.parse({}).resource_attributes).filter((key) => !/interface|mac|ip$/.test(key));
+  const names = Object.keys(systemKeys().parse({}).resource_attributes).filter((key) => !/interface|mac|ip$/.test(key));
   const everything = Object.fromEntries(names.map((key) => [key, { enabled: true }]));
   const outputs = await compare(
     [

@@ -127,7 +127,9 @@ const HOLDERS: Record<Signal, (member: Message) => (readonly [Message, number])[
 };
 
 export const attributesProcessor: ProcessorType<Selection & { actions: Action[] }> = {
-  schema: section({ actions, ...selection }),
+  get schema() {
+    return section({ actions, ...selection() });
+  },
   cannotTake: unfitFor,
   rewriter(config) {
     const edit = editorOf(config.actions);

@@ -20,45 +20,46 @@ export const attributeValue = z.union([
 const texts = z.array(text).default([]);
 const pairs = z.array(section({ key: text, value: attributeValue.optional() })).default([]);
 
-const properties = section({
-  match_type: oneOf('strict', 'regexp').optional(),
-  services: texts,
-  span_names: texts,
-  span_kinds: texts,
-  attributes: pairs,
-  resources: pairs,
-  libraries: z.array(section({ name: text, version: text.optional() })).default([]),
-  log_bodies: texts,
-  log_severity_texts: texts,
-  log_severity_number: section({ min: whole(0).default(0), match_undefined: flag.default(false) }).optional(),
-  metric_names: texts,
-  ...goTuning('regexp'),
-}).superRefine((keys, report) => {
-  const wanted = [
-    ...[
-      keys.services,
-      keys.span_names,
-      keys.span_kinds,
-      keys.log_bodies,
-      keys.log_severity_texts,
-      keys.metric_names,
-    ].flat(),
-    ...[...keys.attributes, ...keys.resources].map(({ value }) => value),
-    ...keys.libraries.flatMap(({ name, version }) => [name, version]),
-  ].filter((value) => value !== undefined);
-  if (!keys.match_type && wanted.length > 0) reportError(report, 'needs match_type: strict or regexp');
-  for (const value of keys.match_type === 'regexp' ? wanted : []) {
-    const problem = typeof value === 'string' ? errorOfPattern(value) : 'must be text for match_type regexp';
-    if (problem) reportError(report, `has ${JSON.stringify(value)}, which ${problem}`);
-  }
-  if (keys.match_type === 'strict' && keys.span_kinds.some((kind) => !KIND_SYMBOLS.includes(kind)))
-    reportError(report, `may hold only ${KIND_SYMBOLS.slice(1).join(', ')}`, 'span_kinds');
-});
+const properties = () =>
+  section({
+    match_type: oneOf('strict', 'regexp').optional(),
+    services: texts,
+    span_names: texts,
+    span_kinds: texts,
+    attributes: pairs,
+    resources: pairs,
+    libraries: z.array(section({ name: text, version: text.optional() })).default([]),
+    log_bodies: texts,
+    log_severity_texts: texts,
+    log_severity_number: section({ min: whole(0).default(0), match_undefined: flag.default(false) }).optional(),
+    metric_names: texts,
+    ...goTuning('regexp'),
+  }).superRefine((keys, report) => {
+    const wanted = [
+      ...[
+        keys.services,
+        keys.span_names,
+        keys.span_kinds,
+        keys.log_bodies,
+        keys.log_severity_texts,
+        keys.metric_names,
+      ].flat(),
+      ...[...keys.attributes, ...keys.resources].map(({ value }) => value),
+      ...keys.libraries.flatMap(({ name, version }) => [name, version]),
+    ].filter((value) => value !== undefined);
+    if (!keys.match_type && wanted.length > 0) reportError(report, 'needs match_type: strict or regexp');
+    for (const value of keys.match_type === 'regexp' ? wanted : []) {
+      const problem = typeof value === 'string' ? errorOfPattern(value) : 'must be text for match_type regexp';
+      if (problem) reportError(report, `has ${JSON.stringify(value)}, which ${problem}`);
+    }
+    if (keys.match_type === 'strict' && keys.span_kinds.some((kind) => !KIND_SYMBOLS.includes(kind)))
+      reportError(report, `may hold only ${KIND_SYMBOLS.slice(1).join(', ')}`, 'span_kinds');
+  });
 
-type Properties = z.output<typeof properties>;
+type Properties = z.output<ReturnType<typeof properties>>;
 
-export const selection = { include: properties.optional(), exclude: properties.optional() };
-export type Selection = Partial<Record<keyof typeof selection, Properties | undefined>>;
+export const selection = () => ({ include: properties().optional(), exclude: properties().optional() });
+export type Selection = Partial<Record<'include' | 'exclude', Properties | undefined>>;
 
 const KEYS: Record<Signal, (keyof Properties)[]> = {
   traces: ['services', 'span_names', 'span_kinds', 'attributes', 'resources', 'libraries'],

@@ -26,7 +26,9 @@ const resolverOf = (name) => ({
 });
 
 async function nameBy(sources, resolver) {
-  return new Map(await detectSystem(systemKeys.parse({ hostname_sources: sources }), 5000, resolver)).get('host.name');
+  return new Map(await detectSystem(systemKeys().parse({ hostname_sources: sources }), 5000, resolver)).get(
+    'host.name',
+  );
 }
 
 it("takes the host's name from the first source that has one", async () => {

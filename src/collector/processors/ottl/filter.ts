@@ -51,25 +51,28 @@ const others = otherSignals({
   profiles: ['profiles', 'profile_conditions'],
 });
 
-const schema = section({
-  error_mode: errorMode.default('ignore'),
-  trace_conditions: newForm,
-  traces: oldForm.prefault({}),
-  spans: section(selection).prefault({}),
-  ...others.shape,
-}).superRefine(({ trace_conditions: conditions, traces, spans }, report) => {
-  const forms = [conditions.length > 0, traces.length > 0, spans.include ?? spans.exclude].filter(Boolean);
-  if (forms.length > 1) reportError(report, 'may have only one of trace_conditions, traces and spans');
-  const problem = unfitFor('traces', spans);
-  if (problem) reportError(report, problem, 'spans');
-});
+const schema = () =>
+  section({
+    error_mode: errorMode.default('ignore'),
+    trace_conditions: newForm,
+    traces: oldForm.prefault({}),
+    spans: section(selection()).prefault({}),
+    ...others.shape,
+  }).superRefine(({ trace_conditions: conditions, traces, spans }, report) => {
+    const forms = [conditions.length > 0, traces.length > 0, spans.include ?? spans.exclude].filter(Boolean);
+    if (forms.length > 1) reportError(report, 'may have only one of trace_conditions, traces and spans');
+    const problem = unfitFor('traces', spans);
+    if (problem) reportError(report, problem, 'spans');
+  });
 
-type FilterConfig = z.output<typeof schema>;
+type FilterConfig = z.output<ReturnType<typeof schema>>;
 
 const conditionsOf = (config: FilterConfig) => [...config.trace_conditions, ...config.traces];
 
 export const filterProcessor: ProcessorType<FilterConfig> = {
-  schema,
+  get schema() {
+    return schema();
+  },
   cannotTake: others.cannotTake,
   effectOnDetection: () => 'a lock, a transaction or a parent span that it removes can change a verdict',
   rewriter(config, { name, log, metrics }) {

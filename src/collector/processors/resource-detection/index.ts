@@ -16,19 +16,22 @@ const detector = text.transform((given, context) => {
   );
 });
 
-const schema = section({
-  detectors: z.array(detector).default(['env']),
-  override: flag.default(true),
-  timeout: delay.prefault('5s'),
-  env: envKeys.prefault({}),
-  system: systemKeys.prefault({}),
-  refresh_interval: ignored('the attributes are read at the start and at each reload'),
-  retry: ignored('env and system ask no metadata service'),
-  fail_on_missing_metadata: ignored('env and system ask no metadata service'),
-});
+const schema = () =>
+  section({
+    detectors: z.array(detector).default(['env']),
+    override: flag.default(true),
+    timeout: delay.prefault('5s'),
+    env: envKeys.prefault({}),
+    system: systemKeys().prefault({}),
+    refresh_interval: ignored('the attributes are read at the start and at each reload'),
+    retry: ignored('env and system ask no metadata service'),
+    fail_on_missing_metadata: ignored('env and system ask no metadata service'),
+  });
 
-export const resourceDetection: ProcessorType<z.output<typeof schema> & { detected?: ValueMap }> = {
-  schema,
+export const resourceDetection: ProcessorType<z.output<ReturnType<typeof schema>> & { detected?: ValueMap }> = {
+  get schema() {
+    return schema();
+  },
   effectOnDetection: ({ detectors, system }) =>
     detectors.includes('system') &&
     (system.resource_attributes['host.name'].enabled || system.resource_attributes['host.id'].enabled)

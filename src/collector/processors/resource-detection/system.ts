@@ -54,17 +54,15 @@ const KEYS = ['host.name', ...Object.keys(READERS)] as Key[];
 
 const switchOf = (key: Key) =>
   section({ enabled: flag.default(key === 'host.name' || key === 'os.type') }).prefault({});
-const switches = Object.fromEntries(KEYS.map((key) => [key, switchOf(key)])) as Record<
-  Key,
-  ReturnType<typeof switchOf>
->;
+export const systemKeys = () => {
+  const switches = Object.fromEntries(KEYS.map((key) => [key, switchOf(key)]));
+  return section({
+    hostname_sources: z.array(oneOf('dns', 'os', 'cname', 'lookup')).default([]),
+    resource_attributes: section(switches as Record<Key, ReturnType<typeof switchOf>>).prefault({}),
+  });
+};
 
-export const systemKeys = section({
-  hostname_sources: z.array(oneOf('dns', 'os', 'cname', 'lookup')).default([]),
-  resource_attributes: section(switches).prefault({}),
-});
-
-type Keys = z.output<typeof systemKeys>;
+type Keys = z.output<ReturnType<typeof systemKeys>>;
 type Resolver = Pick<typeof import('node:dns/promises'), 'lookup' | 'lookupService' | 'resolveCname'>;
 
 async function nameFrom(source: Keys['hostname_sources'][number], resolver?: Resolver): Promise<string | undefined> {

@@ -9,29 +9,32 @@ import { policyList } from './policy-schema.js';
 import { Reserve } from './reserve.js';
 import { Sampler } from './sampler.js';
 
-const schema = section({
-  decision_wait: delay.prefault('30s'),
-  // Waiting traces are bounded in bytes and released early, never dropped, so this only sizes the memory of decisions.
-  num_traces: whole(1, 8_000_000).default(50_000),
-  decision_cache: section({
-    sampled_cache_size: whole(0, 4_000_000).default(0),
-    non_sampled_cache_size: whole(0, 4_000_000).default(0),
-  }).prefault({}),
-  policies: policyList,
-  sample_on_first_match: flag.default(false),
-  ...goTuning('expected_new_traces_per_sec', 'num_shards'),
-  block_on_overflow: always(
-    false,
-    'when memory is low, the oldest traces are decided early, and none is dropped for that',
-  ),
-});
+const schema = () =>
+  section({
+    decision_wait: delay.prefault('30s'),
+    // Waiting traces are bounded in bytes and released early, never dropped, so this only sizes the memory of decisions.
+    num_traces: whole(1, 8_000_000).default(50_000),
+    decision_cache: section({
+      sampled_cache_size: whole(0, 4_000_000).default(0),
+      non_sampled_cache_size: whole(0, 4_000_000).default(0),
+    }).prefault({}),
+    policies: policyList(),
+    sample_on_first_match: flag.default(false),
+    ...goTuning('expected_new_traces_per_sec', 'num_shards'),
+    block_on_overflow: always(
+      false,
+      'when memory is low, the oldest traces are decided early, and none is dropped for that',
+    ),
+  });
 
-export type SamplingConfig = z.output<typeof schema>;
+export type SamplingConfig = z.output<ReturnType<typeof schema>>;
 
 export const asksForRace = ({ policies }: SamplingConfig): boolean => policies.some(hasRacePolicy);
 
 export const tailSampling: ProcessorType<SamplingConfig> = {
-  schema,
+  get schema() {
+    return schema();
+  },
   cannotTake: tracesOnly,
   create(config, context) {
     const { name, openLog, inFleet, rememberMs, data, log, metrics } = context;

@@ -74,21 +74,23 @@ function policy(blocks: Record<string, z.ZodType>): z.ZodType<PolicyConfig> {
 
 const policies = (blocks: Record<string, z.ZodType>) => z.array(policy(blocks)).min(1, 'needs at least one policy');
 
-const not = section({ not_sub_policy: policy(BLOCKS) });
-const and = section({ and_sub_policy: policies({ ...BLOCKS, not }) });
-const parts = policies({ ...BLOCKS, not, and });
-const drop = section({ drop_sub_policy: parts });
-const composite = section({
-  max_total_spans_per_second: whole(0),
-  // As in the Collector, the order that counts is that of composite_sub_policy.
-  policy_order: z.array(text).default([]),
-  composite_sub_policy: parts,
-  rate_allocation: z.array(section({ policy: text, percent: whole(0) })).default([]),
-});
+export function policyList() {
+  const not = section({ not_sub_policy: policy(BLOCKS) });
+  const and = section({ and_sub_policy: policies({ ...BLOCKS, not }) });
+  const parts = policies({ ...BLOCKS, not, and });
+  const drop = section({ drop_sub_policy: parts });
+  const composite = section({
+    max_total_spans_per_second: whole(0),
+    // As in the Collector, the order that counts is that of composite_sub_policy.
+    policy_order: z.array(text).default([]),
+    composite_sub_policy: parts,
+    rate_allocation: z.array(section({ policy: text, percent: whole(0) })).default([]),
+  });
 
-export const policyList = policies({ ...BLOCKS, not, and, drop, composite }).superRefine((list, context) => {
-  for (const [index, { name }] of list.entries()) {
-    if (list.findIndex((other) => other.name === name) < index)
-      reportError(context, 'is taken by an earlier policy', index, 'name');
-  }
-});
+  return policies({ ...BLOCKS, not, and, drop, composite }).superRefine((list, context) => {
+    for (const [index, { name }] of list.entries()) {
+      if (list.findIndex((other) => other.name === name) < index)
+        reportError(context, 'is taken by an earlier policy', index, 'name');
+    }
+  });
+}
