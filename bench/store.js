@@ -7,7 +7,7 @@ import { quantile } from './lib/subject.js';
 const SPANS = Number(process.argv[2] ?? 1_000_000);
 const [FILL_RATE, BUSY_RATE] = [25_000, 5000];
 const [FINDINGS, PAIRS_EACH] = [100, 20];
-const ROUNDS = 20;
+const ROUNDS = 10;
 const TARGET_MS = 200;
 
 const VIEWS = [
@@ -70,17 +70,18 @@ async function sendRaces() {
   return 2 * FINDINGS * PAIRS_EACH;
 }
 
-/** Asks for each view in turn, one request at a time, and returns each view's times. */
+/** Asks for each view in turn, one request at a time. Returns each view's times, and the bridge's CPU time in all. */
 async function timeViews(goesOn) {
-  const times = new Map(VIEWS.map((path) => [path, []]));
+  const views = new Map(VIEWS.map((path) => [path, { times: [], cpuMs: 0 }]));
   for (let round = 0; goesOn(round); round++) {
-    for (const path of VIEWS) {
-      const began = performance.now();
+    for (const [path, view] of views) {
+      const [cpu, began] = [store.cpuSeconds(), performance.now()];
       await get(path);
-      times.get(path).push(performance.now() - began);
+      view.times.push(performance.now() - began);
+      view.cpuMs += 1000 * (store.cpuSeconds() - cpu);
     }
   }
-  return times;
+  return views;
 }
 
 try {
@@ -92,9 +93,10 @@ try {
 
   for (const { id } of (await get('/api/races?environment=staging&page_size=1000')).races)
     await store.ask(`/api/races/${id}`, 'PATCH', { status: 'resolved' });
-  const began = performance.now();
+  const [cpu, began] = [store.cpuSeconds(), performance.now()];
   const { overall } = await get(EXACT);
-  console.log(`Grouping all ${overall.count} traces, with no sample, took ${Math.round(performance.now() - began)} ms`);
+  const took = `${Math.round(performance.now() - began)} ms, and ${(store.cpuSeconds() - cpu).toFixed(1)} s of CPU`;
+  console.log(`Grouping all ${overall.count} traces took ${took}`);
 
   const atRest = await timeViews((round) => round < ROUNDS);
   const alone = await offer(endpoint, { rate: BUSY_RATE, seconds: 10, firstRequest: filled.nextRequest });
@@ -104,17 +106,20 @@ try {
 
   const ms = (times, share) => Math.round(quantile(times, share));
   const rowOf = (path) => ({
-    'median ms': ms(atRest.get(path), 0.5),
-    'worst ms': ms(atRest.get(path), 1),
-    'median ms, ingesting': ms(busy.get(path), 0.5),
-    'worst ms, ingesting': ms(busy.get(path), 1),
+    'CPU ms': Math.round(atRest.get(path).cpuMs / ROUNDS),
+    'median ms': ms(atRest.get(path).times, 0.5),
+    'worst ms': ms(atRest.get(path).times, 1),
+    'median ms, ingesting': ms(busy.get(path).times, 0.5),
+    'worst ms, ingesting': ms(busy.get(path).times, 1),
   });
   console.table(Object.fromEntries(VIEWS.map((path) => [path.replace('page_size=50&', ''), rowOf(path)])));
   for (const [when, { latencies, refusals }] of Object.entries({ 'without queries': alone, 'beside them': beside })) {
     const figures = `median ${ms(latencies, 0.5)} ms, p99 ${ms(latencies, 0.99)} ms, ${refusals} refused`;
     console.log(`Acknowledging ${BUSY_RATE} spans a second ${when}: ${figures}`);
   }
-  const slow = VIEWS.filter((path) => Math.max(ms(atRest.get(path), 0.5), ms(busy.get(path), 0.5)) > TARGET_MS);
+  const slow = VIEWS.filter(
+    (path) => Math.max(ms(atRest.get(path).times, 0.5), ms(busy.get(path).times, 0.5)) > TARGET_MS,
+  );
   for (const path of slow) console.log(`The median of ${path} is above ${TARGET_MS} ms`);
   process.exitCode = slow.length > 0 ? 1 : 0;
 } finally {

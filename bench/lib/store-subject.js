@@ -13,7 +13,7 @@ export async function startStore() {
       pipelines: { traces: { receivers: ['otlp'], processors: ['raceway'], exporters: ['store'] } },
     },
   };
-  const { stop } = await startSubject(BRIDGE, () => config, endpoint);
+  const { stop, cpuSeconds } = await startSubject(BRIDGE, () => config, endpoint);
   const headers = { 'content-type': 'application/json' };
   async function ask(path, method, body) {
     const reply = await fetch(`http://${api}${path}`, { method, headers, body: JSON.stringify(body) });
@@ -22,7 +22,7 @@ export async function startStore() {
     return data;
   }
   return {
-    ...{ endpoint, url: `http://${api}`, ask, stop },
+    ...{ endpoint, url: `http://${api}`, ask, stop, cpuSeconds },
     holds: (spans) => until('the store', async () => (await ask('/status')).spans_stored >= spans),
     async send(json) {
       const { status } = await fetch(`http://${endpoint}/v1/traces`, {

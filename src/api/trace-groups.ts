@@ -8,8 +8,8 @@ import { detached } from '../util/text.js';
 import { type Queries, type Query, rounded, type Sources } from './query.js';
 import { filterOf } from './traces.js';
 
-/** What can be read in about a tenth of a second. */
-const QUICK: SampleSize = { traces: 2000, bytes: 6 * 2 ** 20 };
+/** What can be read in about a twentieth of a second. */
+const QUICK: SampleSize = { traces: 1500, bytes: 4 * 2 ** 20 };
 const ALL: SampleSize = { traces: Infinity, bytes: Infinity };
 const FOR_SUGGESTIONS: SampleSize = { traces: 200, bytes: 2 ** 20 };
 const MAX_SUGGESTIONS = 500;

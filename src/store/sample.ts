@@ -15,7 +15,9 @@ export async function sample(
   visit: TraceVisitor,
 ): Promise<Sample> {
   const { ids, bytes } = await engine.read((sql) => candidatesOf(sql, filter));
-  const chosen = spread(ids, Math.min(size.traces, Math.ceil(ids.length * Math.min(1, size.bytes / (bytes || 1)))));
+  const share = Math.min(size.traces / ids.length, size.bytes / bytes);
+  // Up to twice the work is worth a complete answer.
+  const chosen = share < 0.5 ? spread(ids, Math.ceil(share * ids.length)) : ids;
   for (let at = 0; at < chosen.length; at += AT_ONCE) {
     const some = chosen.slice(at, at + AT_ONCE);
     await engine.read(async (sql) => {
@@ -41,7 +43,6 @@ async function candidatesOf(sql: Sql, filter: TraceFilter) {
 
 /** One from each of `count` equal stretches. Its place varies, or traffic that repeats a pattern would skew the sample. */
 function spread(ids: readonly number[], count: number): readonly number[] {
-  if (count >= ids.length) return ids;
   const startOf = (stretch: number) => Math.floor((stretch * ids.length) / count);
   let seed = 1;
   return Array.from({ length: count }, (_, stretch) => {

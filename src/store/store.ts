@@ -53,7 +53,7 @@ export interface TraceList {
   readonly isEstimate: boolean;
 }
 
-/** The most that is read. */
+/** A sample has no more than this. */
 export interface SampleSize {
   readonly traces: number;
   readonly bytes: number;
@@ -83,7 +83,7 @@ export interface StoreReader {
   spansOf(traceId: string): Promise<Span[]>;
   /** The newest first. */
   traces(page: Page, filter?: TraceFilter): Promise<TraceList>;
-  /** Visits the traces that match. If they are more than `size`, it visits a sample that is spread over all of them. */
+  /** Visits the traces that match. If they are over twice `size`, it visits a sample that is spread over all of them. */
   sample(filter: TraceFilter, size: SampleSize, visit: TraceVisitor): Promise<Sample>;
   traceCount(): Promise<number>;
   /** What the `rollups` between two times cover. Nothing if there are none. */

@@ -327,7 +327,7 @@ it('says when groups cover only a sample of the traces, and reads them all on re
   const large = (at) => request(at, at + 1).with({ order_value: 2, body: 'x'.repeat(2 ** 19) });
   await came(0, ...times(16, large));
   const sampled = await ask('/traces/groups', 'sum=order_value');
-  expect(sampled).toMatchObject({ is_partial: true, total_traces: 16, overall: { count: 12, sum: 24 } });
+  expect(sampled).toMatchObject({ is_partial: true, total_traces: 16, overall: { count: 8, sum: 16 } });
   const exact = await ask('/traces/groups', 'sum=order_value&exact=true');
   expect(exact).toMatchObject({ is_partial: false, total_traces: 16, overall: { count: 16, sum: 32 } });
 });

@@ -185,14 +185,14 @@ describe('the search', () => {
 
 describe('groups over more than is read at once', () => {
   const heavy = (_, at) => served('upload', at, at + 1).with({ size: 3, body: 'x'.repeat(2 ** 19) });
-  const full = sharedBridge({}, otlp(...Array.from({ length: 14 }, heavy)));
+  const full = sharedBridge({}, otlp(...Array.from({ length: 16 }, heavy)));
 
   it('say that they are a sample, until all is read', async () => {
     const page = await browse(full, '/traces?sum=size', PHONE);
-    await page.getByText('cover only 12 of about 14 matching traces').waitFor();
+    await page.getByText('cover only 8 of about 16 matching traces').waitFor();
     expect([await cutOffOn(page), await violationsOn(page)]).toEqual([[], []]);
     await page.getByRole('button', { name: 'Read them all' }).click();
-    await soon(async () => (await cells(page)())[0][6]).toBe('42');
+    await soon(async () => (await cells(page)())[0][6]).toBe('48');
     expect(await page.getByRole('status').textContent()).toBe('');
   });
 });
