@@ -54,13 +54,22 @@ try {
   await timeOnce('Opening', () => page.goto(`${store.url}/traces/${ID}?fold=false`), '[role=treeitem]');
   await timeOnce('The first search', () => page.getByRole('searchbox').fill('select'), '.row.match');
 
+  const session = await page.context().newCDPSession(page);
+  await session.send('Performance.enable', { timeDomain: 'threadTicks' });
+  const cpuMs = async () =>
+    1000 * (await session.send('Performance.getMetrics')).metrics.find(({ name }) => name === 'TaskDuration').value;
   const results = {};
   for (const [name, steps] of Object.entries({ 'scroll by a screen': [400], ...KEYS })) {
+    const cpu = await cpuMs();
     const times = await page.evaluate(
       timeSteps,
       Array.from({ length: TIMES }, (_, at) => steps[at % steps.length]),
     );
-    results[name] = { 'median ms': Math.round(quantile(times, 0.5)), 'p95 ms': Math.round(quantile(times, 0.95)) };
+    results[name] = {
+      'CPU ms': Math.round(((await cpuMs()) - cpu) / TIMES),
+      'median ms': Math.round(quantile(times, 0.5)),
+      'p95 ms': Math.round(quantile(times, 0.95)),
+    };
   }
   console.table(results);
   process.exitCode = Object.values(results).some((result) => result['p95 ms'] > TARGET_MS) ? 1 : 0;

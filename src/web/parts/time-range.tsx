@@ -1,3 +1,4 @@
+import { useLayoutEffect, useRef } from 'preact/hooks';
 import { useParameters } from './parameters.js';
 
 const PRESETS = { 5: 'Last 5 minutes', 60: 'Last hour', 1440: 'Last day', 10080: 'Last week' };
@@ -10,6 +11,25 @@ function localOf(text: string): string {
   return new Date(time.getTime() - time.getTimezoneOffset() * MINUTE_MS).toISOString().slice(0, 19);
 }
 
+function Moment({ name, label }: { name: string; label: string }) {
+  const { get, set } = useParameters();
+  const [input, time] = [useRef<HTMLInputElement>(null), get(name)];
+  // A view that refreshes itself must not write over a time that is half typed.
+  useLayoutEffect(() => void (input.current!.matches(':focus') || (input.current!.value = localOf(time))), [time]);
+  return (
+    <input
+      ref={input}
+      type="datetime-local"
+      step="1"
+      max="9999-12-31T23:59:59"
+      aria-label={label}
+      onChange={({ currentTarget: { value, validity } }) =>
+        validity.badInput || set({ [name]: value && new Date(value).toISOString() })
+      }
+    />
+  );
+}
+
 /** Sets `time_window_minutes`, or `from` and `to`. `usual` names what the view shows with neither. */
 export function TimeRange({ usual = 'Any time' }: { usual?: string }) {
   const { get, set } = useParameters();
@@ -20,19 +40,6 @@ export function TimeRange({ usual = 'Any time' }: { usual?: string }) {
     const from = new Date(now - (Number(minutes) || 60) * MINUTE_MS).toISOString();
     set({ time_window_minutes: undefined, from, to: new Date(now).toISOString() });
   };
-  const end = (name: string, label: string) => (
-    <input
-      type="datetime-local"
-      step="1"
-      max="9999-12-31T23:59:59"
-      aria-label={label}
-      value={localOf(get(name))}
-      // While a time is being typed it has no value, which is not the same as a field that was cleared.
-      onChange={({ currentTarget: { value, validity } }) =>
-        validity.badInput || set({ [name]: value && new Date(value).toISOString() })
-      }
-    />
-  );
   return (
     <span class="group">
       <select
@@ -50,7 +57,7 @@ export function TimeRange({ usual = 'Any time' }: { usual?: string }) {
       </select>
       {isCustom && (
         <>
-          {end('from', 'From')} to {end('to', 'To')}
+          <Moment name="from" label="From" /> to <Moment name="to" label="To" />
         </>
       )}
     </span>
