@@ -8,7 +8,7 @@ import { Choice, Field } from '../parts/filters.js';
 import { useParameters } from '../parts/parameters.js';
 import { Values } from '../parts/values.js';
 import { type Change, changesBetween, type Side } from './trace-changes.js';
-import type { TraceData } from './trace.js';
+import type { TraceData } from './trace-data.js';
 
 const MAX_ROWS = 300;
 

@@ -1,9 +1,5 @@
 import { useState } from 'preact/hooks';
 import { Link } from 'wouter-preact';
-import type { SpanViews } from '../../api/span-view.js';
-import type { ListedTrace } from '../../api/traces.js';
-import type { FlowNode } from '../../core/insight/flow.js';
-import type { Finding } from '../../core/races/findings/finding.js';
 import { download, useApi } from '../api.js';
 import { duration, plural, RACE_NAMES, values } from '../format.js';
 import { Ago, Await, Badge, Card, type Column, Failure, Heading, Quiet, Service, Table } from '../parts/basics.js';
@@ -11,13 +7,8 @@ import { useParameters } from '../parts/parameters.js';
 import { TraceLinks } from '../parts/trace-links.js';
 import { Sankey } from './sankey.js';
 import { TraceCompare } from './trace-compare.js';
+import type { TraceData } from './trace-data.js';
 import { Waterfall } from './waterfall/waterfall.js';
-
-export interface TraceData extends SpanViews {
-  readonly trace: ListedTrace;
-  readonly races: Pick<Finding, 'id' | 'type' | 'severity' | 'variable'>[];
-  readonly flow: FlowNode[];
-}
 
 const TABS = { '': 'Waterfall', flow: 'Where the time went', variables: 'Variables', compare: 'Compare' };
 const FORMATS = { otlp: 'OTLP JSON', events: 'Raceway events', mermaid: 'Mermaid', sankey: 'Sankey text' };
@@ -88,7 +79,7 @@ export function Trace({ id }: { id: string }) {
   );
 }
 
-type Entry = SpanViews['accesses'][number];
+type Entry = TraceData['accesses'][number];
 
 const OPTIONAL_COLUMNS: Column<Entry>[] = [
   ['Locks', ({ locks }) => locks.join(', ')],
