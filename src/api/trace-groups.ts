@@ -1,7 +1,7 @@
 // The trace search, grouped by an attribute.
 import type { Span } from '../core/otlp/span.js';
 import { millisAt } from '../core/otlp/time.js';
-import { asText, type Value } from '../core/otlp/values.js';
+import { asAmount, asText, type Value } from '../core/otlp/values.js';
 import type { SampleSize } from '../store/store.js';
 import type { TraceSummary } from '../store/summary.js';
 import { detached } from '../util/text.js';
@@ -15,13 +15,6 @@ const FOR_SUGGESTIONS: SampleSize = { traces: 200, bytes: 2 ** 20 };
 const MAX_SUGGESTIONS = 500;
 /** Longer values are grouped by their beginning. */
 const MAX_VALUE = 1000;
-const DECIMAL = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
-
-/** Amounts of money are often sent as text. */
-function numberOf(value: Value | undefined): number | undefined {
-  const number = typeof value === 'string' && value.length < 64 && DECIMAL.test(value.trim()) ? Number(value) : value;
-  return typeof number === 'number' && Number.isFinite(number) ? number : undefined;
-}
 
 /**
  * The spans in the order in which they are asked for an attribute: those of `service` first, then the root, then the
@@ -90,7 +83,7 @@ async function groupTraces(query: Query, { store }: Sources) {
   const [overall, groups] = [new Group(), new Map<string | null, Group>()];
   const { candidates, read } = await store.sample(filter, query.flag('exact') ? ALL : QUICK, (trace, unordered) => {
     const spans = inOrder(unordered, filter.service);
-    const amount = summed ? firstOf(spans, summed, numberOf) : undefined;
+    const amount = summed ? firstOf(spans, summed, asAmount) : undefined;
     overall.add(trace, amount);
     if (!key) return;
     const value = firstOf(spans, key, asText)?.slice(0, MAX_VALUE) ?? null;
@@ -121,7 +114,7 @@ export const groupQueries: Queries = {
     await store.sample({}, FOR_SUGGESTIONS, (_trace, spans) => {
       const resources = new Set(spans.map(({ process }) => process.attributes));
       for (const attributes of [...resources, ...spans.map((span) => span.attributes())])
-        for (const [key, value] of attributes) keys.set(key, keys.get(key) || numberOf(value) !== undefined);
+        for (const [key, value] of attributes) keys.set(key, keys.get(key) || asAmount(value) !== undefined);
     });
     const attributes = [...keys].slice(0, MAX_SUGGESTIONS).map(([key, is_number]) => ({ key, is_number }));
     return { attributes: attributes.sort((a, b) => a.key.localeCompare(b.key)) };

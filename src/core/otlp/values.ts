@@ -148,6 +148,14 @@ export function asText(value: Value | undefined): string | undefined {
   return typeof value === 'string' ? value : JSON.stringify(value);
 }
 
+const DECIMAL = /^\s*[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?\s*$/i;
+
+/** A value that can be summed. Amounts of money are often sent as text, to keep their decimals exact. */
+export function asAmount(value: Value | undefined): number | undefined {
+  const number = typeof value === 'string' && value.length < 64 && DECIMAL.test(value) ? Number(value) : value;
+  return typeof number === 'number' && Math.abs(number) <= Number.MAX_SAFE_INTEGER ? number : undefined;
+}
+
 /** The first of these keys that has a value, as text. Lists the names that generations of conventions gave one thing. */
 export function firstText(attributes: Attributes, ...keys: string[]): string | undefined {
   for (const key of keys) {

@@ -1,7 +1,7 @@
 import type { Request } from '../../causality/model.js';
 import { shortened } from '../../detach.js';
 import { Mark } from '../../otlp/marks.js';
-import { asText, type Value } from '../../otlp/values.js';
+import { asAmount, asText, type Value } from '../../otlp/values.js';
 import type { Trace } from './trace.js';
 
 /** The span attributes that say whom a race has hit, and how much was at stake. */
@@ -32,7 +32,7 @@ export function stakesIn(trace: Trace, keys: ImpactKeys): (request: Request) => 
       const span = trace.spanOf(members[at]!);
       if (span.marks & Mark.Database && !members[at]!.isEntry) continue;
       for (const key of keys.users) user ??= userOf(span.attribute(key));
-      if (keys.value !== undefined) value ??= numberOf(span.attribute(keys.value));
+      if (keys.value !== undefined) value ??= asAmount(span.attribute(keys.value));
     }
     const stake = user === undefined && value === undefined ? undefined : { user, value };
     known.set(request, stake);
@@ -44,10 +44,4 @@ export function stakesIn(trace: Trace, keys: ImpactKeys): (request: Request) => 
 function userOf(value: Value | undefined): string | undefined {
   const text = asText(value);
   return text && shortened(text, 128);
-}
-
-/** Many applications send an amount as text, to keep its decimals exact. */
-function numberOf(value: Value | undefined): number | undefined {
-  const number = typeof value === 'string' && /^\s*[+-]?\d+(\.\d+)?\s*$/.test(value) ? Number(value) : value;
-  return typeof number === 'number' && Math.abs(number) <= Number.MAX_SAFE_INTEGER ? number : undefined;
 }
