@@ -13,7 +13,9 @@ import type { Row, Span, Tree } from './tree.js';
 
 /** Rows have one height, so only those in view need to exist. */
 const ROW_PX = { wide: 28, narrow: 48 };
-const SPARE_ROWS = 10;
+const SPARE_ROWS = 6;
+/** The list is shorter than the window by about this much, or more. */
+const ABOVE_PX = 200;
 const STEPS: Record<string, number> = {
   ArrowDown: 1,
   ArrowUp: -1,
@@ -81,7 +83,7 @@ export function Waterfall({ path, spans }: { path: string; spans: readonly Span[
     setTop(list.scrollTop);
   }, [selected]);
 
-  const atOnce = Math.ceil(innerHeight / rowPx) + 2 * SPARE_ROWS;
+  const atOnce = Math.ceil(Math.max(300, innerHeight - ABOVE_PX) / rowPx) + 2 * SPARE_ROWS;
   const first = Math.max(0, Math.min(Math.floor(top / rowPx) - SPARE_ROWS, visible.length - atOnce));
   const shown = visible.slice(first, first + atOnce);
   return (
