@@ -76,7 +76,7 @@ function detect(jobs) {
 }
 
 async function measure(title, sizes, jobsFor) {
-  const [jobs, samples, total] = [sizes.map(jobsFor), [[], []], 2 * sizes[1]];
+  const [jobs, samples, total] = [sizes.map(jobsFor), [[], []], Math.max(20_000, sizes[1])];
   for (let run = 0; run < (values.short ? 3 : 7); run++) {
     for (const [at, size] of sizes.entries()) {
       samples[at].push(await cpuMicrosecondsEach(() => times(total / size, () => detect(jobs[at])).length * size));
@@ -95,7 +95,7 @@ console.log('\n| Ten times the | Spans | CPU microseconds per span | Growth |\n|
 for (const [title, shape] of Object.entries(SHAPES)) {
   await measure(title, [1000, 10_000], (size) => [jobOf(spansOf(shape(size)))]);
 }
-await measure(`Late spans, ${LATE_SPANS_EACH} at a time`, [5000, 50_000], (size) => {
+await measure(`Late spans, ${LATE_SPANS_EACH} at a time`, [2000, 20_000], (size) => {
   const spans = spansOf([longJob(size)]);
   return times(size / LATE_SPANS_EACH, (at) => jobOf(spans.slice(at * LATE_SPANS_EACH, (at + 1) * LATE_SPANS_EACH)));
 });

@@ -24,11 +24,18 @@ describe('what 8f2d11e offered is still there', () => {
     expect(missing(flags, stdout.split('Options:')[1].split(/[\s,]+/))).toEqual([]);
   });
 
+  /** `a.b: true` shows the keys `a` and `a.b`. */
+  const withParents = (text) =>
+    text
+      .split(':')[0]
+      .split('.')
+      .map((_, at, all) => all.slice(0, at + 1).join('.'));
+
   it('the config keys', async () => {
     const sections = (await currentPage()).split(/^### /m);
     for (const [title, keys] of Object.entries(released.keys)) {
       const section = sections.find((text) => text.startsWith(`${title}\n`)) ?? '';
-      expect(missing(keys, section.split('`')), title).toEqual([]);
+      expect(missing(keys, section.split('`').flatMap(withParents)), title).toEqual([]);
     }
   });
 
