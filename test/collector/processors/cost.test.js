@@ -13,6 +13,7 @@ import { protobufOf, spansOf } from '../../support/analysis.js';
 import { lostUpdate, otlp, request, span } from '../../support/notation.js';
 import { listSpans } from '../../support/oracle.js';
 import { statement } from '../../support/poison.js';
+import { racing } from '../../support/releases.js';
 
 describe('a scrubber that has seen clean spans', () => {
   const kinds = [];
@@ -73,6 +74,15 @@ describe('the analysis', () => {
       (now, at) => analyse(spansOf(otlp(...lostUpdate(undefined, at * 1000))), now).verdicts.occurrences,
     );
     expect(occurrences.map(({ example }) => Number(example !== undefined))).toEqual([1, 1, 1, 1, 1, 0, 0, 1]);
+  });
+
+  it('explains a race at once when it comes in another release', () => {
+    const analyse = open();
+    const versions = [...Array(6).fill('1.0.0'), '1.1.0'];
+    const occurrences = versions.flatMap(
+      (version, at) => analyse(spansOf(racing(at * 1000, { version }))).verdicts.occurrences,
+    );
+    expect(occurrences.map(({ example }) => Number(example !== undefined))).toEqual([1, 1, 1, 1, 1, 0, 1]);
   });
 
   it('works out the usage of variables only for a store', () => {

@@ -97,22 +97,24 @@ export interface Upgrade {
   readonly example: Example;
 }
 
-/** Returns a function that records a race, with an example for the first few of each finding and confidence. */
+/** Returns a function that records a race, with an example for the first few of each finding, confidence and release. */
 export function recorder(): (race: Race) => Occurrence {
-  const findings = new Map<string, { id: string; examples: Record<Confidence, number>; hasUpgrade?: true }>();
+  const findings = new Map<string, { id: string; examples: Map<string, number>; hasUpgrade?: true }>();
   return (race) => {
     const { type, confidence, first, second, firstVisit, secondVisit } = race;
     const { variable, pattern } = subjectOf(race);
     const group = groupOf(race, pattern);
     let finding = findings.get(group);
-    if (!finding)
-      findings.set(group, (finding = { id: idOf(group), examples: { confirmed: 0, likely: 0, possible: 0 } }));
+    if (!finding) findings.set(group, (finding = { id: idOf(group), examples: new Map() }));
 
     // A request is named by its first access, which stays the same when its root span arrives late.
     const nameOf = (visit: Visit) => visit.request.traceId + visit.accesses[0]!.spanId;
     const key = digest(firstVisit.key + [nameOf(firstVisit), nameOf(secondVisit)].sort().join(''), 24);
     const [a, b] = [firstVisit.request, secondVisit.request];
-    const hasExample = finding.examples[confidence]++ < MAX_EXAMPLES;
+    const kind = `${confidence} ${a.release?.version} ${b.release?.version}`;
+    const told = finding.examples.get(kind) ?? 0;
+    const hasExample = told < MAX_EXAMPLES;
+    if (hasExample) finding.examples.set(kind, told + 1);
     const hasUpgrade = race.needsRefusal && !finding.hasUpgrade && (finding.hasUpgrade = true);
     return {
       key,
