@@ -1,9 +1,10 @@
+import { readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { chromium } from 'playwright-core';
 import { afterAll, beforeAll, expect, onTestFinished } from 'vitest';
 import { need } from './cache.js';
 
-const { source: AXE } = createRequire(import.meta.url)('axe-core');
+const AXE = readFileSync(createRequire(import.meta.url).resolve('axe-core/axe.min.js'), 'utf8');
 
 // No name but the loopback address resolves, so neither the page nor the browser can reach anything else.
 const ARGS = ['--disable-background-networking', '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1'];
@@ -38,11 +39,13 @@ export function sharedBrowser() {
 /** Waits for what `read` resolves with to pass the matcher that follows. */
 export const soon = (read) => expect.poll(read, { timeout: 30_000 });
 
-/** The serious and critical violations of accessibility on the page as it stands. */
+/** The violations of accessibility on the page as it stands. */
 export async function violationsOn(page) {
-  await page.evaluate(AXE);
-  const { violations } = await page.evaluate('axe.run({ preload: false })');
-  return violations
-    .filter(({ impact }) => impact === 'serious' || impact === 'critical')
-    .flatMap(({ id, nodes }) => nodes.map(({ html, failureSummary }) => `${id}: ${html} ${failureSummary}`));
+  if (!(await page.evaluate('"axe" in window'))) await page.evaluate(AXE);
+  const { violations } = await page.evaluate(
+    'axe.run({ preload: false, resultTypes: ["violations"] }).then(({ violations }) => ({ violations }))',
+  );
+  return violations.flatMap(({ id, nodes }) =>
+    nodes.map(({ html, failureSummary }) => `${id}: ${html} ${failureSummary}`),
+  );
 }
