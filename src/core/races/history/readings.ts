@@ -1,7 +1,6 @@
 import type { Graph } from '../../causality/graph.js';
-import type { Statement } from '../evidence/statement.js';
-import type { Access } from './access.js';
 import { isOwner, refersTo } from './purpose.js';
+import type { OpenRead } from './recorder.js';
 import { compareRows, isKnown, type RowKey, type ValueAt } from './rows.js';
 import type { Read } from './step.js';
 import type { Transaction } from './transactions.js';
@@ -10,13 +9,8 @@ import type { Transaction } from './transactions.js';
 const LOOK_BACK = 64;
 
 /** What one statement read of one table. */
-export interface Reading extends Read {
-  readonly statement: Statement;
+export interface Reading extends Read, OpenRead {
   readonly valueAt: ValueAt;
-  readonly shape: string;
-  readonly isLocked: boolean;
-  /** A read of rows that have no name becomes an access only when a write rests on it. */
-  access: Access | undefined;
   readonly transaction: Transaction | undefined;
   readonly isSingleRow: boolean;
   /** It took the row with the greatest value of this column. */

@@ -9,7 +9,6 @@ import { type Access, type AccessKind, type Inferred, type Locking, NO_HOLDS, ty
 import type { Cell, Change } from './change.js';
 import { Effects } from './effects.js';
 import { lockAccess } from './nested-locks.js';
-import type { Reading } from './readings.js';
 import type { Subject } from './rows.js';
 
 const MAX_SHOWN = 600;
@@ -23,6 +22,15 @@ export interface OpenLock {
   /** It blocks until it has the lock, and so can deadlock. */
   readonly waits: boolean;
   readonly isImplicit?: boolean;
+}
+
+/** A read that may not count as an access yet. One of rows that have no name does so only when a write rests on it. */
+export interface OpenRead {
+  readonly statement: Statement;
+  readonly shape: string;
+  readonly subject: Subject;
+  readonly isLocked: boolean;
+  access: Access | undefined;
 }
 
 /** Writes what one request's statements did into its trace's observations. */
@@ -81,7 +89,7 @@ export class Recorder {
   }
 
   /** The access of a read, which counts from the first time that it is asked for. */
-  accessOf(reading: Reading): Access {
+  accessOf(reading: OpenRead): Access {
     if (reading.access) return reading.access;
     const access = this.access(reading.statement, 'Read', reading.subject, reading.shape);
     access.inferred!.locked = reading.isLocked;
