@@ -5,14 +5,22 @@ const SUITES = ['interop', 'chaos', 'browser', 'cluster'];
 /** They need only Node, but would take `npm test` past three minutes. */
 const SLOW = [
   'test/api/triage.test.js',
+  'test/cli/gate.test.js',
+  'test/cli/launch/instrumentation.test.js',
+  'test/cli/prove.test.js',
   'test/cli/serve.test.js',
   'test/collector/connectors/running.test.js',
   'test/collector/net/transport.test.js',
   'test/collector/processors/order.test.js',
   'test/collector/processors/sampling.test.js',
   'test/collector/receivers/limits.test.js',
+  'test/collector/receivers/raceway.test.js',
   'test/collector/receivers/real-exporters.test.js',
   'test/core/otlp/fuzz.test.js',
+  'test/core/otlp/wire.test.js',
+  'test/core/races/declared.test.js',
+  'test/sdk/setup.test.js',
+  'test/sdk/snapshots.test.js',
 ];
 
 // Applications in tests must never ask a cloud's metadata address who they are.
