@@ -2,7 +2,8 @@
 export const markdownText = (text: string): string =>
   text.replace(/\s+/g, ' ').replace(/[\\`*_[\]<>|&~#$!@]|:(?=\/\/)/g, '\\$&');
 
-const longestTicks = (text: string) => (text.match(/`+/g) ?? []).reduce((most, { length }) => Math.max(most, length), 0);
+const longestTicks = (text: string) =>
+  (text.match(/`+/g) ?? []).reduce((most, { length }) => Math.max(most, length), 0);
 
 /** Code within a line, which nothing in the text can end. */
 export function markdownCode(text: string): string {

@@ -64,7 +64,11 @@ function requestsOf(accesses: readonly LinkedAccess[], isPredicted: boolean): st
   const sides = new Map(accesses.map((access) => [access.side, access]));
   const lines = [...sides.values()].map(({ side, route, service, version, revision, trace_id: traceId }) => {
     if (isPredicted && side === 'B') return '- **B:** a second request like A, which has not been seen';
-    const parts = [version && `version ${code(version)}`, revision && `revision ${code(revision)}`, `trace ${code(traceId)}`];
+    const parts = [
+      version && `version ${code(version)}`,
+      revision && `revision ${code(revision)}`,
+      `trace ${code(traceId)}`,
+    ];
     return `- **${side}:** ${code(route)} in ${code(service)}, ${parts.filter(Boolean).join(', ')}`;
   });
   return lines.sort().join('\n');
@@ -74,7 +78,8 @@ function stepOf(step: LinkedAccess, isPredicted: boolean): string {
   const { access, location, source_url: url, old_value: before, new_value: after } = step;
   const verb = access === 'Lock' ? 'locks' : access.endsWith('Read') ? 'reads' : 'writes';
   const values = [before, after].flatMap((value) => (value === undefined ? [] : code(JSON.stringify(value))));
-  const place = location && (url ? `[${code(location)}](<${url.replace(/[<>\\\s]/g, encodeURIComponent)}>)` : code(location));
+  const place =
+    location && (url ? `[${code(location)}](<${url.replace(/[<>\\\s]/g, encodeURIComponent)}>)` : code(location));
   const parts = [
     `At ${step.offset_ms} ms, **${step.side}** ${verb} ${code(step.variable)}`,
     values.length > 0 && ` (${values.join(' → ')})`,

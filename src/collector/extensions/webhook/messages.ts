@@ -29,7 +29,11 @@ function slackText(text: string, maxLength: number): string {
   return cut.toWellFormed();
 }
 
-const plain = (text: string, maxLength = 3000) => ({ type: 'plain_text', text: slackText(text, maxLength), emoji: false });
+const plain = (text: string, maxLength = 3000) => ({
+  type: 'plain_text',
+  text: slackText(text, maxLength),
+  emoji: false,
+});
 
 const slack: Format = (alert, finding, url) => {
   const { services, environments, versions, regression, count, impact } = finding;
