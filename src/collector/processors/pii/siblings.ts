@@ -1,5 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import { asText, type Attributes, firstText, type Value } from '../../../core/otlp/values.js';
+import { PARAMETER, parameterName } from '../../../core/races/evidence/readers/reader.js';
 import { engineOf } from '../../../core/races/evidence/statement.js';
 import { parseCollection } from '../../../core/sql/parameters.js';
 import type { Scrubber } from '../../../core/scrub/scrubber.js';
@@ -17,8 +18,6 @@ export interface ScrubRule {
   /** Does the work in place of the patterns. */
   readonly replace?: ((value: Value) => Value) | undefined;
 }
-
-const PARAMETER = 'db.query.parameter.';
 
 /**
  * Returns a function that says how the attributes beside it bear on one: a value is as sensitive as its variable's
@@ -55,7 +54,7 @@ export function scrubRulesIn(
           : undefined;
       default: {
         if (!key.startsWith(PARAMETER)) return undefined;
-        const name = key.slice(PARAMETER.length).replace(/^[$:@?]/, '');
+        const name = parameterName(key);
         const position = Number(name) - (attributes().has(`${PARAMETER}0`) ? 0 : 1);
         return ofKind(parameters().parameters.get(name) ?? kindOfBound(position, parameters(), scrubber));
       }

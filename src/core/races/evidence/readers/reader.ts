@@ -24,16 +24,16 @@ export interface Reader extends Instrumentation {
   isPipeline(attributes: Attributes): boolean;
 }
 
-const PREFIX = 'db.query.parameter.';
+export const PARAMETER = 'db.query.parameter.';
 
 /** What stands for `<key>` in `db.query.parameter.<key>`. */
-const parameterName = memoized((key) => key.slice(PREFIX.length).replace(/^[$:@?]/, ''));
+export const parameterName = memoized((key) => key.slice(PARAMETER.length).replace(/^[$:@?]/, ''));
 
 /** The values in `db.query.parameter.<key>`, by their keys. */
 export function keyedParameters(attributes: Attributes): Map<string, string | undefined> {
   const byName = new Map<string, string | undefined>();
   attributes.forEach((value, key) => {
-    if (key.length >= PREFIX.length && key.startsWith(PREFIX)) byName.set(parameterName(key), textOf(value));
+    if (key.length >= PARAMETER.length && key.startsWith(PARAMETER)) byName.set(parameterName(key), textOf(value));
   });
   return byName;
 }
