@@ -3,7 +3,9 @@ import { chownSync, statSync, writeFileSync } from 'node:fs';
 import net from 'node:net';
 import { join } from 'node:path';
 import pg from 'pg';
-import { afterAll, beforeAll, expect, it, onTestFinished } from 'vitest';
+import { afterAll, beforeAll, expect, it, onTestFinished, vi } from 'vitest';
+import { parseDatabaseAddress } from '../../src/cli/database/address.js';
+import { readSchema } from '../../src/cli/database/database.js';
 import { openStore } from '../../src/store/open.js';
 import { MIGRATIONS, migrate } from '../../src/store/postgres/migrations.js';
 import { bulky, pruneAll, put, storeContract } from '../store/contract.js';
@@ -209,7 +211,14 @@ it('lets a role without CREATE use a migrated store', async () => {
   await bridge.stored(2);
 });
 
-it('encrypts with sslmode=require without checking the certificate, and is not ready where verify-full refuses it', async () => {
+it('treats sslmode as psql does, in the store and in --database', async () => {
+  const withMode = (mode) => open({}, { ...newLocation(), url: `${server.url}?sslmode=${mode}` });
+  const readWith = (mode) => readSchema(parseDatabaseAddress(`${server.url}?sslmode=${mode}`));
+  const warnings = vi.spyOn(process, 'emitWarning');
+  expect((await withMode('prefer')).unreached()).toBeUndefined();
+  await expect(readWith('prefer')).resolves.toHaveProperty('uniqueKeys');
+  await expect(readWith('require')).rejects.toThrow('does not support SSL');
+
   const { cert, key } = (await makeCertificates(scratchFolder())).server;
   const client = await connect(newLocation());
   const folder = (await client.query('SHOW data_directory')).rows[0].data_directory;
@@ -220,9 +229,12 @@ it('encrypts with sslmode=require without checking the certificate, and is not r
   }
   await client.query('ALTER SYSTEM SET ssl = on');
   await client.query('SELECT pg_reload_conf()');
-  const withMode = (mode) => open({}, { ...newLocation(), url: `${server.url}?sslmode=${mode}` });
   const store = await withMode('require');
   await eventually(() => expect(store.unreached()).toBeUndefined());
   expect((await client.query('SELECT FROM pg_stat_ssl WHERE ssl')).rowCount).toBeGreaterThan(0);
   expect((await withMode('verify-full')).unreached()).toMatch(/has not been reached/);
+  await expect(readWith('require')).resolves.toHaveProperty('uniqueKeys');
+  await expect(readWith('verify-full')).rejects.toThrow(/certificate/);
+  await expect(readWith('requier')).rejects.toThrow('sslmode "requier" is not one of');
+  expect(warnings).not.toHaveBeenCalled();
 });

@@ -1,4 +1,5 @@
 import pg from 'pg';
+import { connectFirst, connectionAttempts, type ConnectionSettings } from '../../util/postgres-tls.js';
 import { type Connection, type DatabaseRow, type KeyColumn, type TableName, TIMEOUT_MS } from './connection.js';
 
 const OWN_TABLES = `
@@ -19,17 +20,23 @@ const KEY_COLUMNS = `
   WHERE i.indisunique AND i.indisvalid AND i.indpred IS NULL AND k.place <= i.indnkeyatts
   ORDER BY t.relname, i.indexrelid, k.place`;
 
-export async function connect(url: URL): Promise<Connection> {
-  const client = new pg.Client({
-    connectionString: url.href,
-    connectionTimeoutMillis: TIMEOUT_MS,
-    query_timeout: TIMEOUT_MS,
-  });
+async function open(settings: ConnectionSettings): Promise<pg.Client> {
+  const client = new pg.Client({ ...settings, connectionTimeoutMillis: TIMEOUT_MS, query_timeout: TIMEOUT_MS });
   // The query that is under way fails with the same error.
   client.on('error', () => undefined);
-  const query = async <Row = DatabaseRow>(text: string) => (await client.query(text)).rows as Row[];
   try {
     await client.connect();
+    return client;
+  } catch (error) {
+    await client.end();
+    throw error;
+  }
+}
+
+export async function connect(url: URL): Promise<Connection> {
+  const client = await connectFirst(connectionAttempts(url.href), open);
+  const query = async <Row = DatabaseRow>(text: string) => (await client.query(text)).rows as Row[];
+  try {
     await query('BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY');
   } catch (error) {
     await client.end();

@@ -2,6 +2,7 @@ import { Socket } from 'node:net';
 import { DatabaseError, escapeIdentifier, Pool, type PoolClient, TypeOverrides, types } from 'pg';
 import { waitBriefly } from '../../util/timeout.js';
 import { codeOf, messageOf, UserError } from '../../util/errors.js';
+import { connectFirst, connectionAttempts, type ConnectionSettings } from '../../util/postgres-tls.js';
 import type { Engine, Sql } from '../engine.js';
 import { type PostgresLocation, StoreUnavailable } from '../store.js';
 import { migrate } from './migrations.js';
@@ -17,7 +18,8 @@ const BAD_SETTING = /^(28|3D|42)/;
 
 /** A store that many bridges share. Every setting is local to its transaction, as a connection pooler needs. */
 export class PostgresEngine implements Engine {
-  private readonly pool: Pool;
+  /** A pool for each setting that the URL's sslmode allows. The one that connected last comes first. */
+  private pools: Pool[];
   private readonly label: string;
   private readonly sockets = new Set<Socket>();
   private hasConnected = false;
@@ -40,10 +42,14 @@ export class PostgresEngine implements Engine {
   private constructor(private readonly location: PostgresLocation) {
     const { host, pathname } = new URL(location.url);
     this.label = `PostgreSQL at ${host}${pathname}`;
+    this.pools = connectionAttempts(location.url).map((settings) => this.newPool(settings));
+  }
+
+  private newPool(settings: ConnectionSettings): Pool {
     const parsers = new TypeOverrides();
     parsers.setTypeParser(types.builtins.INT8, Number);
-    this.pool = new Pool({
-      connectionString: withPsqlModes(location.url),
+    const pool = new Pool({
+      ...settings,
       fallback_application_name: 'raceway-bridge',
       types: parsers,
       max: 4,
@@ -57,7 +63,15 @@ export class PostgresEngine implements Engine {
       },
     });
     // A connection that breaks fails its next query too, which is where that is handled.
-    this.pool.on('error', () => undefined).on('connect', (client) => client.on('error', () => undefined));
+    return pool.on('error', () => undefined).on('connect', (client) => client.on('error', () => undefined));
+  }
+
+  private connect(): Promise<PoolClient> {
+    return connectFirst(this.pools, async (pool) => {
+      const client = await pool.connect();
+      if (this.pools[0] !== pool) this.pools = this.pools.toReversed();
+      return client;
+    });
   }
 
   write<T>(work: (sql: Sql) => Promise<T>): Promise<T> {
@@ -71,7 +85,7 @@ export class PostgresEngine implements Engine {
   /** Each call tries again, so that a bridge which is sent nothing still becomes ready. */
   unreached(): string | undefined {
     if (this.hasConnected) return undefined;
-    if (!this.pool.ending) this.migrate().catch(() => undefined);
+    if (!this.pools[0]!.ending) this.migrate().catch(() => undefined);
     return `${this.label} has not been reached yet`;
   }
 
@@ -81,7 +95,7 @@ export class PostgresEngine implements Engine {
   }
 
   async close(): Promise<void> {
-    if (!this.pool.ending) await waitBriefly(this.pool.end());
+    if (!this.pools[0]!.ending) await waitBriefly(Promise.all(this.pools.map((pool) => pool.end())));
     for (const socket of this.sockets) socket.destroy();
   }
 
@@ -111,7 +125,7 @@ export class PostgresEngine implements Engine {
 
   private async transaction<T>(isolation: string, work: (sql: PostgresSql) => Promise<T>): Promise<T> {
     const { schema } = this.location;
-    const client = await this.pool.connect();
+    const client = await this.connect();
     let isSound = true;
     try {
       // A bridge that freezes must not keep the store's lock from the others.
@@ -129,14 +143,6 @@ export class PostgresEngine implements Engine {
       client.release(!isSound);
     }
   }
-}
-
-/** By itself the driver checks the certificate and the host name in every mode, where psql does so only in some. */
-function withPsqlModes(url: string): string {
-  const { searchParams } = new URL(url);
-  const mode = searchParams.get('sslmode') ?? '';
-  const differs = /^(prefer|require)$/.test(mode) || (mode === 'verify-ca' && searchParams.has('sslrootcert'));
-  return differs && !searchParams.has('uselibpqcompat') ? `${url}&uselibpqcompat=true` : url;
 }
 
 /** The driver's own errors are plain errors. */
