@@ -3,7 +3,7 @@ import { messageOf, UserError } from './errors.js';
 
 /** The part of `node:sqlite` that is used. The package has the same interface, and also runs on Node 20. */
 interface Driver {
-  DatabaseSync: new (path: string, options: { readOnly: boolean }) => Connection;
+  DatabaseSync: new (path: string, options: { readOnly: boolean; defensive?: boolean }) => Connection;
 }
 interface Connection {
   readonly isOpen: boolean;
@@ -21,6 +21,8 @@ interface Prepared {
 
 export interface SqliteOptions {
   readonly readOnly?: boolean;
+  /** False allows writes to the tables behind a full-text index. */
+  readonly defensive?: boolean;
   /** How long to wait for another connection's lock. */
   readonly timeoutMs?: number;
 }
@@ -57,9 +59,9 @@ export class Sqlite {
 
   constructor(
     readonly path: string,
-    { readOnly = false, timeoutMs = 0 }: SqliteOptions = {},
+    { readOnly = false, defensive = true, timeoutMs = 0 }: SqliteOptions = {},
   ) {
-    this.connection = new (driver ??= loadDriver()).DatabaseSync(path, { readOnly });
+    this.connection = new (driver ??= loadDriver()).DatabaseSync(path, { readOnly, defensive });
     this.exec(`PRAGMA busy_timeout = ${timeoutMs}`);
   }
 

@@ -1,10 +1,23 @@
+import { existsSync } from 'node:fs';
+import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { UserError } from '../../util/errors.js';
 
 export type DatabaseAddress =
-  { readonly engine: 'sqlite'; readonly path: string } | { readonly engine: 'postgresql' | 'mysql'; readonly url: URL };
+  | { readonly engine: 'sqlite'; readonly path: string }
+  | { readonly engine: 'postgresql' | 'mysql' | 'redis'; readonly url: URL };
 
-const FORMS = 'Use postgres://user:password@host/name, mysql://user:password@host/name or sqlite:path.';
+const FORMS = 'Use postgres://user:password@host/name, mysql://user:password@host/name, sqlite:path or redis://host.';
+
+const ENGINES = new Map<string, 'postgresql' | 'mysql' | 'redis'>([
+  ['postgres', 'postgresql'],
+  ['postgresql', 'postgresql'],
+  ['mysql', 'mysql'],
+  ['mysql2', 'mysql'],
+  ['mariadb', 'mysql'],
+  ['redis', 'redis'],
+  ['rediss', 'redis'],
+]);
 
 /** Reads `--database`. It also takes the spellings of JDBC, SQLAlchemy and Prisma, so that a setting can be pasted. */
 export function parseDatabaseAddress(text: string): DatabaseAddress {
@@ -17,14 +30,12 @@ export function parseDatabaseAddress(text: string): DatabaseAddress {
   if (scheme === undefined && !/[=@]/.test(plain)) return sqliteAt(plain);
   if (scheme === 'file' && plain.startsWith('file:///')) return sqliteAt(fileURLToPath(plain));
   if (/^(sqlite3?|file)$/.test(scheme ?? '')) return sqliteAt(plain.replace(/^\w+:(\/\/)?|\?.*/g, ''));
-  const engine = /^postgres(ql)?$/.test(scheme ?? '')
-    ? 'postgresql'
-    : /^(mysql2?|mariadb)$/.test(scheme ?? '') && 'mysql';
+  const engine = ENGINES.get(scheme ?? '');
   // The text is not repeated, since it may hold a password.
-  if (!engine) throw new UserError(`--database names no PostgreSQL, MySQL or SQLite database. ${FORMS}`);
+  if (!engine) throw new UserError(`--database names no PostgreSQL, MySQL, SQLite or Redis database. ${FORMS}`);
   if (!URL.canParse(plain))
     throw new UserError(`--database is not a valid URL. ${FORMS} In a password, write # as %23 and / as %2F.`);
-  return { engine, url: new URL(plain.replace(/^\w+/, engine)) };
+  return { engine, url: new URL(plain.replace(/^\w+/, scheme === 'rediss' ? scheme : engine)) };
 }
 
 function sqliteAt(path: string): DatabaseAddress {
@@ -44,4 +55,12 @@ export function hostOf(address: DatabaseAddress): string | undefined {
 /** The address without its user and password. */
 export function describeAddress(address: DatabaseAddress): string {
   return address.engine === 'sqlite' ? address.path : `${address.engine}://${address.url.host}${address.url.pathname}`;
+}
+
+/** SQLAlchemy writes a relative path as sqlite:///app.db. */
+export const sqliteFile = (path: string): string => resolve([path, path.replace(/^\//, '')].find(existsSync) ?? path);
+
+/** Text from which `parseDatabaseAddress` gives the same database in any folder. It holds the password. */
+export function addressText(address: DatabaseAddress): string {
+  return address.engine === 'sqlite' ? `sqlite:${sqliteFile(address.path)}` : address.url.href;
 }

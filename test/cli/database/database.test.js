@@ -1,11 +1,13 @@
-import { readFileSync } from 'node:fs';
+import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { expect, it } from 'vitest';
+import { afterAll, describe, expect, it } from 'vitest';
 import { hostOf, parseDatabaseAddress } from '../../../src/cli/database/address.js';
-import { readTables, withSchema } from '../../../src/cli/database/database.js';
+import { Database, withSchema } from '../../../src/cli/database/database.js';
 import { DEFAULT_DETECTION } from '../../../src/core/races/findings/accepted.js';
 import { Sqlite } from '../../../src/util/sqlite.js';
 import { scratchFolder } from '../../support/bridge.js';
+import { restoreContract } from './restore-contract.js';
 
 function shop() {
   const path = join(scratchFolder(), 'shop.db');
@@ -21,7 +23,7 @@ function shop() {
 }
 
 it('gives the rules the keys that keep every row unique', async () => {
-  const { rules } = await withSchema(DEFAULT_DETECTION, { database: shop() });
+  const { rules } = await withSchema(DEFAULT_DETECTION, { database: [shop()] });
   expect(rules.schema).toEqual({
     isolation: 'serializable',
     uniqueKeys: [
@@ -32,26 +34,59 @@ it('gives the rules the keys that keep every row unique', async () => {
   });
 });
 
-it('reads the named tables, or else all, and leaves the file unchanged and unlocked', async () => {
+it('reads the rows, and leaves the file unchanged and unlocked', async () => {
   const address = shop();
   const before = readFileSync(address.path);
-  expect(await readTables(address, ['users', 'x; DROP TABLE log'], 1)).toEqual([
-    { name: 'Users', key: ['id'], rows: [{ id: 1, Email: 'a', nick: 'x' }] },
-  ]);
-  expect((await readTables(address, [], 1)).map(({ name, rows }) => [name, rows?.length])).toEqual([
-    ['Users', 1],
-    ['odd "name', 0],
-    ['log', undefined],
-  ]);
+  const database = new Database(address);
+  const snapshot = await database.snapshot();
+  expect([...snapshot.keys()]).toEqual(['Users', 'odd "name', 'log']);
+  expect(snapshot.get('Users')).toMatchObject({ key: ['id'], rows: ['[["1"],"a","x"]'] });
+  await expect(database.restore(new Map())).rejects.toThrow(/readonly/);
   expect(readFileSync(address.path).equals(before)).toBe(true);
+  await database.snapshot();
   expect(new Sqlite(address.path).prepare('DELETE FROM log').run().changes).toBe(2);
 });
 
 it('does not create a file that is missing', async () => {
   const address = parseDatabaseAddress(join(scratchFolder(), 'missing.db'));
-  await expect(readTables(address, [], 1)).rejects.toThrow(
+  await expect(new Database(address, true).snapshot()).rejects.toThrow(
     /Cannot read the database .*missing.db: it does not exist\./,
   );
+});
+
+it('refuses to restore a database above its size limit', async () => {
+  const address = shop();
+  new Sqlite(address.path).exec(`
+    CREATE TABLE big AS WITH RECURSIVE n(i) AS (SELECT 0 UNION ALL SELECT i + 1 FROM n WHERE i < 250000) SELECT i FROM n`);
+  await expect(new Database(address, true).checkRestorable()).rejects.toThrow(
+    'big is too large. The limit is 250,000 rows in a table, and 128 MiB in a database',
+  );
+});
+
+it('restores a full-text index with its table', async () => {
+  const address = shop();
+  const application = new Sqlite(address.path);
+  application.exec("CREATE VIRTUAL TABLE pages USING fts5(body); INSERT INTO pages VALUES ('old words')");
+  const database = new Database(address, true);
+  const start = await database.snapshot();
+  application.exec("UPDATE pages SET body = 'new words'");
+  await database.restore(start);
+  expect(application.prepare("SELECT body FROM pages WHERE pages MATCH 'old'").all()).toEqual([{ body: 'old words' }]);
+});
+
+describe('SQLite', () => {
+  const folder = mkdtempSync(join(tmpdir(), 'raceway-restore-'));
+  const application = new Sqlite(join(folder, 'shop.db'));
+  application.exec('PRAGMA foreign_keys = ON; PRAGMA synchronous = OFF');
+  afterAll(() => rmSync(folder, { recursive: true }));
+  const query = async (text) =>
+    application.prepare(text.replace('* FROM odd', '*, hex(words), typeof(whole), id % 10 FROM odd')).all();
+  restoreContract(() => ({ address: parseDatabaseAddress(application.path), query }), {
+    serial: 'INTEGER PRIMARY KEY AUTOINCREMENT',
+    oddColumns: 'words, bytes, fraction, whole, digits',
+    oddValues: `'it''s "é" \\' || char(0, 10, 128512), x'00ff', 0.1 + 0.2, 2.0, '007'`,
+    trigger: ['CREATE TRIGGER logged AFTER INSERT ON parents BEGIN INSERT INTO audit VALUES (new.name, 1); END'],
+  });
 });
 
 it.each([
@@ -60,6 +95,7 @@ it.each([
   ['postgresql+psycopg://localhost/shop?host=db.test', 'postgresql', 'db.test'],
   ['postgres:///shop?host=/run/postgresql', 'postgresql', undefined],
   ['mariadb://root@127.0.0.1/shop', 'mysql', '127.0.0.1'],
+  ['rediss://:pw@cache.test:6380/2', 'redis', 'cache.test'],
   ['file:./dev.db?connection_limit=1', 'sqlite', undefined],
 ])('knows where %s leads', (text, engine, host) => {
   const address = parseDatabaseAddress(text);
@@ -67,7 +103,7 @@ it.each([
 });
 
 it.each([
-  ['mongodb://ann:hunter2@localhost/shop', 'names no PostgreSQL, MySQL or SQLite database'],
+  ['mongodb://ann:hunter2@localhost/shop', 'names no PostgreSQL, MySQL, SQLite or Redis database'],
   ['postgres://ann:hunter2#x@localhost/shop', 'write # as %23'],
   ['sqlite::memory:', 'needs a file'],
 ])('refuses %s without repeating it', (text, message) => {
