@@ -5,7 +5,7 @@ import { codeOf, UserError } from '../util/errors.js';
 import { VERSION } from '../util/version.js';
 import type { DemoOptions } from './commands/demo.js';
 import type { ImportOptions } from './commands/import.js';
-import { parseDatabaseAddress } from './database/address.js';
+import { type DatabaseAddress, parseDatabaseAddress } from './database/address.js';
 import { note } from './output.js';
 import type { PrintOptions } from './commands/print-config.js';
 import type { ProveOptions } from './commands/prove.js';
@@ -26,6 +26,7 @@ const program = new Command('raceway-bridge')
 const exitWith = (code: number) => void (process.exitCode = code);
 
 const repeated = (value: string, earlier: string[] = []) => [...earlier, value];
+const anotherDatabase = (url: string, earlier: DatabaseAddress[] = []) => [...earlier, parseDatabaseAddress(url)];
 const choice = (flags: string, help: string, choices: string[]) =>
   new Option(flags, help).choices(choices).default(choices[0]);
 
@@ -79,7 +80,7 @@ function reporting(name: string): Command {
     )
     .option('--baseline <file>', 'an earlier JSON or SARIF report, whose findings fail nothing')
     .option('--no-scrub', 'leave secrets and personal data in the report')
-    .option('--database <url>', 'a database to read, for its unique keys and isolation level', parseDatabaseAddress)
+    .option('--database <url>', "the application's database; may be repeated", anotherDatabase)
     .option('-c, --config <file>', 'a config whose raceway processor has the rules and the accepted races', repeated);
 }
 
@@ -110,30 +111,39 @@ reporting('run')
 
 const CURL_HELP = `
 The request is written as for curl, so a browser's "Copy as cURL" can be pasted:
-  -X, -H, -b, -u, -A, -e, -d, --data-raw, --data-binary, --data-urlencode, --json, -G, -k
+  -X, -H, -b, -u, -A, -e, -d, -F, --data-raw, --data-binary, --data-urlencode, --json, --oauth2-bearer, -G, -k
   --against <request>  race it against a second request, and not against copies of itself
 
 Example:
   raceway-bridge prove localhost:3000/top-up --json '{"amount": 10}' \\
-    --reset 'npm run seed' --database postgres://localhost/shop -- npm start`;
+    --restore --database postgres://localhost/shop -- npm start`;
 
-reporting('prove')
+/** The options that `prove` and `explore` share. */
+function experimenting(name: string): Command {
+  return reporting(name)
+    .option('--start <command>', 'starts the application, so that its spans add statements and lines')
+    .option('--ignore <name>', 'a table or column that is not compared', repeated)
+    .option('--allow-host <host>', 'a host other than this machine that may be reached', repeated)
+    .option('--timeout <duration>', 'how long the start of the application, or one reply, may take', '60s')
+    .option('--wait <duration>', 'how long spans may take to arrive', '7s')
+    .addOption(protocolOption())
+    .option('--listen <port>', 'receive the spans of an application that is running already, such as on 4318')
+    .option('--no-instrument', 'add no instrumentation to the application, and change none of its settings')
+    .option('--verbose', 'show what the application prints');
+}
+
+experimenting('prove')
   .description('send a request in turn and at once, and compare the data; exit 1 if it races. It changes the data')
   .usage("[options] [curl's options] <url> [-- <command...>]")
   .argument('[request...]', 'the request, and after -- the command that starts the application')
-  .option('--reset <command|url>', 'restores the data before each round')
+  .option('--restore', 'restores the data of --database before each round, and at the end')
+  .option('--reset <command|url>', 'a way of your own to restore the data before each round')
   .option('--observe <command|url>', 'prints the data to compare (default: the tables of --database)')
   .option('--copies <count>', 'how many requests a round has (default: 8)')
   .option('--rounds <count>', 'how often they are sent at once (default: 5, or 20 with --against)')
   .option('--har <file>', 'try each changing request of a recorded visit')
-  .option('--ignore <name>', 'a table or column that is not compared', repeated)
-  .option('--allow-host <host>', 'a host other than this machine that may be reached', repeated)
-  .option('--timeout <duration>', 'how long the start of the application, or one reply, may take', '60s')
-  .option('--wait <duration>', 'how long spans may take to arrive', '7s')
-  .addOption(protocolOption())
-  .option('--listen <port>', 'receive the spans of an application that is running already, such as on 4318')
-  .option('--no-instrument', 'add no instrumentation to the command, and change none of its settings')
-  .option('--verbose', 'show what the application prints')
+  .option('--replay <file>', 'run a proof that explore saved again')
+  .option('--recover <file>', 'put back the data that a killed prove or explore had saved')
   .allowUnknownOption()
   .addHelpText('after', CURL_HELP)
   .action(async (given: string[], options: ProveOptions) => {

@@ -1,124 +1,192 @@
+import { resolve } from 'node:path';
 import { UserError } from '../../util/errors.js';
-import { hostOf } from '../database/address.js';
-import { withSchema } from '../database/database.js';
+import { describeAddress } from '../database/address.js';
+import { Database } from '../database/database.js';
+import { readRecovery, recoveryPath, removeRecovery } from '../database/recovery.js';
+import type { CommandLine } from '../launch/process-tree.js';
 import { note, screen } from '../output.js';
-import { withApplication } from '../prove/application.js';
-import { Client } from '../prove/client.js';
-import { hookFor } from '../prove/hooks.js';
-import { AllowedHosts } from '../prove/hosts.js';
-import { Observer } from '../prove/observer.js';
-import { count, duration, type ProveOptions, setupFor } from '../prove/options.js';
+import type { Setup } from '../prove/experiment.js';
+import { type Hook, hookFor } from '../prove/hooks.js';
+import { DatabaseObserver, OutputObserver } from '../prove/observer.js';
+import { type Effort, effortFor, type SessionOptions } from '../prove/options.js';
 import { planRequest, planVisit } from '../prove/plan.js';
-import { proofParagraph } from '../prove/proof.js';
-import { labelOf } from '../prove/request.js';
-import { Secrets } from '../prove/secrets.js';
-import { SpanLog } from '../prove/span-log.js';
-import { Refused, type Trial } from '../prove/trial.js';
-import { judgeBySpans, judgeByState, type Verdict } from '../prove/verdict.js';
-import { analyzeSpans } from '../report/analyze-spans.js';
-import { Gate } from '../report/gate.js';
+import { type Proof, proofParagraph } from '../prove/proof.js';
+import { judgeRecorded } from '../prove/recorded-trial.js';
+import { reportVerdicts } from '../prove/report.js';
+import { onServer, parseUrl } from '../prove/request.js';
+import { readProof } from '../prove/saved-proof.js';
+import { Session } from '../prove/session.js';
+import { NotTested, type Trial } from '../prove/trial.js';
+import { judgeBySpans, judgeByState, untested, type Verdict, withRestarts } from '../prove/verdict.js';
 
-export type { ProveOptions };
+export interface ProveOptions extends SessionOptions {
+  readonly restore?: boolean;
+  readonly reset?: string;
+  readonly observe?: string;
+  readonly replay?: string;
+  readonly recover?: string;
+}
 
 /** Sends a request in turn and at once, and fails if at once it does what no order of it can. */
-export async function prove(words: string[], command: string[], options: ProveOptions): Promise<number> {
-  const secrets = new Secrets();
-  try {
-    return await proveHiding(secrets, words, command, options);
-  } catch (error) {
-    throw error instanceof UserError ? new UserError(secrets.hide(error.message)) : error;
-  }
+export function prove(words: string[], commandWords: string[], options: ProveOptions): Promise<number> {
+  if (options.recover !== undefined) return recover(options.recover);
+  const command = commandWords.length > 0 ? commandWords : options.start;
+  if (options.replay !== undefined) return replay(options.replay, words, command, options);
+  return Session.open(options, options.restore === true, (session) => proveRequests(session, words, command, options));
 }
 
-async function proveHiding(secrets: Secrets, words: string[], command: string[], options: ProveOptions) {
-  const gate = await Gate.prepare(options);
-  const hosts = new AllowedHosts(options.allowHost ?? []);
-  const timeoutMs = duration('--timeout', options.timeout);
-  const client = new Client(hosts, timeoutMs, secrets);
-  const { database, har } = options;
-  const reset = options.reset === undefined ? undefined : hookFor('--reset', options.reset, client, hosts);
-  const source = options.observe === undefined ? database : hookFor('--observe', options.observe, client, hosts);
-  const means = { client, hosts, reset };
-  const { trials, notes } = har === undefined ? planRequest(words, means) : planVisit(har, words, means);
-  if (database && database.engine !== 'sqlite') {
-    hosts.check(hostOf(database) ?? 'localhost');
-    secrets.addUrl(database.url);
-  }
-  const listenPort = options.listen === undefined ? undefined : count('--listen', options.listen, 1, 65_535);
-  if (listenPort && command.length > 0)
-    throw new UserError(
-      '--listen is for an application that is running already. Leave it out, or the command after --.',
-    );
-  const getsSpans = command.length > 0 || listenPort !== undefined;
-  const spans = new SpanLog(getsSpans ? duration('--wait', options.wait) : 0);
-  const setup = setupFor(options, trials[0]!.requests.length > 1, client, spans);
-  if (options.observe !== undefined && !reset)
-    throw new UserError('--observe needs --reset, so that each round starts from the same data.');
-  if (!getsSpans && !(reset && source)) {
-    throw new UserError(
-      'prove cannot see what the application does. Give its command after --, or use --listen, to get its spans. ' +
-        'Or add --reset with --database or --observe, to compare its data.',
-    );
-  }
+async function proveRequests(
+  session: Session,
+  words: string[],
+  command: CommandLine | undefined,
+  options: ProveOptions,
+) {
+  const { databases, client, hosts } = session;
+  const { restore, observe, har } = options;
+  const resetHook = options.reset === undefined ? undefined : hookFor('--reset', options.reset, session);
+  const observeHook = observe === undefined ? undefined : hookFor('--observe', observe, session);
+  const reset: Hook = async (tested) => {
+    await databases.resetToStartingState();
+    if (!resetHook) return '';
+    await databases.close();
+    return resetHook(tested);
+  };
+  const dependencies = { client, hosts, reset };
+  const { trials, notes } = har === undefined ? planRequest(words, dependencies) : planVisit(har, words, dependencies);
+  const effort = effortOf(trials[0]!, options);
+  const comparesData = checkMeans(options, command !== undefined);
 
   const { url } = trials[0]!.requests[0]!;
-  const application = { ...options, command, listenPort, url, startTimeoutMs: timeoutMs, onSpans: spans.add };
-  const verdicts = await withApplication(application, client, async () => {
-    const detection = await withSchema(gate.detection, options);
+  const verdicts = await session.withApplication({ url, command }, async (base) => {
+    const setup = { ...base, ...effort };
+    const detection = await session.detection();
+    if (restore) await databases.saveStartingState();
     const servers = new Set(trials.flatMap(({ requests }) => requests.map((request) => request.url.host)));
-    note(`Sending real requests to ${[...servers].join(' and ')}. They change the application's data.`);
-    return judgeEach(trials, (trial) =>
-      reset && source
-        ? judgeByState(trial, new Observer(source), setup, detection)
-        : judgeBySpans(trial, setup, detection),
-    );
+    const afterwards = restore ? ', which is put back at the end' : '';
+    note(`Sending real requests to ${[...servers].join(' and ')}. They change the application's data${afterwards}.`);
+    return judgeEach(trials, (trial) => {
+      if (!comparesData) return judgeBySpans(trial, setup, detection);
+      const observer = observeHook ? new OutputObserver(observeHook) : new DatabaseObserver(databases);
+      return restartingIfNeeded(setup, (restart) =>
+        judgeByState(restart ? withRestarts(trial, restart) : trial, observer, setup, detection),
+      );
+    });
   });
-
-  const file = command.slice(1).find((word) => /\.\w+$/.test(word)) ?? har ?? command[0] ?? url.host;
-  return report(verdicts, notes, file, gate, secrets);
+  return reportVerdicts(session, verdicts, {
+    source: sourceOf(command) ?? har ?? url.host,
+    warnings: notes,
+    summarize,
+  });
 }
 
-async function report(
-  verdicts: readonly Verdict[],
-  notes: readonly string[],
-  file: string,
-  gate: Gate,
-  secrets: Secrets,
-) {
-  const proofs = gate.scrubbed(secrets.hideIn(verdicts.map(({ proof }) => proof)));
-  const distinct = <Item extends { id: string }>(items: Item[]) => [
-    ...new Map(items.map((item) => [item.id, item])).values(),
-  ];
-  const totals = await analyzeSpans(
-    verdicts.map(({ spans }) => spans),
-    gate.detection,
+/** Returns whether the data is compared. Otherwise only the spans are judged. */
+function checkMeans(
+  { restore, reset, observe, listen, database = [] }: ProveOptions,
+  startsApplication: boolean,
+): boolean {
+  if (restore && database.length === 0) throw new UserError('--restore needs --database, to know what to restore.');
+  const resets = restore === true || reset !== undefined;
+  if (observe !== undefined && !resets)
+    throw new UserError('--observe needs --reset or --restore, so that each round starts from the same data.');
+  const comparesData = resets && (observe !== undefined || database.length > 0);
+  if (comparesData || startsApplication || listen !== undefined) return comparesData;
+  throw new UserError(
+    'prove cannot see what the application does. Add --restore and --database, to compare its data. ' +
+      'Or give its command after --, or use --listen, to get its spans.',
   );
-  // What the spans leave open matters only where they judged, and hidden values only between different requests.
-  const restsOnValues = proofs.some(({ judged_by: judge, requests }) => judge === 'spans' && requests.length > 1);
-  const result = secrets.hideIn({
-    ...totals,
-    findings: distinct(verdicts.flatMap(({ findings }) => findings)),
-    predictions: distinct(verdicts.flatMap(({ predictions = [] }) => predictions)),
-    notices: restsOnValues ? totals.notices : [],
-    warnings: [...totals.warnings, ...notes],
-  });
-  const summary = proofs.map((proof, at) => (at > 0 ? '\n' : '') + proofParagraph(proof, screen().width));
-  return gate.report(result, file, { summary, data: { proofs } });
 }
 
-/** One request of a visit that is refused does not stop the others. */
+function effortOf({ requests }: Pick<Trial, 'requests'>, options: ProveOptions): Effort {
+  const isPair = requests.length > 1;
+  if (isPair && options.copies)
+    throw new UserError('--against sends each of the two requests once, so leave out --copies.');
+  // Two requests collide less often than eight.
+  return effortFor(options, { copies: 8, rounds: isPair ? 20 : 5 });
+}
+
+async function restartingIfNeeded(
+  { restart }: Setup,
+  judge: (restart: Setup['restart']) => Promise<Verdict>,
+): Promise<Verdict> {
+  try {
+    return await judge(undefined);
+  } catch (error) {
+    if (!(error instanceof NotTested && error.reason === 'process memory' && restart)) throw error;
+    note('The application remembers earlier runs, so it is now restarted before each.');
+    return judge(restart);
+  }
+}
+
+/** One request of a visit that cannot be tested does not stop the others. */
 async function judgeEach(trials: readonly Trial[], judge: (trial: Trial) => Promise<Verdict>): Promise<Verdict[]> {
   const verdicts: Verdict[] = [];
   for (const [at, trial] of trials.entries()) {
-    const requests = trial.requests.map(labelOf);
     if (trials.length > 1) note(`Request ${at + 1} of ${trials.length}`);
     try {
       verdicts.push(await judge(trial));
     } catch (error) {
-      if (!(error instanceof Refused)) throw error;
-      verdicts.push({ proof: { requests, outcome: 'not tested', notes: [error.message] }, findings: [], spans: [] });
+      if (!(error instanceof NotTested)) throw error;
+      verdicts.push(untested(trial, error.message));
     }
   }
   if (verdicts.some(({ proof }) => proof.outcome !== 'not tested')) return verdicts;
   throw new UserError(verdicts.flatMap(({ proof }) => proof.notes).join('\n'));
+}
+
+function sourceOf(command: CommandLine | undefined): string | undefined {
+  const words = typeof command === 'string' ? command.split(/\s+/) : command;
+  return words?.slice(1).find((word) => /\.\w+$/.test(word)) ?? words?.[0];
+}
+
+const summarize = (proofs: readonly Proof[]) =>
+  proofs.map((proof, at) => (at > 0 ? '\n' : '') + proofParagraph(proof, screen().width));
+
+/** Runs a saved proof again. A URL, `--database` and a command take the place of those that the file names. */
+async function replay(
+  file: string,
+  words: string[],
+  given: CommandLine | undefined,
+  options: ProveOptions,
+): Promise<number> {
+  const saved = readProof(file);
+  if (words.length > 1 || (options.har ?? options.reset ?? options.observe) !== undefined)
+    throw new UserError(
+      "--replay takes the requests and the data from the file. Beside it, give at most the application's URL.",
+    );
+  const database = options.database ?? saved.databases.map(({ address }) => address);
+  if (database.map(({ engine }) => engine).join() !== saved.databases.map(({ address }) => address.engine).join())
+    throw new UserError(
+      `Give --database once for each of ${saved.databases.map(({ address }) => describeAddress(address)).join(', ')}.`,
+    );
+  const requests = saved.requests.map((request) => (words[0] ? onServer(request, parseUrl(words[0]).origin) : request));
+  const effort = effortOf({ requests }, options);
+  const { url } = requests[0]!;
+  return Session.open({ ...options, database, ignore: options.ignore ?? saved.ignore }, true, async (session) => {
+    const command = given ?? ((await session.client.isListening(url)) ? undefined : saved.start);
+    if (command !== given) note(`Starting the application with: ${saved.start}`);
+    const verdict = await session.withApplication({ url, command }, async (base) => {
+      const detection = await session.detection();
+      await session.databases.saveStartingState();
+      note(`Sending real requests to ${url.host}, from the saved data. The present data is put back at the end.`);
+      const trial = { requests, time: saved.time, snapshots: saved.databases.map(({ snapshot }) => snapshot) };
+      const setup = { ...base, ...effort };
+      return restartingIfNeeded(setup, (restart) =>
+        judgeRecorded(trial, session.databases, { ...setup, restart }, detection),
+      );
+    });
+    return reportVerdicts(session, [verdict], { source: sourceOf(command) ?? file, warnings: [], summarize });
+  });
+}
+
+/** Puts back the data that an experiment saved before it was killed. */
+async function recover(file: string): Promise<number> {
+  const {
+    time,
+    database: { address, snapshot },
+  } = readRecovery(file);
+  const database = new Database(address, true);
+  await database.restore(snapshot).finally(() => database.close());
+  if (resolve(file) === recoveryPath(address)) removeRecovery(address);
+  note(`${describeAddress(address)} has the data of ${time} again.`);
+  return 0;
 }

@@ -6,7 +6,9 @@ import type { Prediction } from '../../core/races/findings/prediction.js';
 import { UserError } from '../../util/errors.js';
 import { type DatabaseOptions, withSchema } from '../database/database.js';
 import { CheckedSpool } from '../launch/checked-spool.js';
-import { type Launch, type TracingOptions, withTracedCommand } from '../launch/traced-command.js';
+import { withInterruption } from '../launch/interruption.js';
+import { ProcessTree } from '../launch/process-tree.js';
+import { type TracingOptions, withTracing } from '../launch/tracing.js';
 import { analyzeSpans } from '../report/analyze-spans.js';
 import { note } from '../output.js';
 import { Gate, type GateOptions } from '../report/gate.js';
@@ -32,11 +34,10 @@ export async function run([program, ...args]: string[], options: RunOptions): Pr
     spool.add(spans);
     lastSpanAt = performance.now();
   };
-  // A report that goes to standard output must not be mixed with what the command prints.
-  const output = options.format !== 'text' && !options.output ? process.stderr : 'inherit';
-  const launch: Launch = { ...options, command: [program!, ...args], stdio: ['inherit', output, 'inherit'], onSpans };
-  const status = await withTracedCommand(launch, async ({ exited }) => {
-    const code = await exited;
+  const status = await withTracing(options, onSpans, async (env) => {
+    const code = await withInterruption((interrupted) =>
+      new ProcessTree([program!, ...args], env, gate.commandStdio()).finish(interrupted),
+    );
     const endedAt = performance.now();
     const isQuiet = () => performance.now() - Math.max(endedAt, lastSpanAt) >= waitMs;
     while (code < 126 && !isQuiet() && performance.now() - endedAt < waitMs + MAX_EXTRA_WAIT_MS) await sleep(25);
@@ -79,6 +80,8 @@ function noSpans({ instrument }: RunOptions): string {
     '  Python:  raceway-bridge run -- opentelemetry-instrument pytest',
     '  Java:    JAVA_TOOL_OPTIONS=-javaagent:/path/to/opentelemetry-javaagent.jar raceway-bridge run -- mvn test',
     '  Others:  start an SDK that follows OTEL_EXPORTER_OTLP_ENDPOINT. For a gRPC exporter, add --protocol grpc.',
+    '  An application without OpenTelemetry can be tested by experiment:',
+    '           raceway-bridge explore http://localhost:3000 --database postgres://localhost/shop -- npm run e2e',
     `More causes: ${fileURLToPath(new URL('../../../docs/troubleshooting.md', import.meta.url))}`,
   ].join('\n');
 }

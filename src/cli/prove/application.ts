@@ -1,88 +1,81 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Span } from '../../core/otlp/span.js';
 import { UserError } from '../../util/errors.js';
-import { withTimeout } from '../../util/timeout.js';
-import { type Launch, type TracedCommand, type TracingOptions, withTracedCommand } from '../launch/traced-command.js';
+import { type CommandLine, commandName, ProcessTree } from '../launch/process-tree.js';
 import type { Client } from './client.js';
 import { lastLines } from './hooks.js';
-import { withListener } from './listener.js';
 
 const KEPT_OUTPUT = 16_384;
 const STOP_MS = 2000;
 
-export interface Application extends TracingOptions {
-  /** Empty if it is running already. */
-  readonly command: readonly string[];
-  /** The port to which an application that is running already sends its spans. */
-  readonly listenPort: number | undefined;
+export interface Launch {
+  readonly command: CommandLine;
+  readonly env: NodeJS.ProcessEnv;
   readonly url: URL;
-  readonly startTimeoutMs: number;
-  readonly verbose?: boolean | undefined;
-  readonly onSpans: (spans: readonly Span[]) => void;
+  readonly timeoutMs: number;
+  readonly verbose: boolean | undefined;
 }
 
-/** Runs `work` while the application listens, and stops it afterwards if it was started here. */
-export async function withApplication<T>(application: Application, client: Client, work: () => Promise<T>): Promise<T> {
-  const { command, url, verbose, listenPort, protocol, onSpans } = application;
-  const isListening = await client.isListening(url);
-  if (command.length === 0) {
-    if (isListening) return listenPort ? withListener(listenPort, protocol, onSpans, work) : work();
-    throw new UserError(`Nothing listens on ${url.host}. Start the application, or give its command after --.`);
-  }
-  if (isListening)
-    throw new UserError(
-      `Something listens on ${url.host} already. Stop it, or leave out the command to test it as it is.`,
-    );
+/** An application that was started for the experiment. */
+export class Application {
+  private tree: ProcessTree | undefined;
+  private output = '';
+  private exitCode: number | undefined;
 
-  const launch: Launch = { ...application, stdio: ['ignore', 'pipe', 'pipe'], ownGroup: true };
-  return withTracedCommand(launch, async (started) => {
-    let output = '';
-    for (const stream of [started.child.stdout, started.child.stderr]) {
+  constructor(
+    private readonly launch: Launch,
+    private readonly client: Client,
+    private readonly interrupted: AbortSignal,
+  ) {}
+
+  /** Returns once the application listens. */
+  async start(): Promise<void> {
+    const { command, env, url, timeoutMs, verbose } = this.launch;
+    const name = commandName(command);
+    const tree = new ProcessTree(command, env, ['ignore', 'pipe', 'pipe']);
+    this.tree = tree;
+    for (const stream of [tree.child.stdout, tree.child.stderr]) {
       stream?.setEncoding('utf8').on('data', (text: string) => {
         if (verbose) process.stderr.write(text);
-        else output = (output + text).slice(-KEPT_OUTPUT);
+        else this.output = (this.output + text).slice(-KEPT_OUTPUT);
       });
     }
-    const withOutput = (message: string) =>
-      new UserError(output ? `${message} Its last output:\n${lastLines(output)}` : message);
-    let status: number | undefined;
     // Not at its exit: a script may leave the server running behind it, and then its output stays open.
-    const ended = new Promise((resolve) => started.child.once('close', resolve))
-      .then(() => started.exited)
-      .then((code) => (status = code));
-    let isInterrupted = false;
-    const interrupt = () => (isInterrupted = true);
-    process.once('SIGINT', interrupt).once('SIGTERM', interrupt);
-    try {
-      const deadline = performance.now() + application.startTimeoutMs;
-      while (!(await client.isListening(url))) {
-        if (status !== undefined)
-          throw withOutput(`${command[0]} ended with exit code ${status} before it listened on ${url.host}.`);
-        if (performance.now() > deadline)
-          throw withOutput(
-            `${command[0]} did not listen on ${url.host} within ${application.startTimeoutMs / 1000} s.`,
-          );
-        await sleep(25);
-      }
-      return await work().catch(async (error: unknown) => {
-        await Promise.race([ended, sleep(100)]);
-        if (status === undefined || !(error instanceof UserError)) throw error;
-        throw withOutput(`${error.message}\n${command[0]} has ended with exit code ${status}.`);
-      });
-    } catch (error) {
-      // The signal has gone on to the application, and whatever failed, failed for that.
-      throw isInterrupted ? new UserError('Stopped before the test was over.') : error;
-    } finally {
-      process.off('SIGINT', interrupt).off('SIGTERM', interrupt);
-      await stop(started);
+    void new Promise((resolve) => tree.child.once('close', resolve))
+      .then(() => tree.exited)
+      .then((code) => this.tree === tree && (this.exitCode = code));
+    const deadline = performance.now() + timeoutMs;
+    while (!(await this.client.isListening(url))) {
+      if (this.exitCode !== undefined)
+        throw this.withOutput(`${name} ended with exit code ${this.exitCode} before it listened on ${url.host}.`);
+      if (performance.now() > deadline)
+        throw this.withOutput(`${name} did not listen on ${url.host} within ${timeoutMs / 1000} s.`);
+      await sleep(25, undefined, { signal: this.interrupted });
     }
-  });
-}
+  }
 
-async function stop({ child, kill, exited }: TracedCommand): Promise<void> {
-  kill('SIGTERM');
-  await withTimeout(exited, AbortSignal.timeout(STOP_MS)).catch(() => undefined);
-  kill('SIGKILL');
-  await exited;
-  for (const stream of [child.stdout, child.stderr]) stream?.destroy();
+  async stop(): Promise<void> {
+    const { tree } = this;
+    this.tree = undefined;
+    this.exitCode = undefined;
+    await tree?.end('SIGTERM', STOP_MS);
+    for (const stream of [tree?.child.stdout, tree?.child.stderr]) stream?.destroy();
+  }
+
+  async restart(): Promise<void> {
+    await this.stop();
+    await this.start();
+  }
+
+  /** Adds to an error that the application has ended, if it has. */
+  async explain(error: unknown): Promise<unknown> {
+    if (!(error instanceof UserError)) return error;
+    if (this.exitCode === undefined) await sleep(100);
+    if (this.exitCode === undefined) return error;
+    const name = commandName(this.launch.command);
+    return this.withOutput(`${error.message}\n${name} has ended with exit code ${this.exitCode}.`);
+  }
+
+  private withOutput(message: string): UserError {
+    return new UserError(this.output ? `${message} Its last output:\n${lastLines(this.output)}` : message);
+  }
 }

@@ -13,6 +13,7 @@ const MAX_BODY_BYTES = 16 * 2 ** 20;
 const HOLD_MS = 20;
 /** A server with one thread accepts no further connection until it has answered the first. */
 const MAX_CONNECT_MS = 500;
+const INTERRUPTED_WAIT_MS = 3000;
 /** They describe the browser's connection, not this one. */
 const REPLACED = /^(connection|keep-alive|content-length|transfer-encoding|accept-encoding|te|expect|upgrade|host)$/i;
 
@@ -22,16 +23,17 @@ export class Client {
     private readonly hosts: AllowedHosts,
     private readonly timeoutMs: number,
     private readonly secrets: Secrets,
+    private readonly interrupted?: AbortSignal,
   ) {}
 
-  send(request: HttpRequest): Promise<Reply> {
+  async send(request: HttpRequest): Promise<Reply> {
     const socket = this.open(request);
     socket.write(serialise(request));
-    return this.replyOn(socket, request);
+    return timed(this.replyOn(socket, request));
   }
 
-  /** Sends all but the last byte of each request, and then all the last bytes together. */
-  async sendAtOnce(requests: readonly HttpRequest[]): Promise<Reply[]> {
+  /** Sends all but the last byte of each request, and then the last bytes together, or each after its offset. */
+  async sendAtOnce(requests: readonly HttpRequest[], offsetsMs: readonly number[] = []): Promise<Reply[]> {
     const calls = requests.map((request) => {
       const socket = this.open(request);
       return { socket, bytes: serialise(request), reply: this.replyOn(socket, request) };
@@ -40,8 +42,13 @@ export class Client {
     await Promise.race([connected, sleep(MAX_CONNECT_MS, undefined, { ref: false })]);
     for (const { socket, bytes } of calls) socket.write(bytes.subarray(0, -1));
     await sleep(HOLD_MS);
-    for (const { socket, bytes } of calls) if (socket.writable) socket.write(bytes.subarray(-1));
-    return Promise.all(calls.map(({ reply }) => reply));
+    const finish = async ({ socket, bytes, reply }: (typeof calls)[number], at: number) => {
+      if (offsetsMs[at]) await sleep(offsetsMs[at]);
+      if (this.interrupted?.aborted) socket.destroy(new Error('it was stopped'));
+      else if (socket.writable) socket.write(bytes.subarray(-1));
+      return timed(reply);
+    };
+    return Promise.all(calls.map(finish));
   }
 
   async isListening(url: URL): Promise<boolean> {
@@ -52,6 +59,7 @@ export class Client {
 
   private open(request: HttpRequest): Socket {
     const { url, insecure } = request;
+    this.interrupted?.throwIfAborted();
     this.secrets.addRequest(request);
     const address = this.addressOf(url);
     const servername = isIP(address.host) ? undefined : address.host;
@@ -76,9 +84,16 @@ export class Client {
     const incoming = new Duplex({ read: () => undefined, write: (_chunk, _encoding, done) => done() });
     socket.on('data', (chunk) => incoming.push(chunk)).on('end', () => incoming.push(null));
     let timer: NodeJS.Timeout;
+    let stopWaiting: () => void;
     return new Promise<Reply>((resolve) => {
       const fail = (error: unknown) => resolve({ status: 0, headers: {}, body: messageOf(error) });
       timer = setTimeout(() => fail(`no answer came within ${this.timeoutMs / 1000} s`), this.timeoutMs);
+      // The application may still be writing, so the data is restored only after its reply.
+      stopWaiting = () => {
+        clearTimeout(timer);
+        timer = setTimeout(fail, INTERRUPTED_WAIT_MS, 'it was stopped');
+      };
+      this.interrupted?.addEventListener('abort', stopWaiting);
       // A server that answers early may reset the connection, and its answer is still to be parsed.
       socket.on('error', (error) => setImmediate(fail, error));
       const parser = httpRequest({ method, createConnection: () => incoming, maxHeaderSize: 2 ** 20 }, (response) => {
@@ -98,9 +113,15 @@ export class Client {
       parser.on('error', fail).end();
     }).finally(() => {
       clearTimeout(timer);
+      this.interrupted?.removeEventListener('abort', stopWaiting);
       socket.destroy();
     });
   }
+}
+
+async function timed(reply: Promise<Reply>): Promise<Reply> {
+  const sentAt = performance.now();
+  return { ...(await reply), durationMs: performance.now() - sentAt };
 }
 
 /** A name such as shop.localhost is never given to a name server, which could answer with another machine. */

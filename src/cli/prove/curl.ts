@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import { unescape } from 'node:querystring';
 import { fileErrorText, UserError } from '../../util/errors.js';
 import { decodeText } from '../../util/text.js';
+import { formPart, multipartBody } from './multipart.js';
 import { type Header, headerOf, type HttpRequest, isHttpToken, isNamed, parseUrl } from './request.js';
 import { shellWords } from './shell-words.js';
 
@@ -16,6 +17,8 @@ export interface CurlFlags {
   /** Headers that `-H 'Name:'` removes, in lower case. */
   readonly removed: string[];
   readonly data: Buffer[];
+  /** The parts of `-F`, each with its headers. */
+  readonly form: Buffer[];
 }
 
 const SHORT: Record<string, string> = {
@@ -35,6 +38,9 @@ const SHORT: Record<string, string> = {
   i: 'include',
   L: 'location',
   f: 'fail',
+  F: 'form',
+  v: 'verbose',
+  m: 'max-time',
 };
 
 const withoutLineEnds = (bytes: Buffer) => Buffer.from(decodeText(bytes).replace(/[\r\n]/g, ''));
@@ -45,7 +51,13 @@ const basic = (user: string): Header => ['Authorization', `Basic ${Buffer.from(u
 const WITH_VALUE = new Map<string, (flags: CurlFlags, value: string) => unknown>([
   ['url', (flags, value) => flags.urls.push(value)],
   ['request', (flags, value) => (flags.method = value.toUpperCase())],
-  ['header', addHeader],
+  ['header', (flags, value) => headerLines(value).forEach((line) => addHeader(flags, line))],
+  ['oauth2-bearer', (flags, value) => flags.headers.push(['Authorization', `Bearer ${value}`])],
+  ['form', (flags, value) => flags.form.push(formPart(value, readFile))],
+  ['form-string', (flags, value) => flags.form.push(formPart(value))],
+  // The application is given as long as --timeout says.
+  ['max-time', () => undefined],
+  ['connect-timeout', () => undefined],
   ['cookie', (flags, value) => flags.headers.push(['Cookie', value.includes('=') ? value : cookieFile(value)])],
   ['user', (flags, value) => flags.headers.push(basic(value))],
   ['user-agent', (flags, value) => flags.headers.push(['User-Agent', value])],
@@ -67,14 +79,16 @@ const SWITCHES = new Map<string, (flags: CurlFlags) => unknown>([
 ]);
 
 /** They change only how curl connects or what it prints. */
-const IGNORED = /^(compressed|globoff|silent|show-error|include|location|fail(-with-body)?|path-as-is|http[\d.]+)$/;
+const IGNORED =
+  /^(compressed|globoff|silent|verbose|show-error|include|location|fail(-with-body)?|path-as-is|http[\d.]+)$/;
 
 /** Reads curl's arguments. They may begin with `curl`, or be one word that holds a whole command. */
 export function parseCurl(given: readonly string[]): CurlFlags {
+  checkWrittenForBash(given);
   const words =
     given.length === 1 && /^\s*(curl(\.exe)?|-\S+|http\S+)\s+\S/.test(given[0]!) ? shellWords(given[0]!) : [...given];
   if (/^curl(\.exe)?$/.test(words[0] ?? '')) words.shift();
-  const flags: CurlFlags = { urls: [], headers: [], removed: [], data: [] };
+  const flags: CurlFlags = { urls: [], headers: [], removed: [], data: [], form: [] };
   for (let word = words.shift(); word !== undefined; word = words.shift()) {
     const [, long, short, rest] = /^(?:--([^=]+)=?|-([^-]))(.*)$/s.exec(word) ?? [];
     const name = long ?? SHORT[short ?? ''] ?? '';
@@ -94,7 +108,7 @@ export function parseCurl(given: readonly string[]): CurlFlags {
 }
 
 export function requestFrom(flags: CurlFlags): HttpRequest {
-  const { urls, data, json, dataInQuery, insecure } = flags;
+  const { urls, data, form, json, dataInQuery, insecure } = flags;
   if (urls.length === 0) throw new UserError('prove needs the URL of a request, or --har FILE.');
   if (urls.length > 1)
     throw new UserError(
@@ -105,7 +119,9 @@ export function requestFrom(flags: CurlFlags): HttpRequest {
   const url = parseUrl(urls[0]!.replace(/\\([[\]{}])/g, '$1'));
   const joined = Buffer.concat(data.flatMap((part, index) => (index > 0 && !json ? [Buffer.from('&'), part] : [part])));
   if (dataInQuery) url.search = [url.search, joined.toString()].filter(Boolean).join('&');
-  const body = data.length > 0 && !dataInQuery ? joined : undefined;
+  if (data.length > 0 && form.length > 0) throw new UserError('A request has either -F or -d, and not both.');
+  const multipart = form.length > 0 ? multipartBody(form) : undefined;
+  const body = multipart?.body ?? (data.length > 0 && !dataInQuery ? joined : undefined);
   const method = flags.method ?? (body ? 'POST' : 'GET');
   if (!isHttpToken(method)) throw new UserError(`"${method}" is not an HTTP method.`);
 
@@ -113,17 +129,16 @@ export function requestFrom(flags: CurlFlags): HttpRequest {
     ['Accept', json ? 'application/json' : '*/*'],
     ['User-Agent', 'raceway-bridge'],
   ];
-  if (body) defaults.push(['Content-Type', json ? 'application/json' : 'application/x-www-form-urlencoded']);
+  if (body && !multipart)
+    defaults.push(['Content-Type', json ? 'application/json' : 'application/x-www-form-urlencoded']);
   if (url.username) defaults.push(basic(`${unescape(url.username)}:${unescape(url.password)}`));
   const isLeftOpen = ([name]: Header) =>
     headerOf(flags, name.toLowerCase()) === undefined && !flags.removed.includes(name.toLowerCase());
-  return {
-    method,
-    url,
-    headers: withOneCookieHeader([...flags.headers, ...defaults.filter(isLeftOpen)]),
-    body,
-    insecure,
-  };
+  let headers = withOneCookieHeader([...flags.headers, ...defaults.filter(isLeftOpen)]);
+  // A copied Content-Type names the boundary of another body.
+  if (multipart)
+    headers = [...headers.filter((header) => !isNamed(header, 'content-type')), ['Content-Type', multipart.type]];
+  return { method, url, headers, body, insecure };
 }
 
 /** The request, and the one after `--against`. If that is only a URL, it has the method, headers and body of the first. */
@@ -155,9 +170,31 @@ function addHeader(flags: CurlFlags, line: string): void {
   else flags.headers.push([name, value.trim()]);
 }
 
+/** `-H @file` has a header on each line. */
+function headerLines(value: string): string[] {
+  if (!value.startsWith('@')) return [value];
+  return decodeText(readFile(value.slice(1)))
+    .split(/\r?\n/)
+    .filter((line) => line.trim() !== '');
+}
+
+/** `content`, `name=content` or `name@file`. The name may be empty. */
 function urlEncoded(value: string): string {
-  const at = value.indexOf('=');
-  return (at > 0 ? value.slice(0, at + 1) : '') + encodeURIComponent(value.slice(at + 1).toWellFormed());
+  const [, name = '', sign, rest = value] = /^([^=]*)(=)(.*)$/s.exec(value) ?? /^([^@]*)(@)(.*)$/s.exec(value) ?? [];
+  const bytes = sign === '@' ? readFile(rest) : Buffer.from(rest);
+  const escaped = (byte: string) => `%${Buffer.from(byte, 'latin1').toString('hex').toUpperCase()}`;
+  return (name && `${name}=`) + bytes.toString('latin1').replace(/[^\w.~-]/g, escaped);
+}
+
+/** Browsers on Windows also offer the command for cmd and for PowerShell, which quote in other ways. */
+function checkWrittenForBash(words: readonly string[]): void {
+  const start = words.slice(0, 2).join(' ');
+  const isCmd = /^\s*(curl(\.exe)?\s+)?\^["h]/.test(start) || words.includes('^') || /^\s*curl.*\^\r?\n/.test(start);
+  const isPowerShell = /^\s*(Invoke-(WebRequest|RestMethod)|(\$session )?= New-Object)/i.test(start);
+  if (isCmd || isPowerShell)
+    throw new UserError(
+      `This command is written for ${isCmd ? 'cmd' : 'PowerShell'}. In the browser, choose "Copy as cURL (bash)" or "(POSIX)".`,
+    );
 }
 
 /** The file that `curl -c` writes. */

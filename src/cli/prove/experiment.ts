@@ -1,139 +1,213 @@
-import type { Client } from './client.js';
-import { type Burst, type Difference, Judge, type SerialRun, type ShowCell } from './judge.js';
+import type { Background } from './background.js';
+import { compareFirstRuns } from './first-run.js';
+import { type Difference, Judge, type SerialRun, type ShowCell } from './judge.js';
 import type { Observer } from './observer.js';
-import type { HttpRequest } from './request.js';
+import { operationName } from './operation.js';
+import type { Effort } from './options.js';
+import { excerptOf, tally } from './replies.js';
+import { isAccepted, isServerError } from './request.js';
+import { JOB_MS, type ObservedBurst, type ObservedRun, Runner } from './runner.js';
 import type { SpanLog } from './span-log.js';
-import { type Change, changeBetween } from './state/changes.js';
-import { idOf, type Measure, measuresIn } from './state/measures.js';
-import type { State } from './state/state.js';
-import { checkAccepted, ordersOf, sendAtOnce, sendInTurn, type Sent, type Trial } from './trial.js';
+import { offsetsForCopies, offsetsForPair, type StartOffsets } from './start-offsets.js';
+import { distinctMeasures, idOf, type Measure } from './state/measures.js';
+import { checkAccepted, NotTested, ordersOf, refusalIn, type Sender, type Trial } from './trial.js';
 
-/** How long the data is watched for writes that come after the reply. */
-const GLANCE_MS = 100;
-const PATIENCE_MS = 500;
-const MAX_WAITS = 10;
+/** How long the data is watched after the first serial run, and at least before a difference counts. */
+const SHORT_WATCH_MS = 100;
+const LONG_WATCH_MS = 1000;
+/** Rounds beyond `--rounds`, in which something that was seen once may be seen again. */
+const MAX_EXTRA_ROUNDS = 30;
 
-export interface Setup {
-  readonly client: Client;
+export interface Setup extends Effort {
+  readonly client: Sender;
   readonly spans: SpanLog;
-  readonly copies: number;
-  readonly rounds: number;
+  readonly background: Background;
   readonly isIgnored: (measure: Measure) => boolean;
   readonly show: ShowCell;
   readonly pause: (ms: number) => Promise<void>;
+  /** Undefined if the application was running already. */
+  readonly restart?: (() => Promise<void>) | undefined;
+}
+
+export interface Evidence {
+  readonly burst: ObservedBurst;
+  /** For each order of the requests, how the burst differs from it. */
+  readonly differences: Difference[][];
+  /** What differed in this burst or in the one before it. */
+  readonly measures: Measure[];
 }
 
 export interface Comparison {
-  readonly serial: readonly (SerialRun & Sent)[][];
-  readonly bursts: readonly Sent[];
-  readonly compared: readonly Measure[];
-  readonly varying: readonly Measure[];
-  /** For each order of the requests, how the last burst differs from it. Nothing if every burst was explained. */
-  readonly differences: Difference[][] | undefined;
+  readonly serial: readonly ObservedRun[][];
+  readonly bursts: readonly ObservedBurst[];
+  readonly judge: Judge;
+  /** Undefined if no race was shown. */
+  readonly evidence: Evidence | undefined;
+  /** What requests change, and the application also changes in the background. */
+  readonly background: Measure[];
+  /** Differences that were seen in one burst and never again. */
+  readonly unconfirmed: Difference[];
 }
 
 /** Runs a trial's requests in turn and at once, and compares what they leave. */
 export class Experiment {
+  private readonly runner: Runner;
   private readonly orders: number[][];
-  /** Measures that move without any request, such as an uptime. */
-  private readonly restless = new Set<string>();
-  private writesLate = false;
+  private serial: ObservedRun[][];
+  private judge!: Judge;
+  private readonly bursts: ObservedBurst[] = [];
+  private extraRoundsLeft = MAX_EXTRA_ROUNDS;
+  private readonly unconfirmed: Difference[] = [];
+  /** Measures that differ even when the requests do not overlap, as behind a debouncing queue. */
+  private readonly failedControl = new Set<string>();
 
   constructor(
     private readonly trial: Trial,
-    private readonly observer: Observer,
+    observer: Observer,
     private readonly setup: Setup,
   ) {
+    this.runner = new Runner(trial, observer, setup);
     this.orders = ordersOf(trial, setup.copies);
+    this.serial = this.orders.map(() => []);
   }
 
   async run(): Promise<Comparison> {
-    await this.warmUp();
-    const serial = this.orders.map((): (SerialRun & Sent)[] => []);
-    const runEachOrder = async (watchMs: number) => {
-      for (const [at, order] of this.orders.entries()) serial[at]!.push(await this.inTurn(order, watchMs));
-      return new Judge(serial, (measure) => this.isIgnored(measure), this.setup.show);
-    };
-    await runEachOrder(GLANCE_MS);
-    let judge = await runEachOrder(0);
-    const bursts: Sent[] = [];
-    let differences: Difference[][] | undefined;
-    while (!differences && bursts.length < this.setup.rounds) {
-      const { readAgain, ...burst } = await this.atOnce(this.orders[bursts.length % this.orders.length]!);
-      bursts.push(burst);
-      if (!judge.differences(burst)) continue;
-      // Before it counts, its last writes must have come, and a serial run must still behave as it did before.
-      const settled = await readAgain();
-      judge = await runEachOrder(GLANCE_MS);
-      differences = judge.differences(settled);
+    const warmUp = this.trial.recorded ? [] : await this.runEachOrder();
+    if (warmUp.length > 0) checkAccepted(this.trial, warmUp);
+    await this.calibrate();
+    const firstRuns = this.trial.recorded ?? warmUp;
+    const startsAlike =
+      warmUp.length === 0 || this.runner.movedBetween(warmUp[0]!.start, this.serial[0]![0]!.start).length === 0;
+    this.checkNotUsedUp(firstRuns, startsAlike);
+    const evidence = (await this.findDifference()) ?? (await this.findServerError());
+    if (evidence && startsAlike) this.checkProcessMemory(firstRuns, evidence);
+    // A token may have expired since the serial runs.
+    if (!evidence && this.trial.recorded && this.bursts.slice(-2).every((burst) => refusalIn(this.trial, [burst])))
+      checkAccepted(this.trial, await this.runEachOrder());
+    const { serial, bursts, judge, unconfirmed } = this;
+    const moved = distinctMeasures(serial.flat().flatMap((run) => run.moved.flat()));
+    const background = moved.filter((measure) => this.isIgnored(measure) && !this.setup.isIgnored(measure));
+    return { serial, bursts, judge, evidence, background, unconfirmed };
+  }
+
+  private isIgnored = (measure: Measure) => this.failedControl.has(idOf(measure)) || this.runner.isIgnored(measure);
+
+  private async runEachOrder(): Promise<ObservedRun[]> {
+    const runs: ObservedRun[] = [];
+    for (const order of this.orders) runs.push(await this.runner.inTurn(order));
+    return runs;
+  }
+
+  private async addSerialRuns(): Promise<void> {
+    for (const [at, run] of (await this.runEachOrder()).entries()) this.serial[at]!.push(run);
+    this.judge = new Judge(this.serial, this.isIgnored, this.setup.show);
+  }
+
+  /** Two serial runs of each order show what varies by itself. */
+  private async calibrate(): Promise<void> {
+    this.serial = this.orders.map(() => []);
+    await this.addSerialRuns();
+    if (this.trial.recorded) checkAccepted(this.trial, this.serial.flat());
+    await this.runner.watchBackground(this.judge.comparesSomething ? SHORT_WATCH_MS : JOB_MS);
+    await this.addSerialRuns();
+    if (this.judge.comparesSomething || this.runner.waitsForJobs || !this.setup.background.hasJobs) return;
+    this.runner.waitsForJobs = true;
+    await this.calibrate();
+  }
+
+  private async findDifference(): Promise<Evidence | undefined> {
+    const offsets = this.startOffsets();
+    for (let round = 0; round < this.setup.rounds; round++) {
+      const burst = await this.runner.atOnce(this.orders[0]!, offsets.next());
+      this.bursts.push(burst);
+      offsets.learn(this.judge.orderShownBy(burst));
+      const evidence = this.judge.differences(burst) && (await this.confirm(burst));
+      if (evidence) return evidence;
     }
-    return { serial, bursts, compared: judge.compared, varying: judge.varying, differences };
+    return undefined;
   }
 
-  /** The first requests fill caches, and create rows that a reset may leave in place. */
-  private async warmUp(): Promise<void> {
-    const { client, spans, pause } = this.setup;
-    const sent: Sent[] = [];
-    let requests: readonly HttpRequest[] = [];
-    for (const order of this.orders)
-      sent.push(await sendInTurn(client, (requests = await this.trial.prepare()), order));
-    checkAccepted(this.trial, sent);
-    await this.observer.focusOn(() => spans.of(sent.map(({ batch }) => batch)));
-    const moves = async (ms: number) => {
-      const before = await this.observer.read(requests[0]!);
-      await pause(ms);
-      return measuresIn(changeBetween(before, await this.observer.read(requests[0]!)));
-    };
-    if ((await moves(GLANCE_MS)).length === 0) return;
-    // Late writes end, and a counter of the application's own does not.
-    await pause(2 * PATIENCE_MS);
-    for (const measure of await moves(PATIENCE_MS)) this.restless.add(idOf(measure));
+  /** A difference counts if it comes again, and neither waiting nor sending the requests in turn brings it about. */
+  private async confirm(first: ObservedBurst): Promise<Evidence | undefined> {
+    const second = await this.repeat([first.offsetsMs], (burst) => this.judge.differences(burst) !== undefined);
+    // If a periodic job caused both, it runs again within the time that lay between them.
+    await this.runner.watchBackground(Math.max(LONG_WATCH_MS, second ? 1.2 * (second.batch.to - first.batch.from) : 0));
+    await this.addSerialRuns();
+    for (const order of this.orders) {
+      const control = this.judge.differences(await this.runner.backToBack(order));
+      for (const difference of control?.flat() ?? []) this.failedControl.add(idOf(difference));
+    }
+    this.judge = new Judge(this.serial, this.isIgnored, this.setup.show);
+    const earlier = this.judge.differences(first)?.flat();
+    const differences = second && this.judge.differences(second);
+    if (earlier && differences)
+      return { burst: second, differences, measures: distinctMeasures([...earlier, ...differences.flat()]) };
+    this.unconfirmed.push(...(earlier ?? []));
+    return undefined;
   }
 
-  private async inTurn(order: readonly number[], watchMs: number): Promise<SerialRun & Sent> {
-    const requests = await this.trial.prepare();
-    const read = () => this.observer.read(requests[0]!);
-    const start = await read();
-    const [changes, moved] = [[new Map()] as Change[], [] as Measure[][]];
-    let last = start;
-    const sent = await sendInTurn(this.setup.client, requests, order, async () => {
-      const state = this.writesLate ? await this.settled(read, PATIENCE_MS) : await read();
-      changes.push(changeBetween(start, state));
-      moved.push(measuresIn(changeBetween(last, state)));
-      last = state;
+  /** A server error that no serial run has. It must come with two or three copies too, or it may be overload. */
+  private async findServerError(): Promise<Evidence | undefined> {
+    const fails = ({ answers }: Pick<SerialRun, 'answers'>) => answers.some(isServerError);
+    const first = this.bursts.find(fails);
+    if (!first || this.serial.flat().some(fails)) return undefined;
+    const sizes = first.offsetsMs.length > 2 ? [2, 2, 3] : [2];
+    const burst = await this.repeat(
+      sizes.map((size) => (sizes.length > 1 ? Array<number>(size).fill(0) : first.offsetsMs)),
+      fails,
+    );
+    if (!burst) return undefined;
+    // A server that fails now and then, whatever it is sent, fails in as many serial requests too.
+    for (let sent = 0; sent < this.bursts.indexOf(burst) - this.bursts.indexOf(first) + 1; sent++)
+      if (fails(await this.runner.backToBack(this.orders[sent % this.orders.length]!))) return undefined;
+    const differences = this.serial.map(([run]): Difference[] => {
+      const inTurn = `no server error (${tally(run!.answers.slice(0, burst.answers.length))})`;
+      const atOnce = `a server error (${tally(burst.answers)}${excerptOf(burst.answers.find(isServerError)!)})`;
+      return [{ table: '', kind: 'failed', requests: burst.answers.length, inTurn, atOnce }];
     });
-    if (this.writesLate || watchMs === 0) return { ...sent, changes, moved };
-    const isBlank = !this.differs(start, last);
-    this.writesLate = this.differs(last, await this.settled(read, isBlank ? PATIENCE_MS : watchMs));
-    return this.writesLate ? this.inTurn(order, watchMs) : { ...sent, changes, moved };
+    return { burst, differences, measures: [] };
   }
 
-  private async atOnce(order: readonly number[]): Promise<Burst & Sent & { readAgain: () => Promise<Burst> }> {
-    const requests = await this.trial.prepare();
-    const read = () => this.observer.read(requests[0]!);
-    const start = await read();
-    const sent = await sendAtOnce(this.setup.client, requests, order);
-    const ending = (state: State) => ({ ...sent, change: changeBetween(start, state) });
-    const readAgain = async () => ending(await this.settled(read, PATIENCE_MS));
-    return { ...(this.writesLate ? await readAgain() : ending(await read())), readAgain };
-  }
-
-  /** The state once it has stayed the same for `quietMs`. */
-  private async settled(read: () => Promise<State>, quietMs: number): Promise<State> {
-    let state = await read();
-    for (let waits = 0; waits < MAX_WAITS; waits++) {
-      await this.setup.pause(quietMs);
-      const before = state;
-      if (!this.differs(before, (state = await read()))) break;
+  /** Bursts with each of the offsets in turn, until one is as wanted. */
+  private async repeat(offsets: readonly (readonly number[])[], isWanted: (burst: ObservedBurst) => boolean) {
+    for (let round = 0; this.extraRoundsLeft-- > 0; round++) {
+      const offsetsMs = offsets[round % offsets.length]!;
+      const burst = await this.runner.atOnce(this.orders[0]!.slice(0, offsetsMs.length), offsetsMs);
+      this.bursts.push(burst);
+      if (isWanted(burst)) return burst;
     }
-    return state;
+    return undefined;
   }
 
-  private differs(before: State, after: State): boolean {
-    return measuresIn(changeBetween(before, after)).some((measure) => !this.isIgnored(measure));
+  private startOffsets(): StartOffsets {
+    const [first, second] = this.serial.map((runs) =>
+      Math.min(...runs.map(({ answers }) => answers[0]!.durationMs ?? 0)),
+    );
+    return second === undefined ? offsetsForCopies(this.setup.copies, first!) : offsetsForPair(first!, second);
   }
 
-  private isIgnored(measure: Measure): boolean {
-    return this.restless.has(idOf(measure)) || this.setup.isIgnored(measure);
+  private checkNotUsedUp(firstRuns: readonly SerialRun[], startsAlike: boolean): void {
+    const { isUsedUp } = compareFirstRuns(firstRuns, this.serial, this.judge, this.isIgnored);
+    if (!isUsedUp && !refusalIn(this.trial, this.serial.flat())) return;
+    const { answers } =
+      this.serial.map(([run]) => run!).find(({ answers }) => !isAccepted(answers[0]!)) ?? this.serial[0]![0]!;
+    const name = operationName(this.trial.requests[answers[0]!.request]!);
+    const what = `${name} worked only the first time. Later it got ${tally(answers.slice(0, 1))}${excerptOf(answers[0]!)}`;
+    if (startsAlike) throw new NotTested('process memory', `${what}. ${REMEMBERS}`);
+    throw new NotTested('refused', `${what}. The warm-up used it up, and the reset does not undo that. Try --restore.`);
+  }
+
+  private checkProcessMemory(firstRuns: readonly SerialRun[], { measures }: Evidence): void {
+    const first = compareFirstRuns(firstRuns, this.serial, this.judge, this.isIgnored);
+    const changesOtherwise = first.measures.some(({ table }) => measures.some((measure) => measure.table === table));
+    if (!first.answersOtherwise && !changesOtherwise) return;
+    const name = this.trial.requests.map(operationName).join(' against ');
+    throw new NotTested(
+      'process memory',
+      `${name} did something else at once than in turn, but that proves nothing: from the same data, it also did something else the first time than later. ${REMEMBERS}`,
+    );
   }
 }
+
+const REMEMBERS =
+  'The application keeps state that is not restored, such as a cache. Name every store with --database, or give the command that starts it, so that it is restarted before each run.';

@@ -1,115 +1,130 @@
-import { hash } from 'node:crypto';
+// A proof as a finding, for reports, baselines and accepted races.
 import { type Acceptance, reasonToSilence } from '../../core/races/findings/accepted.js';
 import type { Finding } from '../../core/races/findings/finding.js';
-import type { AccessView } from '../../core/races/findings/occurrence.js';
+import { digest } from '../../core/races/findings/ids.js';
+import { type AccessView, isoTime } from '../../core/races/findings/occurrence.js';
 import type { Prediction } from '../../core/races/findings/prediction.js';
-import { type RaceType, severityOf } from '../../core/races/race.js';
+import type { RaceType } from '../../core/races/race.js';
+import type { AnalysisResult } from '../report/analyze-spans.js';
+import type { Evidence } from './experiment.js';
+import { isAbout, type RequestStatements, statementsOn } from './explanation.js';
 import type { Difference } from './judge.js';
+import { operationName } from './operation.js';
 import { type Proof, statesText } from './proof.js';
 import { type HttpRequest, labelOf } from './request.js';
 import { nameOf } from './state/measures.js';
-import type { Sent } from './trial.js';
 
 export type ProvenFinding = Finding & { readonly proof?: Proof };
 
 export const isSure = ({ confidence }: Finding | Prediction): boolean =>
   confidence === 'confirmed' || confidence === 'likely';
 
-/** The first of the candidates that is about what differs, or else the first that is sure or of high risk. */
-export function explanationFor(
-  differences: readonly Difference[],
-  candidates: readonly (Finding | Prediction)[],
-): Finding | Prediction | undefined {
-  const wordsOf = ({ variable, accesses }: Finding | Prediction) =>
-    new Set([variable, ...accesses.map(({ statement }) => statement)].join(' ').toLowerCase().split(/\W+/));
-  const names = (name: (difference: Difference) => string | undefined) => (finding: Finding | Prediction) =>
-    differences.some((difference) => wordsOf(finding).has(name(difference)?.toLowerCase() ?? ' '));
-  const isOnTable = ({ variable }: Finding | Prediction) =>
-    differences.some(({ table }) => table !== '' && variable.toLowerCase().split(/\W+/).includes(table.toLowerCase()));
-  const fitting = candidates.filter(({ type }) => type !== 'lock-order');
-  return (
-    fitting.find(isOnTable) ??
-    fitting.find(names(({ table }) => table || undefined)) ??
-    fitting.find(names(({ column }) => column?.split('.').at(-1))) ??
-    fitting.find((one) => (one.confidence === 'predicted' ? one.risk === 'high' : isSure(one)))
-  );
-}
-
-export function confirmed(finding: Finding | Prediction, proof: Proof): ProvenFinding {
-  const explanation = `${statesText(proof.states!)} ${finding.explanation}`;
-  const noLongerPredicted = { risk: undefined, reasons: undefined, prove: undefined };
-  const examples = finding.confidence === 'predicted' ? [] : finding.examples;
-  return { ...finding, ...noLongerPredicted, confidence: 'confirmed', explanation, examples, proof };
-}
-
-const CHECK_PASSED_TWICE =
+const CHECK_AND_ACT_AS_ONE =
   'Make the check and the change one step: put the condition into the UPDATE and test how many rows it changed, or lock the row before the check. If there must be only one such row, add a unique index.';
 
-const BY_KIND: Record<Difference['kind'], { type: RaceType; cause: string; fix: string }> = {
+/** What is usual for each way in which the states can differ. */
+const BY_KIND: Record<Difference['kind'], { type: RaceType; fix: string }> = {
   lost: {
     type: 'lost-update',
-    cause: "Most likely one request's write replaced another's.",
     fix: 'Hold one lock from the read to the write, or make the update a single atomic operation.',
   },
-  extra: {
-    type: 'check-then-act',
-    cause: 'Most likely several requests passed a check before any of them acted.',
-    fix: CHECK_PASSED_TWICE,
-  },
-  accepted: {
-    type: 'check-then-act',
-    cause: 'More requests were accepted than any order allows.',
-    fix: CHECK_PASSED_TWICE,
-  },
+  extra: { type: 'check-then-act', fix: CHECK_AND_ACT_AS_ONE },
+  accepted: { type: 'check-then-act', fix: CHECK_AND_ACT_AS_ONE },
   repeated: {
     type: 'write-skew',
-    cause: 'Most likely several requests worked out a new row from the same rows.',
     fix: 'Lock a row that all these requests share before the read, or use a SERIALIZABLE transaction and retry it.',
+  },
+  failed: {
+    type: 'check-then-insert',
+    fix: "Look for the error in the application's log. If a unique or foreign key refused a write, catch that and answer as a later request is answered. If it was a deadlock or a serialization failure, retry the transaction.",
   },
 };
 
-/** For a difference of which the spans say nothing. Its type is a guess from the way in which the states differ. */
-export function unexplained(
-  requests: readonly HttpRequest[],
-  differences: readonly Difference[],
-  { answers, batch }: Sent,
-  accepted: readonly Acceptance[],
-): Finding {
-  const difference = differences.find(({ kind }) => kind !== 'lost') ?? differences[0]!;
-  const { type, cause, fix } = BY_KIND[difference.kind];
-  const variable = nameOf(difference) || 'the output of --observe';
-  const routes = [...new Set(requests.map(labelOf))].sort();
-  // The id must not depend on which of the differences this burst happened to show.
-  const id = hash(
-    'sha256',
-    JSON.stringify(['proven', routes.map((route) => route.replace(/[\w-]*\d[\w-]*/g, '*'))]),
-  ).slice(0, 12);
-  const time = new Date(batch.from).toISOString();
-  const service = requests[0]!.url.host;
-  const accesses = (['A', 'B'] as const).map((side, at): AccessView => {
-    const route = labelOf(requests[answers[at]!.request]!);
-    const place = { trace_id: batch.traceIds[at]!, span_id: '', service, instance: service, route, location: null };
-    const timing = { time, offset_ms: 0, duration_ms: batch.to - batch.from };
-    return { side, ...place, ...timing, access: 'Write', statement: route, variable, locks: [], lost: false };
-  });
+export interface ProvenTrial {
+  readonly requests: readonly HttpRequest[];
+  readonly evidence: Evidence;
+  readonly proof: Proof;
+  /** What the rules say of the spans of the evidence, and the statements in those spans. */
+  readonly analysis: Pick<AnalysisResult, 'findings' | 'predictions'>;
+  readonly statements: readonly RequestStatements[];
+}
+
+export function provenFinding(trial: ProvenTrial, accepted: readonly Acceptance[]): ProvenFinding {
+  const { requests, evidence, proof, analysis } = trial;
+  const isRelevant = (found: Finding | Prediction) => evidence.measures.some((measure) => isAbout(found, measure));
+  const observed = analysis.findings.find(isRelevant);
+  const described = observed ?? unexplained(trial);
+  const id = digest(JSON.stringify(['proven', proof.operation_id, proof.differs]), 12);
+  // Earlier releases gave a proof the id of a finding or a prediction, or else one made from the routes alone.
+  const formerIds = [...analysis.findings, ...analysis.predictions]
+    .filter(isRelevant)
+    .flatMap((found) => [found.id, ...found.former_ids]);
+  const masked = routesOf(requests).map((route) => route.replace(/[\w-]*\d[\w-]*/g, '*'));
+  formerIds.push(digest(JSON.stringify(['proven', masked]), 12));
+  const { variable, pattern, routes } = described;
   return {
+    ...described,
     id,
-    former_ids: [],
-    type,
-    severity: severityOf(type),
+    former_ids: [...new Set(formerIds)],
+    severity: evidence.measures.length > 0 ? 'critical' : 'warning',
     confidence: 'confirmed',
+    explanation: `${statesText(proof.states!)} ${described.explanation}`,
+    silenced:
+      observed?.silenced ?? reasonToSilence(accepted, { id, formerIds, variable, pattern, routePairs: [routes] }),
+    proof,
+  };
+}
+
+const routesOf = (requests: readonly HttpRequest[]) => [...new Set(requests.map(labelOf))].sort();
+
+/** For a difference that no rule explains. Its type and its fix go by the way in which the states differ. */
+function unexplained({
+  requests,
+  evidence,
+  statements,
+}: ProvenTrial): Omit<Finding, 'id' | 'former_ids' | 'severity' | 'confidence'> {
+  const { answers, batch } = evidence.burst;
+  const differences = evidence.differences.flat();
+  const difference = differences.find(({ kind }) => kind !== 'lost') ?? differences[0]!;
+  const { type, fix } = BY_KIND[difference.kind];
+  const requestAt = (at: number) => requests[answers[Math.max(0, at)]!.request]!;
+  const seen = statementsOn(evidence.measures, statements, (traceId) =>
+    labelOf(requestAt(batch.traceIds.indexOf(traceId))),
+  );
+  const fallback =
+    difference.kind === 'failed' ? (seen[0]?.variable ?? operationName(requests[0]!)) : 'the output of --observe';
+  const variable = nameOf(difference) || fallback;
+  const time = isoTime(batch.from);
+  const service = requests[0]!.url.host;
+  const wholeRequests = (['A', 'B'] as const).map((side, at): AccessView => {
+    const place = {
+      trace_id: batch.traceIds[at]!,
+      span_id: '',
+      service,
+      instance: service,
+      route: labelOf(requestAt(at)),
+    };
+    const timing = { time, offset_ms: evidence.burst.offsetsMs[at]!, duration_ms: answers[at]!.durationMs ?? 0 };
+    const statement = operationName(requestAt(at));
+    return { side, ...place, ...timing, access: 'Write', statement, variable, locks: [], location: null, lost: false };
+  });
+  const accesses = seen.length > 0 ? seen : wholeRequests.sort((a, b) => a.offset_ms - b.offset_ms);
+  return {
+    type,
     variable,
     pattern: variable,
     count: 1,
     first_seen: time,
     last_seen: time,
     services: [service],
-    routes,
-    trace_ids: batch.traceIds.slice(0, 2),
-    explanation: `No span shows how it happened. ${cause}`,
+    routes: routesOf(requests),
+    trace_ids: [...new Set(accesses.map((access) => access.trace_id))],
+    explanation:
+      seen.length > 0
+        ? 'The cause is unknown. These are the statements on that data, as two of the requests ran them.'
+        : 'The cause is unknown: no span shows the statements on that data.',
     suggestion: fix,
     accesses,
     examples: [],
-    silenced: reasonToSilence(accepted, { id, variable, pattern: variable, routePairs: [routes] }),
   };
 }

@@ -3,6 +3,7 @@ import { z } from 'zod';
 import { fileErrorText, messageOf, UserError } from '../../util/errors.js';
 import { detectEncoding } from '../../util/text.js';
 import { withOneCookieHeader } from './curl.js';
+import { multipartBody, partOf } from './multipart.js';
 import { type Header, headerOf, type HttpRequest, isHttpToken, isUrl, labelOf, type Reply } from './request.js';
 
 /** A request of a recorded visit, with the reply that it got then. */
@@ -97,11 +98,10 @@ function bodyOf(data: z.infer<typeof content>, type: string): Buffer | undefined
     return Buffer.from(
       new URLSearchParams(data.params.map(({ name, value }): [string, string] => [name, value ?? ''])).toString(),
     );
-  const parts = data.params.map(({ name, value, fileName }) => {
-    const file = fileName ? `; filename="${fileName}"` : '';
-    return `--${boundary}\r\nContent-Disposition: form-data; name="${name}"${file}\r\n\r\n${value ?? ''}\r\n`;
-  });
-  return Buffer.from(`${parts.join('')}--${boundary}--\r\n`);
+  const parts = data.params.map(({ name, value, fileName }) =>
+    partOf(name, Buffer.from(value ?? ''), fileName || undefined),
+  );
+  return multipartBody(parts, boundary).body;
 }
 
 function replyOf(response: z.infer<typeof entry>['response']): Reply {

@@ -10,8 +10,18 @@ const COMMAND_TIMEOUT_MS = 300_000;
 /** What `--reset` or `--observe` names: a shell command, or a URL. Returns what it prints. */
 export type Hook = (tested: HttpRequest) => Promise<string>;
 
-export function hookFor(flag: '--reset' | '--observe', text: string, client: Client, hosts: AllowedHosts): Hook {
-  if (!isUrl(text)) return () => runCommand(flag, text);
+interface HookContext {
+  readonly client: Client;
+  readonly hosts: AllowedHosts;
+  readonly interrupted?: AbortSignal;
+}
+
+export function hookFor(
+  flag: '--reset' | '--observe',
+  text: string,
+  { client, hosts, interrupted }: HookContext,
+): Hook {
+  if (!isUrl(text)) return () => runCommand(flag, text, interrupted);
   const url = parseUrl(text);
   hosts.check(url.hostname);
   return (tested) => {
@@ -43,15 +53,19 @@ function redirectOf({ status, headers: { location } }: Reply, from: URL): URL | 
     : undefined;
 }
 
-function runCommand(flag: string, command: string): Promise<string> {
+function runCommand(flag: string, command: string, signal: AbortSignal | undefined): Promise<string> {
   return new Promise((resolve, reject) => {
-    const child = exec(command, { maxBuffer: 2 ** 26, timeout: COMMAND_TIMEOUT_MS }, (error, stdout, stderr) => {
-      if (!error) return resolve(stdout);
-      // The command is not repeated, since it may hold a password.
-      const cause =
-        typeof error.code === 'number' ? `failed with exit code ${error.code}` : 'was stopped before its end';
-      reject(new UserError(`The command of ${flag} ${cause}.\n${lastLines(stderr || stdout)}`.trimEnd()));
-    });
+    const child = exec(
+      command,
+      { maxBuffer: 2 ** 26, timeout: COMMAND_TIMEOUT_MS, signal },
+      (error, stdout, stderr) => {
+        if (!error) return resolve(stdout);
+        // The command is not repeated, since it may hold a password.
+        const cause =
+          typeof error.code === 'number' ? `failed with exit code ${error.code}` : 'was stopped before its end';
+        reject(new UserError(`The command of ${flag} ${cause}.\n${lastLines(stderr || stdout)}`.trimEnd()));
+      },
+    );
     child.stdin?.end();
   });
 }

@@ -6,7 +6,7 @@ const bare = (host: string) => host.toLowerCase().replace(/^\[|\]$|\.$/g, '');
 /** Servers print 0.0.0.0 as their address, and a connection to it stays on this machine. */
 export const isThisMachine = (host: string): boolean => isLoopback(host) || host === '0.0.0.0';
 
-/** The hosts that `prove` may talk to: loopback, and those of `--allow-host`. */
+/** The hosts that an experiment may talk to: loopback, and those of `--allow-host`. */
 export class AllowedHosts {
   private readonly named: ReadonlySet<string>;
 
@@ -25,7 +25,7 @@ export class AllowedHosts {
   check(host: string): void {
     if (this.has(host)) return;
     throw new UserError(
-      `${host} is not this machine, and prove changes data. If it is a test system of your own, add --allow-host ${host}.`,
+      `${host} is not this machine, and the test changes data. If it is a test system of your own, add --allow-host ${host}.`,
     );
   }
 }

@@ -1,10 +1,11 @@
-import { countAccepted, replyKinds } from './replies.js';
+import { replyKinds } from './replies.js';
 import { isAccepted, type Reply } from './request.js';
 import type { Change } from './state/changes.js';
 import {
   cellsOf,
   changeOf,
   describe,
+  distinctMeasures,
   holdsKeys,
   idOf,
   isSame,
@@ -18,6 +19,7 @@ import {
 } from './state/measures.js';
 import { pointsToNewRow, repeatedValues, unfamiliarRows } from './state/new-rows.js';
 import type { Cell } from './state/state.js';
+import { doesHarm, type Surplus } from './surplus.js';
 
 /** A reply, with the index of the request that it answers. Copies have one index. */
 export interface Answer extends Reply {
@@ -40,8 +42,11 @@ export interface Burst {
 }
 
 export interface Difference extends Measure {
-  /** `lost`: fewer effects than in turn. `extra`: more. `repeated`: new rows share a value. `accepted`: only the replies differ. */
-  readonly kind: 'lost' | 'extra' | 'repeated' | 'accepted';
+  /**
+   * `lost`: fewer effects than in turn. `extra`: more. `repeated`: new rows share a value. `accepted`: more requests
+   * succeeded. `failed`: a request ended in a server error.
+   */
+  readonly kind: 'lost' | 'extra' | 'repeated' | 'accepted' | 'failed';
   /** How many requests of the serial run it is compared with. */
   readonly requests: number;
   readonly inTurn: string;
@@ -55,7 +60,7 @@ export class Judge {
   readonly compared: Measure[];
   /** Measures that differ between two serial runs. */
   readonly varying: Measure[];
-  private readonly kindOf: (reply: Reply) => string;
+  readonly kindOf: (reply: Reply) => string;
   /** How a request is answered that has no other before it. */
   private readonly firstKinds: ReadonlySet<string>;
   /** Each measure, joined with each kind of reply that has moved it. */
@@ -69,7 +74,7 @@ export class Judge {
   ) {
     const runs = orders.flat();
     const moved = [...runs.flatMap((run) => run.moved.flat()), ...dependingOnOrder(orders)];
-    const all = [...new Map(moved.map((measure) => [idOf(measure), measure])).values()].filter(
+    const all = distinctMeasures(moved).filter(
       (measure) => !isIgnored(measure) && !pointsToNewRow(measure, runs[0]!.changes),
     );
     const isSteady = (measure: Measure) =>
@@ -97,6 +102,36 @@ export class Judge {
     return byOrder.every(({ length }) => length > 0) ? byOrder : undefined;
   }
 
+  /** Whether a burst could show anything: by its data, or by more successes than a serial run has. */
+  get comparesSomething(): boolean {
+    const isLimited = (measure: Measure) =>
+      this.orders.flat().every(({ answers }) => {
+        const successes = answers.filter((answer) => this.succeeded(answer, measure)).length;
+        return successes > 0 && successes < answers.length;
+      });
+    return this.compared.length > 0 || this.varying.some(isLimited);
+  }
+
+  /** Whether more requests succeeded than in any order. */
+  acceptsMore(burst: Burst): boolean {
+    return this.surpluses(burst).length > 0;
+  }
+
+  /** The order of two requests whose data and replies the burst has, if only one of the orders has them. */
+  orderShownBy({ answers, change }: Burst): number | undefined {
+    const kinds = (some: readonly Answer[]) =>
+      some
+        .map((answer) => answer.request + this.kindOf(answer))
+        .sort()
+        .join();
+    const matches = this.orders.map(
+      ([run]) =>
+        kinds(run!.answers) === kinds(answers) &&
+        this.compared.every((measure) => isSame(read(run!.changes.at(-1)!, measure), read(change, measure))),
+    );
+    return matches.filter(Boolean).length === 1 ? matches.indexOf(true) : undefined;
+  }
+
   private isCompared(measure: Measure): boolean {
     return this.compared.some((known) => idOf(known) === idOf(measure));
   }
@@ -108,11 +143,12 @@ export class Judge {
 
   private differencesFrom(repeats: readonly SerialRun[], burst: Burst): Difference[] {
     const run = repeats[0]!;
+    if (this.compared.length + this.varying.length === 0) return this.rowsOnlyAtOnce(run, burst);
     const found = this.compared.flatMap((measure) => {
       const least = this.requestsNeeded(measure, run, burst);
-      return this.differenceIn(measure, run, least, burst) ?? this.repeatsIn(measure, repeats, least, burst);
+      return this.differenceIn(measure, repeats, least, burst) ?? this.repeatsIn(measure, repeats, least, burst);
     });
-    return found.length > 0 ? found : this.surplusOfReplies(repeats, burst);
+    return found.length > 0 ? found : this.harmfulSurplus(run, burst);
   }
 
   /** The length of the shortest start of a serial run that has as many successes as the burst. */
@@ -128,16 +164,26 @@ export class Judge {
   }
 
   /** A request that failed may still have been logged or counted, so each measure may match any longer run too. */
-  private differenceIn(measure: Measure, run: SerialRun, least: number, burst: Burst): Difference | undefined {
-    const [readings, seen] = [run.changes.map((change) => read(change, measure)), read(burst.change, measure)];
+  private differenceIn(
+    measure: Measure,
+    repeats: readonly SerialRun[],
+    least: number,
+    burst: Burst,
+  ): Difference | undefined {
+    const run = repeats[0]!;
+    const readings = run.changes.map((change) => read(change, measure));
+    const seen = read(burst.change, measure);
     if (readings.slice(least).some((reading) => isSame(reading, seen))) return undefined;
     const step = constantStep(readings);
     // More of what every request does once is the trace of a retry, and not of a check that was passed twice.
     if (step && reaches(seen, step, least)) return undefined;
-    const startsAlike = startAlike(measure, run, burst);
-    if (!step && (!startsAlike || this.countsRefusals(measure, run, burst))) return undefined;
+    const startsAlike = startAlike(measure, run, burst.change);
+    // Serial runs that began with other values have moved it equally far, so where it begins is of no account.
+    const movesAlike = repeats.some(({ changes }) => !startAlike(measure, run, changes.at(-1)!));
+    if (!step && (!(startsAlike || movesAlike) || this.countsRefusals(measure, run, burst))) return undefined;
     if (measure.column === undefined) {
-      const [most, unfamiliar] = [seen[0] as number, unfamiliarRows(measure.table, this.orders.flat(), burst.change)];
+      const most = seen[0] as number;
+      const unfamiliar = unfamiliarRows(measure.table, this.orders.flat(), burst.change);
       const fits = ([count]: Reading) => (count as number) <= most && (count as number) >= most - unfamiliar;
       if (readings.slice(least).some(fits)) return undefined;
     }
@@ -177,22 +223,44 @@ export class Judge {
     });
   }
 
-  /** The last item sold twice leaves a stock of 0 too. Creating or deleting one row twice does no such harm. */
-  private surplusOfReplies(repeats: readonly SerialRun[], burst: Burst): Difference[] {
-    const possible = Math.max(...repeats.map(({ answers }) => countAccepted(answers)));
-    const { answers, changes } = repeats[0]!;
-    const measure = this.compared.find(
-      ({ table, column }) =>
-        column !== undefined &&
-        cellsOf(changes.at(-1)!, table, column).length > 0 &&
-        !constantStep(changes.map((change) => read(change, { table, column }))),
-    );
-    const accepted = burst.answers.filter((answer) => measure && this.succeeded(answer, measure)).length;
-    if (accepted <= possible || !measure) return [];
+  /** More requests succeeded than in any order. */
+  private surpluses(burst: Burst): (Surplus & { possible: number })[] {
+    return [...this.compared, ...this.varying].flatMap((measure) => {
+      const successesIn = (answers: readonly Answer[]) => answers.filter((answer) => this.succeeded(answer, measure));
+      const possible = Math.max(...this.orders.flat().map(({ answers }) => successesIn(answers).length));
+      const successes = successesIn(burst.answers);
+      return successes.length > possible ? { measure, successes, possible, orders: this.orders } : [];
+    });
+  }
+
+  private harmfulSurplus({ answers, changes }: SerialRun, burst: Burst): Difference[] {
+    const surplus = this.surpluses(burst).find(doesHarm);
+    if (!surplus) return [];
+    const { measure, possible, successes } = surplus;
     const text = (change: Change, count: number) =>
       `${describe(change, measure, false, (cell) => this.show(cell, measure))} with ${count} accepted`;
-    const [inTurn, atOnce] = [text(changes.at(-1)!, possible), text(burst.change, accepted)];
+    const inTurn = text(changes.at(-1)!, possible);
+    const atOnce = text(burst.change, successes.length);
     return [{ ...measure, kind: 'accepted', requests: answers.length, inTurn, atOnce }];
+  }
+
+  /** Deleting a row and inserting it again leaves no trace in turn. */
+  private rowsOnlyAtOnce({ answers, changes }: SerialRun, burst: Burst): Difference[] {
+    if (!burst.answers.every((answer) => isAccepted(answer) && this.firstKinds.has(this.kindOf(answer)))) return [];
+    return measuresIn(burst.change)
+      .filter(
+        (measure) => measure.column === undefined && !this.isIgnored(measure) && read(burst.change, measure)[0] !== 0,
+      )
+      .map((measure) => {
+        const text = (change: Change) => describe(change, measure, false, String);
+        return {
+          ...measure,
+          kind: 'extra',
+          requests: answers.length,
+          inTurn: text(changes[0]!),
+          atOnce: text(burst.change),
+        };
+      });
   }
 }
 
@@ -226,12 +294,16 @@ function reaches(seen: Reading, step: readonly number[], times: number): boolean
   return seen.length === step.length && step.every((entry, at) => rounded(Number(seen[at]) / entry) >= times);
 }
 
-/** Whether the cells that the burst changed began with values that the serial run began with. */
-function startAlike({ table, column }: Measure, run: SerialRun, burst: Burst): boolean {
-  if (column === undefined || holdsKeys(column)) return true;
-  const starts = (change: Change) =>
-    cellsOf(change, table, column).flatMap(({ before }) => (before === undefined ? [] : [before]));
-  const [known, own] = [new Set(run.changes.flatMap(starts)), starts(burst.change)];
+/** The values with which the changed cells of a column began. */
+function startsOf(change: Change, { table, column }: Measure): Cell[] {
+  if (column === undefined || holdsKeys(column)) return [];
+  return cellsOf(change, table, column).flatMap(({ before }) => (before === undefined ? [] : [before]));
+}
+
+/** Whether the cells that a second run changed began with values that the first began with. */
+function startAlike(measure: Measure, run: SerialRun, change: Change): boolean {
+  const known = new Set(run.changes.flatMap((one) => startsOf(one, measure)));
+  const own = startsOf(change, measure);
   return known.size === 0 || own.length === 0 || own.some((value) => known.has(value));
 }
 

@@ -1,51 +1,52 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { parseDuration } from '../../collector/config/fields.js';
 import { fits } from '../../core/races/findings/accepted.js';
 import { UserError } from '../../util/errors.js';
 import type { DatabaseOptions } from '../database/database.js';
-import type { TracingOptions } from '../launch/traced-command.js';
+import type { TracingOptions } from '../launch/tracing.js';
 import type { GateOptions } from '../report/gate.js';
-import type { Client } from './client.js';
-import type { Setup } from './experiment.js';
 import { HIDDEN, isSecretName } from './secrets.js';
-import type { SpanLog } from './span-log.js';
-import { nameOf } from './state/measures.js';
-import { isMasked } from './state/state.js';
+import { type Measure, nameOf } from './state/measures.js';
+import { type Cell, isMasked, maskRandomIds } from './state/state.js';
 
-export interface ProveOptions extends GateOptions, TracingOptions, DatabaseOptions {
-  readonly reset?: string;
-  readonly observe?: string;
+/** The flags that `prove` and `explore` share. */
+export interface SessionOptions extends GateOptions, TracingOptions, DatabaseOptions {
+  readonly start?: string | undefined;
   readonly copies?: string;
   readonly rounds?: string;
   readonly har?: string;
   readonly listen?: string;
   readonly allowHost?: string[];
-  readonly ignore?: string[];
+  readonly ignore?: string[] | undefined;
   readonly timeout: string;
   readonly wait: string;
   readonly verbose?: boolean;
 }
 
-export function setupFor(options: Partial<ProveOptions>, isPair: boolean, client: Client, spans: SpanLog): Setup {
-  if (isPair && options.copies)
-    throw new UserError('--against sends each of the two requests once, so leave out --copies.');
-  const ignored = (options.ignore ?? []).flatMap((list) => list.toLowerCase().split(',')).map((name) => name.trim());
+/** How hard one trial is tried. */
+export interface Effort {
+  readonly copies: number;
+  readonly rounds: number;
+}
+
+export function effortFor({ copies, rounds }: Pick<SessionOptions, 'copies' | 'rounds'>, usual: Effort): Effort {
   return {
-    client,
-    spans,
-    copies: count('--copies', options.copies ?? '8', 2, 100),
-    // Two requests collide less often than eight.
-    rounds: count('--rounds', options.rounds ?? (isPair ? '20' : '5'), 1, 10_000),
-    isIgnored: (measure) =>
-      ignored.some((name) =>
-        [name, `${name}.*`, `*.${name}`].some((form) => fits(form, nameOf(measure).toLowerCase())),
-      ),
-    show(cell, { column = '' }) {
-      if (typeof cell !== 'string' || isMasked(cell)) return String(cell);
-      return isSecretName(column) ? HIDDEN : JSON.stringify(cell.length > 60 ? `${cell.slice(0, 60)}…` : cell);
-    },
-    pause: sleep,
+    copies: copies === undefined ? usual.copies : count('--copies', copies, 2, 100),
+    rounds: rounds === undefined ? usual.rounds : count('--rounds', rounds, 1, 10_000),
   };
+}
+
+export function ignoredBy(lists: readonly string[]): (measure: Measure) => boolean {
+  const names = lists.flatMap((list) => list.toLowerCase().split(',')).map((name) => name.trim());
+  const patterns = names.flatMap((name) => [name, `${name}.*`, `*.${name}`]);
+  return (measure) => patterns.some((pattern) => fits(pattern, nameOf(measure).toLowerCase()));
+}
+
+export function showCell(cell: Cell, { column = '' }: Measure): string {
+  if (typeof cell !== 'string') return String(cell);
+  if (isSecretName(column)) return HIDDEN;
+  const text = maskRandomIds(cell);
+  const short = text.length > 60 ? `${text.slice(0, 60)}…` : text;
+  return isMasked(text) ? short : JSON.stringify(short);
 }
 
 export function count(flag: string, text: string, least: number, most: number): number {

@@ -1,16 +1,21 @@
+import { digest } from '../../core/races/findings/ids.js';
 import { plural, printable } from '../../util/terminal.js';
 import { wrap } from '../report/text.js';
 import type { Comparison } from './experiment.js';
 import type { Difference } from './judge.js';
-import { MAX_ROWS } from './observer.js';
+import { operationName, operationPattern, requestName } from './operation.js';
 import { tally } from './replies.js';
-import { labelOf } from './request.js';
-import { type Measure, nameOf } from './state/measures.js';
-import type { Sent, Trial } from './trial.js';
+import type { HttpRequest } from './request.js';
+import { distinctMeasures, type Measure, measureText } from './state/measures.js';
+import type { Sent } from './trial.js';
 
 /** What was tried for one trial, and what came of it, as a JSON report has it. */
 export interface Proof {
   readonly requests: string[];
+  /** The same with the parameters that choose the code, such as `grant_type`. */
+  readonly operations: string[];
+  /** Equal for all requests of the same operations. */
+  readonly operation_id: string;
   readonly outcome: 'proven' | 'not reproduced' | 'not tested';
   readonly judged_by?: 'state' | 'spans';
   /** How many requests a burst has. */
@@ -20,7 +25,11 @@ export interface Proof {
   /** The statuses of one serial run, and of the burst that is the proof, or else of all bursts. */
   readonly replies?: { readonly in_turn?: string | undefined; readonly at_once: string };
   readonly compared?: string[];
-  readonly states?: States[];
+  /** Those of `compared` that a burst left differently, or `a server error`. */
+  readonly differs?: string[] | undefined;
+  readonly states?: States[] | undefined;
+  /** Where it is saved for `prove --replay`. */
+  readonly file?: string;
   readonly notes: string[];
 }
 
@@ -32,13 +41,27 @@ export interface States {
   readonly at_once: string;
 }
 
-const measureText = (measure: Measure) =>
-  measure.column === undefined ? `the rows of ${measure.table || 'the output'}` : nameOf(measure);
+function subjectOf(requests: readonly HttpRequest[]) {
+  return {
+    requests: requests.map(requestName),
+    operations: requests.map(operationName),
+    operation_id: digest(JSON.stringify([...new Set(requests.map(operationPattern))].sort()), 12),
+  };
+}
+
+export function untestedProof(requests: readonly HttpRequest[], reason: string): Proof {
+  return { ...subjectOf(requests), outcome: 'not tested', notes: [reason] };
+}
 
 /** For bursts that only the spans can judge. */
-export function proofBySpans({ requests }: Trial, bursts: readonly Sent[], isProven: boolean, notes: string[]): Proof {
+export function proofBySpans(
+  requests: readonly HttpRequest[],
+  bursts: readonly Sent[],
+  isProven: boolean,
+  notes: string[],
+): Proof {
   return {
-    requests: requests.map(labelOf),
+    ...subjectOf(requests),
     outcome: isProven ? 'proven' : 'not reproduced',
     judged_by: 'spans',
     copies: bursts[0]!.answers.length,
@@ -48,36 +71,39 @@ export function proofBySpans({ requests }: Trial, bursts: readonly Sent[], isPro
   };
 }
 
-export function proofByState(trial: Trial, comparison: Comparison, tooLarge: ReadonlySet<string>): Proof {
-  const { serial, bursts, compared, varying, differences } = comparison;
+const listOf = (measures: readonly Measure[]) => distinctMeasures(measures).map(measureText).join(', ');
+
+export function proofByState(requests: readonly HttpRequest[], comparison: Comparison): Proof {
+  const { serial, bursts, judge, evidence, background, unconfirmed } = comparison;
   const notes = [
-    compared.length === 0 &&
-      'Nothing was compared: sent in turn, the requests change no value that prove can see. Check --database or --observe.',
-    varying.length > 0 && `Left out, since two serial runs differ in it: ${varying.map(measureText).join(', ')}.`,
-    tooLarge.size > 0 &&
-      `Not read, with more than ${plural(MAX_ROWS, 'row')}: ${[...tooLarge].join(', ')}. Use --observe with a query for the rows that matter.`,
+    !evidence &&
+      unconfirmed.length > 0 &&
+      `One round differed in ${listOf(unconfirmed)}, and no other did. That proves nothing, since other traffic can cause it. Try more --rounds.`,
+    !evidence &&
+      bursts.some((burst) => judge.acceptsMore(burst)) &&
+      'More requests were accepted at once than in turn, with the same data and the same replies. That is harmless if the action is idempotent, as deleting twice is. Check that it sends no mail or payment twice.',
+    judge.varying.length > 0 && `Left out, since two serial runs differ in it: ${listOf(judge.varying)}.`,
+    background.length > 0 && `Left out, since the application changes it in the background: ${listOf(background)}.`,
   ].filter((note) => note !== false);
-  const shown = differences ? bursts.slice(-1) : bursts;
+  const shown = evidence ? [evidence.burst] : bursts;
+  const differs = evidence?.measures.map(measureText).sort();
   return {
-    ...proofBySpans(trial, bursts, differences !== undefined, notes),
+    ...proofBySpans(requests, bursts, evidence !== undefined, notes),
     judged_by: 'state',
     serial_runs: serial.flat().length,
     replies: { in_turn: tally(serial[0]![0]!.answers), at_once: tally(shown.flatMap(({ answers }) => answers)) },
-    compared: compared.map(measureText),
-    states: differences?.flatMap((ofOrder, order) => ofOrder.map((one) => statesOf(trial, order, one))),
+    compared: judge.compared.map(measureText),
+    differs: differs?.length === 0 ? ['a server error'] : differs,
+    states: evidence?.differences.flatMap((ofOrder, order) => ofOrder.map((one) => statesOf(requests, order, one))),
   };
 }
 
-function statesOf({ requests }: Trial, order: number, difference: Difference): States {
-  const [first, second] = order === 0 ? requests.map(labelOf) : requests.map(labelOf).reverse();
-  const labelled =
-    first === second
-      ? order === 0
-        ? 'The first and then the second'
-        : 'The second and then the first'
-      : `${first} and then ${second}`;
+function statesOf(requests: readonly HttpRequest[], order: number, difference: Difference): States {
+  const [first, second] = (order === 0 ? requests : requests.toReversed()).map(operationName);
+  const byPlace = order === 0 ? 'The first and then the second' : 'The second and then the first';
+  const both = first === second ? byPlace : `${first} and then ${second}`;
   return {
-    order: second ? labelled : `${plural(difference.requests, 'request')} in turn`,
+    order: second ? both : `${plural(difference.requests, 'request')} in turn`,
     in_turn: difference.inTurn,
     at_once: difference.atOnce,
   };
@@ -99,6 +125,10 @@ export function statesText(states: readonly States[]): string {
   return `${inTurn.join(' ')} At once they left ${isOneValue ? atOnce[0]!.slice(name.length) : atOnce.join(' and ')}.`;
 }
 
+export function subjectText({ operations: [first, second] }: Proof): string {
+  return second === undefined ? first! : `${first} against ${second === first ? 'another like it' : second}`;
+}
+
 /** What stands below the findings: the verdict, and how hard it was tried. */
 export function proofParagraph(proof: Proof, width: number): string {
   return linesOf(proof)
@@ -108,17 +138,18 @@ export function proofParagraph(proof: Proof, width: number): string {
 
 function linesOf(proof: Proof): string[] {
   const { requests, outcome, judged_by: judgedBy, copies, rounds = 0, replies, compared = [], notes } = proof;
-  const subject = requests.join(' against ');
   if (outcome === 'not tested') return [`Not tested: ${notes.join(' ')}`];
   const burst = requests.length > 1 ? 'both at once' : `${copies} copies at once`;
+  const tried = `${plural(rounds, 'round')} of ${burst}`;
   const verdict =
     outcome === 'proven'
-      ? `Proven: ${subject} races, ${judgedBy === 'state' ? `in round ${rounds} of` : `by the spans of ${plural(rounds, 'round')} of`} ${burst}.`
-      : `Not reproduced: ${subject}, in ${plural(rounds, 'round')} of ${burst}.`;
-  const isCleared = outcome === 'not reproduced' && compared.length > 0;
+      ? `Proven: ${subjectText(proof)} races, ${judgedBy === 'state' ? 'in' : 'by the spans of'} ${tried}.`
+      : `Not reproduced: ${subjectText(proof)}, in ${tried}.`;
   return [
     verdict,
-    ...(isCleared ? [`Each round left what a serial run leaves in ${compared.join(', ')}.`] : []),
+    ...(outcome === 'not reproduced' && compared.length > 0
+      ? [`Compared with serial runs: ${compared.join(', ')}.`]
+      : []),
     replies!.in_turn
       ? `Replies in turn: ${replies!.in_turn}. At once: ${replies!.at_once}.`
       : `Replies: ${replies!.at_once}.`,

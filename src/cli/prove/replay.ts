@@ -10,35 +10,41 @@ const TOKEN_LENGTH = 12;
 
 /** Plays a recorded visit again, with the cookies, tokens and ids that the application gives out this time. */
 export class Replay {
-  private readonly cookies = new Map<string, Map<string, string>>();
+  /** For each `name=value` of the recording, the value of this round. Two users have the same names, and other values. */
+  private readonly liveCookies = new Map<string, string>();
+  /** Cookies of this round whose recorded value is not known yet, since a browser may leave Set-Cookie out of the file. */
+  private readonly unmatchedCookies = new Map<string, string>();
+  /** Whether the recording has any cookie at all. Chrome exports none unless it is asked to. */
+  private showsCookies = false;
   private readonly tokens = new Map<string, string>();
   private readonly ids: { recorded: string; live: string; nouns: string }[] = [];
 
-  constructor(private readonly client: Client) {}
+  constructor(private readonly client: Pick<Client, 'send'>) {}
 
   async play({ request, reply: recorded }: Exchange): Promise<Reply> {
     const reply = await this.client.send(this.updated(request));
-    const jar = this.cookies.get(request.url.hostname) ?? new Map<string, string>();
-    this.cookies.set(request.url.hostname, new Map([...jar, ...cookiesSetBy(reply)]));
+    const recordedCookies = new Map(cookiesSetBy(recorded));
+    const sent = new Map(cookiesIn(headerOf(request, 'cookie') ?? ''));
+    for (const [name, value] of cookiesSetBy(reply)) {
+      if (recordedCookies.has(name)) this.matchCookie(name, recordedCookies.get(name)!, value);
+      else this.unmatchedCookies.set(name, value);
+      if (!recordedCookies.has(name) && sent.has(name)) this.matchCookie(name, sent.get(name)!, value);
+    }
     const live = valuesIn(reply);
     for (const [place, before] of valuesIn(recorded)) this.learn(place, before, live.get(place), request);
-    // A browser may leave Set-Cookie out of the file, and still show the cookie's value in a header or a form.
-    const sent = new Map(cookiesIn(headerOf(request, 'cookie') ?? ''));
-    for (const [name, value] of cookiesSetBy(reply)) this.learn('cookie', sent.get(name) ?? '', value, request);
     return reply;
   }
 
   updated(request: HttpRequest): HttpRequest {
+    const cookies = this.cookiesFor(request);
     const url = new URL(request.url);
-    const segments = url.pathname.split('/');
-    url.pathname = segments
-      .map((segment, at) => this.liveId(segments[at - 1] ?? '', segment) ?? this.withTokens(segment))
-      .join('/');
+    // Java's servers put the session after a semicolon, as in /orders/7;jsessionid=...
+    url.pathname = url.pathname.replace(
+      /(?<=([^/;]*)(?:;[^/]*)?\/)[^/;]+/g,
+      (segment, noun: string) => this.liveId(noun, segment) ?? segment,
+    );
+    url.pathname = this.withTokens(url.pathname);
     url.search = this.withIds(this.withTokens(url.search));
-    const cookies = new Map([
-      ...cookiesIn(headerOf(request, 'cookie') ?? ''),
-      ...(this.cookies.get(url.hostname) ?? []),
-    ]);
     const cookie = [...cookies]
       .filter(([, value]) => value !== '')
       .map((pair) => pair.join('='))
@@ -51,13 +57,35 @@ export class Replay {
     return { ...request, url, headers: cookie ? [...headers, ['Cookie', cookie]] : headers, body };
   }
 
+  private cookiesFor(request: HttpRequest): Map<string, string> {
+    const recorded = cookiesIn(headerOf(request, 'cookie') ?? '');
+    this.showsCookies ||= recorded.length > 0;
+    if (!this.showsCookies) return new Map(this.unmatchedCookies);
+    for (const [name, value] of recorded) {
+      const unmatched = this.unmatchedCookies.get(name);
+      if (unmatched !== undefined && !this.liveCookies.has(`${name}=${value}`))
+        this.matchCookie(name, value, unmatched);
+    }
+    return new Map(recorded.map(([name, value]) => [name, this.liveCookies.get(`${name}=${value}`) ?? value]));
+  }
+
+  /** A cookie's value may also stand in a header, a form or a path. */
+  private matchCookie(name: string, recorded: string, live: string): void {
+    this.liveCookies.set(`${name}=${recorded}`, live);
+    if (!this.showsCookies) this.unmatchedCookies.set(name, live);
+    this.learnToken(recorded, live);
+  }
+
+  private learnToken(recorded: string, live: string): void {
+    if (recorded.length < TOKEN_LENGTH || live === recorded || /\s/.test(recorded)) return;
+    for (const form of [String, encodeURIComponent, unescape])
+      this.tokens.set(form(recorded.toWellFormed()), form(live.toWellFormed()));
+  }
+
   private learn(place: string, recorded: string, live: string | undefined, request: HttpRequest): void {
     if (live === undefined) return;
-    if (recorded.length >= TOKEN_LENGTH) {
-      if (live === recorded || /\s/.test(recorded)) return;
-      for (const form of [String, encodeURIComponent, unescape])
-        this.tokens.set(form(recorded.toWellFormed()), form(live.toWellFormed()));
-    } else if (/\d/.test(recorded) && (holdsKeys(place) || place.startsWith('location'))) {
+    if (recorded.length >= TOKEN_LENGTH) this.learnToken(recorded, live);
+    else if (/\d/.test(recorded) && (holdsKeys(place) || place.startsWith('location'))) {
       this.ids.unshift({ recorded, live, nouns: `${place} ${request.url.pathname}`.toLowerCase() });
     }
   }
@@ -91,10 +119,10 @@ export class Replay {
 
 /** What a reply gives the browser to send back, by where it stands. */
 function valuesIn(reply: Reply): Map<string, string> {
-  const values = new Map(cookiesSetBy(reply).map(([name, value]) => [`cookie ${name}`, value]));
+  const values = new Map<string, string>();
   const segments = String(reply.headers.location ?? '')
     .replace(/^\w+:\/\/[^/]*/, '')
-    .split(/[/?&=]/);
+    .split(/[/?&=;]/);
   for (const [at, segment] of segments.entries()) values.set(`location ${at} ${segments[at - 1]}`, segment);
   const add = (place: string, value: unknown) => {
     if (isObject(value)) for (const key in value) add(dotted(place, key), value[key]);

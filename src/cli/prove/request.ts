@@ -1,4 +1,5 @@
 import { UserError } from '../../util/errors.js';
+import { isObject, parseJson } from './state/state.js';
 
 export type Header = readonly [name: string, value: string];
 
@@ -17,9 +18,22 @@ export interface Reply {
   readonly headers: Readonly<Record<string, string | string[] | undefined>>;
   /** The start of the body, or why no answer came. */
   readonly body: string;
+  /** From the request's last byte to the reply's. */
+  readonly durationMs?: number;
 }
 
-export const isAccepted = ({ status }: Reply): boolean => status >= 200 && status < 400;
+/** GraphQL refuses with 200 and a list of errors. */
+export function errorsIn({ body }: Reply): unknown[] {
+  const json = body.includes('"errors"') ? parseJson(body) : undefined;
+  return [json].flat().flatMap((one): unknown[] => (isObject(one) && Array.isArray(one.errors) ? one.errors : []));
+}
+
+export const isAccepted = (reply: Reply): boolean =>
+  reply.status >= 200 && reply.status < 400 && errorsIn(reply).length === 0;
+
+/** The application failed, as on an exception. A 502, 503 or 504 is how servers answer overload, and does not count. */
+export const isServerError = (reply: Reply): boolean =>
+  reply.status === 500 || JSON.stringify(errorsIn(reply)).includes('"INTERNAL_SERVER_ERROR"');
 
 /** Without the query, which may hold a token. */
 export const labelOf = ({ method, url }: HttpRequest): string => `${method} ${url.pathname}`;
@@ -40,6 +54,18 @@ export function parseUrl(text: string): URL {
   if (isUrl(whole) && !text.startsWith('/') && URL.canParse(whole)) return new URL(whole);
   const shown = text.replace(/[?#].*|[^/]*@/gs, '');
   throw new UserError(`"${shown}" is not an HTTP URL. Write it in full, such as http://localhost:3000/orders.`);
+}
+
+/** The same request for another server. */
+export function onServer(request: HttpRequest, origin: string): HttpRequest {
+  const { url } = request;
+  const headers = request.headers
+    .filter((header) => !isNamed(header, 'host'))
+    .map(([name, value]): Header => [
+      name,
+      /^(origin|referer)$/i.test(name) ? value.replace(url.origin, origin) : value,
+    ]);
+  return { ...request, url: new URL(origin + url.pathname + url.search), headers };
 }
 
 /** The pairs of a Cookie header. */

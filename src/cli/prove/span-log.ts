@@ -41,7 +41,10 @@ export class SpanLog {
   private isClosed = false;
 
   /** `waitMs` is how long spans may take to arrive. */
-  constructor(private readonly waitMs: number) {}
+  constructor(
+    private readonly waitMs: number,
+    private readonly interrupted?: AbortSignal,
+  ) {}
 
   add = (spans: readonly Span[]): void => {
     if (this.isClosed) return;
@@ -61,7 +64,7 @@ export class SpanLog {
     const waitFor = async (isWanted: (span: Span) => boolean, ms: number) => {
       const isComplete = () => arrived().filter((spans) => spans.some(isWanted)).length >= expected;
       for (const deadline = performance.now() + ms; !isComplete() && performance.now() < deadline;)
-        await sleep(20, undefined, { ref: false });
+        await sleep(20, undefined, { signal: this.interrupted });
       return isComplete();
     };
     const isOutermost = ({ parentId }: Span) => !parentId || batches.some(({ parentIds }) => parentIds.has(parentId));

@@ -1,3 +1,4 @@
+import type { StdioOptions } from 'node:child_process';
 import { accessSync, constants, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { fileErrorText, UserError } from '../../util/errors.js';
@@ -53,6 +54,12 @@ export class Gate {
   /** Plain data as it may be shown: without secrets, unless the options say otherwise. Ids stay as they are. */
   scrubbed<Data>(data: Data): Data {
     return this.options.scrub === false ? data : scrubReport(data, this.patterns);
+  }
+
+  /** For a command of the user's. A report that goes to standard output must not be mixed with what the command prints. */
+  commandStdio(): StdioOptions {
+    const { format, output } = this.options;
+    return ['inherit', format !== 'text' && !output ? process.stderr : 'inherit', 'inherit'];
   }
 
   /** Reports the findings and returns the exit code that they call for. `source` is the file that they came from. */

@@ -2,8 +2,6 @@ import { append } from '../../../core/multimap.js';
 import type { Row, State } from './state.js';
 
 export interface TableChange {
-  /** How many rows the table has afterwards. */
-  readonly size: number;
   readonly added: readonly Row[];
   readonly removed: readonly Row[];
   readonly updated: readonly { readonly before: Row; readonly after: Row }[];
@@ -36,7 +34,7 @@ function tableChange(before: readonly Row[], after: readonly Row[]): TableChange
     if (at < 0) added.push(row);
     else updated.push({ before: removed.splice(at, 1)[0]!, after: row });
   }
-  return { size: after.length, added, removed, updated };
+  return { added, removed, updated };
 }
 
 /** Pairs the rows that have the same name. */

@@ -1,5 +1,5 @@
 import { type Change, columnsChanged, type TableChange } from './changes.js';
-import { type Cell, dotted, OBSERVED, type Row } from './state.js';
+import { type Cell, dotted, maskRandomIds, OBSERVED, type Row } from './state.js';
 
 /** One thing that requests change: the number of a table's rows, or the values in one of its columns. */
 export interface Measure {
@@ -10,7 +10,7 @@ export interface Measure {
 /** For each row that changed, how far its number moved, or else its new value. Sorted, so that order is of no account. */
 export type Reading = readonly (number | string)[];
 
-const NO_CHANGE: TableChange = { size: 0, added: [], removed: [], updated: [] };
+const NO_CHANGE: TableChange = { added: [], removed: [], updated: [] };
 
 export const changeOf = (change: Change, table: string): TableChange => change.get(table) ?? NO_CHANGE;
 
@@ -24,7 +24,7 @@ export const holdsKeys = (column: string): boolean => /(^|[_.])(id|ID|pk|uuid)$|
 /** The measures that a change has moved. */
 export function measuresIn(change: Change): Measure[] {
   return [...change].flatMap(([table, { added, removed, updated }]) => [
-    ...(added.length === removed.length ? [] : [{ table }]),
+    ...(added.length + removed.length === 0 ? [] : [{ table }]),
     ...[...new Set(updated.flatMap(columnsChanged))].map((column) => ({ table, column })),
   ]);
 }
@@ -51,7 +51,7 @@ export function read(change: Change, { table, column }: Measure): Reading {
     if (after !== null && holdsKeys(column)) return 'a key';
     return typeof after === 'number'
       ? rounded(after - (typeof before === 'number' ? before : 0))
-      : JSON.stringify(after);
+      : maskRandomIds(JSON.stringify(after));
   });
   const numbers = entries.filter((entry) => typeof entry === 'number').sort((a, b) => a - b);
   return [...numbers, ...entries.filter((entry) => typeof entry === 'string').sort()];
@@ -62,6 +62,14 @@ export const rounded = (number: number): number => Math.round(number * 1e6) / 1e
 
 export const isSame = (a: Reading, b: Reading): boolean =>
   a.length === b.length && a.every((entry, at) => entry === b[at]);
+
+export const distinctMeasures = (measures: readonly Measure[]): Measure[] => [
+  ...new Map(measures.map(({ table, column }) => [idOf({ table, column }), { table, column }])).values(),
+];
+
+/** Such as `accounts.credit` or `the rows of orders`. */
+export const measureText = (measure: Measure): string =>
+  measure.column === undefined ? `the rows of ${measure.table || 'the output'}` : nameOf(measure);
 
 /** For a person, such as `accounts.credit = 180`. `asMoves` is for a column that does not start alike in every run. */
 export function describe(change: Change, measure: Measure, asMoves: boolean, show: (cell: Cell) => string): string {

@@ -7,7 +7,7 @@ const valuesOf = (change: Change, table: string, column: string): Cell[] =>
 
 /** How many of a burst's new rows are of a sort that no serial run adds, such as the record of a conflict. */
 export function unfamiliarRows(table: string, runs: readonly { changes: readonly Change[] }[], burst: Change): number {
-  const [model, ...others] = runs.flatMap(({ changes }) => changeOf(changes.at(-1)!, table).added);
+  const [model, ...others] = runs.flatMap(({ changes }) => changes.flatMap((one) => changeOf(one, table).added));
   if (!model) return changeOf(burst, table).added.length;
   // A number that is the same in turn may be a generated key that starts again after each reset.
   const labels = Object.entries(model.cells).filter(
@@ -25,12 +25,19 @@ export function repeatedValues(table: string, serial: readonly Change[], burst: 
   return Object.keys(changeOf(burst, table).added[0]?.cells ?? {}).filter((column) => {
     const seen = valuesOf(burst, table, column).filter((value) => value !== null && !isMasked(value));
     const repeated = seen.filter((value, at) => seen.indexOf(value) !== at);
-    const runs = serial.map((change) => valuesOf(change, table, column));
-    if (repeated.length === 0 || runs.every(isNumbered)) return repeated.length > 0;
-    const isSteady = new Set(runs.map((values) => JSON.stringify(values.toSorted()))).size === 1;
-    return isSteady && repeated.some((value) => runs[0]!.filter((other) => other === value).length === 1);
+    return repeated.some((value) => {
+      // A table may hold rows of several sorts, such as posts and their revisions.
+      const runs = serial.map((change) =>
+        valuesOf(change, table, column).filter((one) => stemOf(one) === stemOf(value)),
+      );
+      const isSteady = new Set(runs.map((values) => JSON.stringify(values.toSorted()))).size === 1;
+      return isSteady ? runs[0]!.filter((other) => other === value).length === 1 : runs.every(isNumbered);
+    });
   });
 }
+
+/** What `same`, `same-2` and `same-3` share. */
+const stemOf = (value: Cell) => String(value).replace(/[-_. ]?\d+/g, '');
 
 /** Whether a column such as `last_order` holds the key of a new row. A count of those rows may have the same values. */
 export function pointsToNewRow({ table, column }: Measure, changes: readonly Change[]): boolean {
@@ -46,7 +53,7 @@ export function pointsToNewRow({ table, column }: Measure, changes: readonly Cha
 /** They count up evenly, from wherever the last run stopped. */
 function isNumbered(values: readonly Cell[]): boolean {
   const numberIn = (value: Cell) =>
-    typeof value === 'number' ? value : Number(/(?<!\d)(\d+)\D*$/.exec(String(value))?.[1]);
+    typeof value === 'number' ? value : Number(/(?<!\d)(\d+)\D*$/.exec(String(value))?.[1] ?? 1);
   const numbers = values.map(numberIn).sort((a, b) => a - b);
   const step = numbers[1]! - numbers[0]!;
   return numbers.length > 2 && step > 0 && numbers.every((number, at) => number === numbers[0]! + at * step);

@@ -1,5 +1,3 @@
-import type { TableContents } from '../../database/database.js';
-
 export type Cell = string | number | boolean | null;
 
 export interface Row {
@@ -20,6 +18,9 @@ const TIME_OF_DAY = /\b\d\d?:\d\d(?::\d\d(?:\.\d+)?)?\b/g;
 const RANDOM_ID = /\b[\da-f]{8}(?:-?[\da-f]{4}){3}-?[\da-f]{12}\b/gi;
 const NUMBER = /^-?(?:0|[1-9]\d*)(?:\.\d+)?$/;
 
+/** A cell keeps a random id, so that its replacement shows as a change. Its value is never compared. */
+export const maskRandomIds = (text: string): string => text.replace(RANDOM_ID, '‹an id›');
+
 /** Stands for a time or a random id. */
 export const isMasked = (cell: Cell): boolean => typeof cell === 'string' && /‹.*›/.test(cell);
 
@@ -28,13 +29,6 @@ export class StateBuilder {
   readonly state = new Map<string, Row[]>();
 
   constructor(private readonly now: number) {}
-
-  addTables(tables: readonly TableContents[]): this {
-    for (const { name, key, rows } of tables) {
-      for (const row of rows ?? []) this.addRow(name, row, key);
-    }
-    return this;
-  }
 
   /** JSON, JSON lines, or lines of text such as a database's shell prints. */
   addOutput(output: string): this {
@@ -55,7 +49,7 @@ export class StateBuilder {
     for (const item of items) this.addRow(table, item, isObject(item) ? ['id', '_id'].filter((id) => id in item) : []);
   }
 
-  private addRow(table: string, value: unknown, keyColumns: readonly string[]): void {
+  addRow(table: string, value: unknown, keyColumns: readonly string[]): void {
     const cells = Object.create(null) as Record<string, Cell>;
     const add = (column: string, raw: unknown) => {
       const member = typeof raw === 'string' ? (parseJson(raw) ?? raw) : raw;
@@ -74,6 +68,7 @@ export class StateBuilder {
   private cellOf(value: unknown, column: string): Cell {
     if (value === null || value === undefined || typeof value === 'boolean') return value ?? null;
     const text = textOf(value);
+    if (text === 'true' || text === 'false') return text === 'true';
     if (typeof value !== 'number' && !NUMBER.test(text)) return this.masked(text);
     const number = Number(text);
     const asTime = [1000, 1, 1e-3, 1e-6]
@@ -88,8 +83,7 @@ export class StateBuilder {
   private masked(text: string): string {
     return text
       .replace(DATE, (date) => this.day(Date.parse(date.replace(/(:\d\d(?:\.\d+)?[+-]\d\d)$/, '$1:00'))))
-      .replace(TIME_OF_DAY, '‹a time›')
-      .replace(RANDOM_ID, '‹an id›');
+      .replace(TIME_OF_DAY, '‹a time›');
   }
 
   /** Whole days are kept, so that a subscription that was extended once instead of twice still shows. */
@@ -102,7 +96,7 @@ export class StateBuilder {
 export const dotted = (outer: string, inner: string): string => (outer && inner ? `${outer}.${inner}` : outer + inner);
 
 export function isObject(value: unknown): value is Record<string, unknown> {
-  return typeof value === 'object' && value !== null && !(value instanceof Date) && !Buffer.isBuffer(value);
+  return typeof value === 'object' && value !== null;
 }
 
 /** Only an object or a list. */
@@ -115,8 +109,6 @@ export function parseJson(text: string): unknown {
 }
 
 function textOf(value: unknown): string {
-  if (value instanceof Date) return value.toJSON() ?? 'invalid date';
-  if (Buffer.isBuffer(value)) return `0x${value.toString('hex')}`;
   return isObject(value) ? JSON.stringify(value) : String(value);
 }
 
