@@ -1,5 +1,5 @@
-import { isAbsolute, relative } from 'node:path';
-import { fileURLToPath } from 'node:url';
+import { isAbsolute, join, relative } from 'node:path';
+import { fileURLToPath, pathToFileURL } from 'node:url';
 import { originOf } from './source-maps.js';
 
 // eslint-disable-next-line @typescript-eslint/no-unsafe-function-type -- any function can be the edge of a stack.
@@ -60,9 +60,14 @@ export function placeOf(script: string, line: number, column: number): Place {
   return place;
 }
 
+/** The command's own modules. The demo's shop is among them, and reaches SQLite through one in `util`. */
+const COMMAND = pathToFileURL(join(__dirname, '../..')).href;
+
 /** Whether the application wrote this script, and not Node, a dependency or the SDK. */
-export const isApplication = (script: string | null | undefined): script is string =>
-  Boolean(script) && !/^node:|[\\/]node_modules[\\/]/.test(script!) && !script!.startsWith(__dirname);
+export function isApplication(script: string | null | undefined): script is string {
+  if (!script || script.startsWith(__dirname) || script === `${COMMAND}/util/sqlite.js`) return false;
+  return script.startsWith(`${COMMAND}/cli/demo/`) || !/^node:|[\\/]node_modules[\\/]/.test(script);
+}
 
 /** Relative to the working directory where it lies beneath it, so that a finding has one id on every machine. */
 export function shortPath(file: string, root = process.cwd()): string {

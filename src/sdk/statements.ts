@@ -25,7 +25,9 @@ const CALL = createContextKey('raceway-bridge database call');
 /** The statement whose span started last. An instrumentation starts it just before it calls the driver. */
 let latest: { span: Span; parent: Context } | undefined;
 
-function applicationPlace(): Attributes | undefined {
+/** The attributes that name the application's nearest line on the stack, unless lines are turned off. */
+export function applicationPlace(): Attributes | undefined {
+  if (!takesLines) return undefined;
   return guarded(() => {
     const frame = framesAbove(applicationPlace, MAX_FRAMES).find((site) => isApplication(site.getFileName()));
     if (!frame) return undefined;
@@ -90,12 +92,64 @@ function onceAwaited<T>(result: T, call: Call): T {
   if (!types.isPromise(result)) return result;
   // Its rejection is passed on below, and must not count as unhandled until then.
   result.catch(() => undefined);
-  const linked = new Promise((resolve) => void Promise.resolve().then(() => nextTick(resolve)));
-  return linked.then(() => {
+  return afterMicrotasks().then(() => {
     call.place = applicationPlace();
-    for (const span of call.spans) if (!span.attributes['code.file.path']) Object.assign(span.attributes, call.place);
+    for (const span of call.spans.filter(lacksLine)) Object.assign(span.attributes, call.place);
     return result;
   }) as T;
+}
+
+const afterMicrotasks = () => new Promise((resolve) => void Promise.resolve().then(() => nextTick(resolve)));
+
+const lacksLine = ({ attributes }: Span) => !attributes['code.file.path'];
+
+/**
+ * Runs `look` once `start` has settled, on a stack that shows the `await` of a thenable. V8 follows a chain of promises
+ * there through the callback that the thenable's `then` was given. This chain never settles, so it never calls that.
+ */
+function beneathAwaiter(start: Promise<unknown>, onFulfilled: unknown, look: () => void): void {
+  const looked = start.then(() => {
+    guarded(look);
+    return new Promise(() => undefined);
+  });
+  void looked.then(onFulfilled as () => void);
+}
+
+/** As `withAwaiter`, for a driver whose query is a thenable. To be called from its `then`. */
+export function noteAwaiter(span: Span, onFulfilled: unknown): void {
+  if (!takesLines || !lacksLine(span) || typeof onFulfilled !== 'function') return;
+  beneathAwaiter(afterMicrotasks(), onFulfilled, () => {
+    if (lacksLine(span)) Object.assign(span.attributes, applicationPlace());
+  });
+}
+
+/** While the `then` of a query builder runs: its statements that are over, and have no line yet. */
+let awaitingLine: Span[] | undefined;
+
+/**
+ * Runs the `then` of a query builder. On a synchronous driver its statements are over before any microtask can find the
+ * `await`. So their spans end in the next microtask, which is still before the application goes on.
+ */
+export function withThenable<T>(onFulfilled: unknown, work: () => T): T {
+  if (!takesLines || awaitingLine) return work();
+  const spans: Span[] = [];
+  beneathAwaiter(Promise.resolve(), onFulfilled, () => {
+    for (const span of spans) {
+      Object.assign(span.attributes, applicationPlace());
+      span.end();
+    }
+  });
+  awaitingLine = spans;
+  try {
+    return work();
+  } finally {
+    awaitingLine = undefined;
+  }
+}
+
+export function endStatement(span: Span): void {
+  if (awaitingLine && lacksLine(span)) awaitingLine.push(span);
+  else span.end();
 }
 
 const connections = new WeakMap<object, string>();

@@ -4,12 +4,15 @@ import https from 'node:https';
 import { syncBuiltinESMExports } from 'node:module';
 import { sep } from 'node:path';
 import { switchableProvider } from '../handover.js';
+import { watchDrizzle } from './drizzle.js';
 import { watchFastify } from './fastify.js';
 import { type LoadedFile, onLoad } from './modules.js';
 import { patchMysql2 } from './mysql2.js';
 import { patchPg } from './pg.js';
+import { watchPostgresJs } from './postgres-js.js';
 import { watchPrisma } from './prisma.js';
 import { redisStatement } from './redis.js';
+import { watchSqlite } from './sqlite/drivers.js';
 import { satisfies } from './versions.js';
 
 /** Read at each use, since the application's own `setup` may change them later. */
@@ -125,6 +128,9 @@ export function instrument(settings: InstrumentationSettings): { disable(): void
     ['redis', '@redis/client', '@node-redis/client'],
     () => new (load('redis').RedisInstrumentation)(redisConfig()),
   );
+  watchSqlite(showsValues);
+  watchPostgresJs(showsValues);
+  watchDrizzle();
   watchPrisma(globalThis);
   onLoad(['@prisma/client'], ({ sandbox }) => sandbox && watchPrisma(sandbox));
 

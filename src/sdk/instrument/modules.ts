@@ -1,7 +1,8 @@
 // Tells when a file of a package has been loaded: by `require`, by `import`, or inside a test runner's sandbox.
 // OpenTelemetry's own hooks see only the first without a loader flag, and never the last.
-import { readFileSync } from 'node:fs';
-import Module, { syncBuiltinESMExports } from 'node:module';
+import { existsSync, readFileSync, realpathSync } from 'node:fs';
+import Module, { createRequire, syncBuiltinESMExports } from 'node:module';
+import { join, resolve } from 'node:path';
 import vm from 'node:vm';
 import { guarded } from '../guard.js';
 import { noteTransformed } from '../source-maps.js';
@@ -44,12 +45,27 @@ function announce(path: string, exports: unknown, sandbox?: object, only?: Liste
   }
 }
 
-/** Calls `listener` for each CommonJS file of these packages, also for those that are loaded already. */
+/** Calls `listener` for each file of these packages that is required, also for those that are loaded already. */
 export function onLoad(packages: readonly string[], listener: Listener): void {
   if (listeners.size === 0) watchLoaders();
   for (const name of packages) listeners.set(name, [...(listeners.get(name) ?? []), listener]);
   for (const [path, module] of Object.entries(require.cache))
     if (module?.loaded) announce(path, module.exports, undefined, listener);
+}
+
+/**
+ * Loads a file of a package, as `drizzle-orm/query-promise.js`, if the working directory or one of `scripts` can import
+ * that package. No hook tells of an ES module, but `require` announces it, and a later `import` gets the same instance.
+ */
+export function loadAhead(file: string, scripts = process.argv.slice(1, 2)): void {
+  for (const script of [resolve('index.js'), ...scripts]) {
+    guarded(() => {
+      const requireThere = createRequire(existsSync(script) ? realpathSync(script) : resolve(script));
+      const paths = requireThere.resolve.paths(file)!.map((folder) => join(folder, file));
+      const path = paths.find((candidate) => existsSync(candidate));
+      if (path) requireThere(path);
+    });
+  }
 }
 
 function watchLoaders(): void {

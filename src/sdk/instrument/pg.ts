@@ -10,14 +10,15 @@ interface Result {
   readonly rowCount?: number | null;
 }
 
-function noteResult(span: Span, result: unknown): void {
+/** The count in PostgreSQL's reply is of rows returned or of rows changed, depending on the command. */
+export function noteResult(span: Span, result: unknown): void {
   const { command, rowCount } = (result ?? {}) as Result;
   if (typeof rowCount !== 'number') return;
   if (command === 'SELECT') noteRows(span, { returned: rowCount });
   else if (/^(INSERT|UPDATE|DELETE|MERGE)$/.test(command ?? '')) noteRows(span, { affected: rowCount });
 }
 
-function textOf(value: unknown): string {
+export function textOf(value: unknown): string {
   if (value === null || value === undefined) return 'null';
   if (Buffer.isBuffer(value)) return value.toString();
   if (typeof value !== 'object') return (value as string | number).toString();

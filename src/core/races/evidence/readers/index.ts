@@ -11,6 +11,7 @@ import { nodeKnex } from './node-knex.js';
 import { nodeMysql2 } from './node-mysql2.js';
 import { nodePg } from './node-pg.js';
 import { nodeRedis } from './node-redis.js';
+import { nodeSdk } from './node-sdk.js';
 import { pythonAsyncpg } from './python-asyncpg.js';
 import { pythonDbapi } from './python-dbapi.js';
 import { pythonPsycopg } from './python-psycopg.js';
@@ -31,6 +32,7 @@ export const READERS: readonly Reader[] = [
   nodeMysql2,
   nodePg,
   nodeRedis,
+  nodeSdk,
   pythonAsyncpg,
   pythonDbapi,
   pythonPsycopg,
