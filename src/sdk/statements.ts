@@ -21,6 +21,7 @@ interface Call {
 }
 
 const CALL = createContextKey('raceway-bridge database call');
+const FALLBACK_PLACE = createContextKey('raceway-bridge fallback place');
 
 /** The statement whose span started last. An instrumentation starts it just before it calls the driver. */
 let latest: { span: Span; parent: Context } | undefined;
@@ -57,7 +58,7 @@ export function noteStatement(span: Span, parent: Context): void {
   if (!takesLines || attributes['code.file.path']) return;
   const call = openCallIn(parent);
   call?.spans.push(span);
-  Object.assign(attributes, call ? call.place : applicationPlace());
+  Object.assign(attributes, call ? call.place : (applicationPlace() ?? parent.getValue(FALLBACK_PLACE)));
 }
 
 /** For a driver's method beneath an instrumentation: the span that was started for this very call, if any. */
@@ -76,6 +77,12 @@ export function withCaller<T>(work: () => T, isOperation = false): T {
   const call: Call = { place: applicationPlace(), isOperation, spans: [] };
   const result = context.with(active.setValue(CALL, call), work);
   return call.place ? result : onceAwaited(result, call);
+}
+
+/** Runs `work`, whose statements take the present line if their own stack has none. */
+export function withFallbackPlace<T>(work: () => T): T {
+  const place = applicationPlace();
+  return place ? context.with(context.active().setValue(FALLBACK_PLACE, place), work) : work();
 }
 
 /** Gives a span that found no line on its stack the line that waits for `result`. */

@@ -1,4 +1,4 @@
-// The SQLite drivers share one patch. These tests use the driver that needs no compiler.
+// The SQLite drivers share one patch. These tests use Node's own driver, or else the package with its interface.
 import { createRequire } from 'node:module';
 import { describe, expect, it } from 'vitest';
 import { httpBackend } from '../support/backends.js';
@@ -6,8 +6,11 @@ import { mustRun, ROOT, runCommand } from '../support/command.js';
 
 const { masked, parametersOf } = createRequire(import.meta.url)('../../dist/cjs/sdk/instrument/sqlite/values.js');
 
+const DRIVER = process.getBuiltinModule('node:sqlite') ? 'node:sqlite' : '@photostructure/sqlite';
+
 const OPEN = `
-import { DatabaseSync, enhance } from '@photostructure/sqlite';
+import { DatabaseSync } from '${DRIVER}';
+import { enhance } from '@photostructure/sqlite';
 import { withRequest } from 'raceway-bridge/sdk';
 const database = enhance(new DatabaseSync(':memory:'));
 database.exec('CREATE TABLE accounts (id PRIMARY KEY, credit); INSERT INTO accounts VALUES (1, 100), (2, 100)');
@@ -78,6 +81,27 @@ it('a failure is recorded and thrown as it was, and the transaction shows its ro
     ['ROLLBACK', undefined],
     ['SELECT', expect.stringContaining('no such table')],
   ]);
+});
+
+const { DatabaseSync } = createRequire(import.meta.url)(DRIVER);
+
+it.runIf(DatabaseSync.prototype.createTagStore)('a template tag gives one span, with its values', async () => {
+  const statements = await statementsOf(
+    'console.log(database.createTagStore().get`SELECT credit FROM accounts WHERE id = ${2}`);',
+  );
+  expect(statements.map(({ attributes }) => attributes)).toMatchObject([
+    { 'db.query.text': 'SELECT credit FROM accounts WHERE id = ?', 'db.query.parameter.0': '2' },
+  ]);
+});
+
+it("a statement that goes through the command's own wrapper names the wrapper's caller", async () => {
+  const statements = await statementsOf(`
+    const { Sqlite } = await import('./dist/util/sqlite.js');
+    console.log(new Sqlite(':memory:').prepare('SELECT ?').value([5]));`);
+  expect(statements.at(-1).attributes).toMatchObject({
+    'db.query.text': 'SELECT ?',
+    'code.line.number': OPEN.split('\n').length + 3,
+  });
 });
 
 it('RACEWAY_DATABASE_VALUES=false keeps bound and written values out', async () => {

@@ -2,6 +2,7 @@
 import { resolve } from 'node:path';
 import { guarded } from '../../guard.js';
 import { shortPath } from '../../location.js';
+import { withFallbackPlace } from '../../statements.js';
 import { override, prototypeOf } from '../wrap.js';
 import { traceCallback, traceReturn, withBoundCallbacks } from './calls.js';
 import { startExecution } from './execution.js';
@@ -45,6 +46,11 @@ export class ConnectionPatch {
       guarded(() => this.patchStatement(statement as object, connection, args[0], values));
       return statement;
     });
+    if (!this.driver.hasCallbacks) return;
+    // Sequelize runs a SELECT in the callback of this method, after an `await` that leads to no caller.
+    override(prototype, 'serialize', (serialize, connection, args) =>
+      withFallbackPlace(() => serialize.apply(connection, args)),
+    );
   }
 
   /** For the template tags of `node:sqlite`, whose statements do not pass through `prepare`. */
