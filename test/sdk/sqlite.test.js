@@ -19,7 +19,7 @@ const write = database.prepare('UPDATE accounts SET credit = :credit WHERE id = 
 
 const nodeArgs = (body) => ['--input-type=module', '-e', `${OPEN}\n${body}`];
 
-/** The spans of the statements that `body` runs in a request. It must print the same without the SDK. */
+/** The spans of a program that runs `body` in a request, but for the request's own. It must print the same without the SDK. */
 async function statementsOf(body, env) {
   const backend = await httpBackend();
   const options = { cwd: ROOT, env: { OTEL_EXPORTER_OTLP_ENDPOINT: backend.url, ...env } };
@@ -27,7 +27,7 @@ async function statementsOf(body, env) {
   const printed = await mustRun(process.execPath, ['--import', 'raceway-bridge/register', ...args], options);
   expect(printed).toBe(await mustRun(process.execPath, args, options));
   const request = backend.spans.find(({ name }) => name === 'job');
-  return backend.spans.filter(({ parentSpanId }) => parentSpanId === request.spanId);
+  return backend.spans.filter((span) => span !== request);
 }
 
 const outcomeOf = ({ name, attributes }) => [
@@ -50,6 +50,11 @@ it('a span has the statement, its values, its line and its connection', async ()
     'db.query.parameter.credit': '7',
     'raceway.db.connection': first.attributes['raceway.db.connection'],
   });
+});
+
+it('statements outside any span, such as those of a seed, get no span', async () => {
+  const statements = await statementsOf('console.log(read.get(1));');
+  expect(statements).toMatchObject([{ name: 'SELECT', parentSpanId: expect.stringMatching(/^\w{16}$/) }]);
 });
 
 it('rows are counted only where the driver knows them', async () => {

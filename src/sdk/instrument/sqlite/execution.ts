@@ -1,5 +1,5 @@
 // The span of one execution of a statement, whichever driver and method it goes through.
-import type { Attributes } from '@opentelemetry/api';
+import { type Attributes, trace } from '@opentelemetry/api';
 import type { Span } from '@opentelemetry/sdk-trace-base';
 import { guarded } from '../../guard.js';
 import { endStatement, noteConnection, noteRows } from '../../statements.js';
@@ -40,8 +40,10 @@ function noteCounts(span: Span, text: string, { returned, changes }: Counts): vo
   else if (/\breturning\b/i.test(masked(text))) noteRows(span, { affected: returned });
 }
 
-/** Returns undefined if the execution is not sampled. Only the first outcome counts. */
+/** Returns undefined if the execution is not recorded. Only the first outcome counts. */
 export function startExecution({ connection, database, text, values, showsValues }: Execution): OpenSpan | undefined {
+  // A seed runs thousands of statements without yielding. Their spans would push those of requests out of the queue.
+  if (!trace.getActiveSpan()) return undefined;
   const span = startStatement('sqlite', text, {
     'db.namespace': database,
     'db.query.text': showsValues ? text : masked(text),
