@@ -28,7 +28,7 @@ const LAYERS = {
       ['bytes-cache', 'detach', 'memo', 'multimap'],
     ],
   },
-  only: { sdk: ['core/causality', 'core/scrub', 'core/snapshots'], web: [], 'cli/demo': [] },
+  only: { sdk: ['core/causality', 'core/scrub', 'core/snapshots'], web: [], 'cli/demo': ['util/sqlite'] },
 };
 
 export default defineConfig(

@@ -4,6 +4,7 @@ import type { ConfigOptions } from '../collector/config/sources.js';
 import { codeOf, UserError } from '../util/errors.js';
 import { VERSION } from '../util/version.js';
 import type { DemoOptions } from './commands/demo.js';
+import type { ExploreOptions } from './commands/explore.js';
 import type { ImportOptions } from './commands/import.js';
 import { type DatabaseAddress, parseDatabaseAddress } from './database/address.js';
 import { note } from './output.js';
@@ -61,8 +62,8 @@ configured('serve')
 
 program
   .command('demo')
-  .description('run the bridge and a small bank that loses an update')
-  .option('--exit', 'stop once the race has been shown')
+  .description('explore a small shop, and show its traces and races on the page')
+  .option('--exit', 'stop once the races have been shown')
   .action(async (options: DemoOptions) => exitWith(await (await import('./commands/demo.js')).demo(options)));
 
 function reporting(name: string): Command {
@@ -118,6 +119,13 @@ Example:
   raceway-bridge prove localhost:3000/top-up --json '{"amount": 10}' \\
     --restore --database postgres://localhost/shop -- npm start`;
 
+/** The arguments before `--`, and the command after it. */
+function aroundDashes(given: string[]): [before: string[], command: string[]] {
+  // Commander keeps the -- among the arguments only after an option that it does not know.
+  const command = words.includes('--') ? words.slice(words.indexOf('--') + 1) : [];
+  return [given.slice(0, given.length - command.length).filter((word) => word !== '--'), command];
+}
+
 /** The options that `prove` and `explore` share. */
 function experimenting(name: string): Command {
   return reporting(name)
@@ -146,12 +154,34 @@ experimenting('prove')
   .option('--recover <file>', 'put back the data that a killed prove or explore had saved')
   .allowUnknownOption()
   .addHelpText('after', CURL_HELP)
-  .action(async (given: string[], options: ProveOptions) => {
-    // Commander keeps the -- among the arguments only after an option that it does not know.
-    const command = words.includes('--') ? words.slice(words.indexOf('--') + 1) : [];
-    const request = given.slice(0, given.length - command.length).filter((word) => word !== '--');
-    exitWith(await (await import('./commands/prove.js')).prove(request, command, options));
-  });
+  .action(async (given: string[], options: ProveOptions) =>
+    exitWith(await (await import('./commands/prove.js')).prove(...aroundDashes(given), options)),
+  );
+
+const EXPLORE_HELP = `
+Examples:
+  raceway-bridge explore http://localhost:3000 --database postgres://localhost/shop -- npm run e2e
+  raceway-bridge explore http://localhost:3000 --database sqlite:shop.db --start 'npm start'
+  raceway-bridge explore --har visit.har --database mysql://root@localhost/shop
+
+The command gets the address to visit in RACEWAY_BRIDGE_URL, and in place of {url}. Without a command, you click through
+the application yourself.`;
+
+experimenting('explore')
+  .description('record an ordinary visit, race its requests, and report the proven races; exit 1 if there are any')
+  .usage('[options] <url> --database <url> [-- <command...>]')
+  .argument('[url...]', "the application's address, and after -- the command that visits it")
+  .option('--har <file>', 'take the visit from a HAR file')
+  .option('--budget <duration>', 'how long requests are tried', '5m')
+  .option('--skip <pattern>', "an operation that is never repeated, such as 'POST /mail/*'; may be repeated", repeated)
+  .option('--copies <count>', 'how many requests a round has (default: 4 to 8, the more the quicker they are)')
+  .option('--rounds <count>', 'how often they are sent at once (default: 3, or up to 10 for two requests)')
+  .option('-k, --insecure', "accept any TLS certificate of the application's")
+  .option('-y, --yes', 'do not ask before the database is rewritten and requests are repeated')
+  .addHelpText('after', EXPLORE_HELP)
+  .action(async (given: string[], options: ExploreOptions) =>
+    exitWith(await (await import('./commands/explore.js')).explore(...aroundDashes(given), options)),
+  );
 
 program
   .command('import')

@@ -1,3 +1,4 @@
+import { createInterface } from 'node:readline';
 import type { Screen } from './report/text.js';
 import { colours, printable } from '../util/terminal.js';
 
@@ -24,4 +25,13 @@ export function progressLine(stream: NodeJS.WriteStream = process.stderr) {
       shown = false;
     },
   };
+}
+
+/** The next line of standard input, or an empty one at its end. */
+export async function readLine(interrupted: AbortSignal): Promise<string> {
+  // Not as a terminal, which would take Ctrl-C for a key.
+  const lines = createInterface({ input: process.stdin, terminal: false, signal: interrupted });
+  const line = await new Promise<string>((resolve) => lines.once('line', resolve).once('close', () => resolve('')));
+  lines.close();
+  return line;
 }

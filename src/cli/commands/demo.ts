@@ -1,4 +1,7 @@
 import { type ChildProcess, fork } from 'node:child_process';
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import { parseConfig } from '../../collector/service/config.js';
 import { collecting, environmentFor, withTemporaryBridge } from '../../collector/service/temporary-bridge.js';
 import { keepBusy, keepRacing } from '../demo/customers.js';
@@ -29,12 +32,17 @@ const releaseOf = (environment: string, version: string) =>
   `deployment.environment.name=${environment},service.version=${version}`;
 
 export async function demo({ exit }: DemoOptions): Promise<number> {
-  const [interrupted, ended] = [listenForSignals()(), new AbortController()];
+  const interrupted = listenForSignals()();
+  const ended = new AbortController();
   const spans = new SpanLog(30_000);
   await withTemporaryBridge(
     collecting(parseConfig(CONFIG, 'the demo config', {}), spans.add),
     'error',
     async (bridge) => {
+      const folder = mkdtempSync(join(tmpdir(), 'raceway-demo-'));
+      const SHOP_DATABASE = join(folder, 'shop.db');
+      // The recovery file of a database that is thrown away goes with it.
+      process.env.XDG_STATE_HOME = folder;
       const children: ChildProcess[] = [];
       const start = (name: string, more = {}) => {
         const inherited = Object.entries(process.env).filter(([variable]) => !/^(OTEL|RACEWAY)_/.test(variable));
@@ -43,6 +51,7 @@ export async function demo({ exit }: DemoOptions): Promise<number> {
           OTEL_SERVICE_NAME: name,
           OTEL_RESOURCE_ATTRIBUTES: releaseOf('production', '1.4.0'),
           RACEWAY_SNAPSHOTS: 'true',
+          SHOP_DATABASE,
           ...more,
         });
         const execArgv = ['--enable-source-maps', '--import', 'raceway-bridge/register'];
@@ -56,10 +65,11 @@ export async function demo({ exit }: DemoOptions): Promise<number> {
         return urlOf(children.at(-1)!, name);
       };
       try {
-        const FRAUD_URL = await start('fraud');
-        const bank = await start('bank', { FRAUD_URL });
-        const story = tellStory(bank, spans, exit ? undefined : bridge.endpoints.api);
+        const PAYMENTS_URL = await start('payments');
+        const shop = await start('shop', { PAYMENTS_URL });
+        const story = tellStory(shop, SHOP_DATABASE, spans, exit ? undefined : bridge.endpoints.api);
         const isTold = await Promise.race([interrupted.then(() => false), story.then(() => true)]);
+        await story.catch(() => undefined);
         if (exit || !isTold) return;
         spans.close();
         console.log(
@@ -67,15 +77,16 @@ export async function demo({ exit }: DemoOptions): Promise<number> {
             'The page works for as long as this runs, and more customers keep coming. Press Ctrl-C to stop.',
           ),
         );
-        // Ctrl-C reaches the bank too, and cuts off the request that is under way.
-        keepBusy(bank, ended.signal).catch(() => undefined);
-        start('bank', { FRAUD_URL, OTEL_RESOURCE_ATTRIBUTES: releaseOf('staging', '1.5.0') })
-          .then((next) => keepRacing([next, bank], ended.signal))
+        // Ctrl-C reaches the shop too, and cuts off the request that is under way.
+        keepBusy(shop, ended.signal).catch(() => undefined);
+        start('shop', { PAYMENTS_URL, OTEL_RESOURCE_ATTRIBUTES: releaseOf('staging', '1.5.0') })
+          .then((next) => keepRacing([next, shop], ended.signal))
           .catch(() => undefined);
         await interrupted;
       } finally {
         ended.abort();
         for (const child of children) child.kill('SIGKILL');
+        rmSync(folder, { recursive: true, force: true, maxRetries: 3 });
       }
     },
   );

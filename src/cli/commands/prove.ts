@@ -12,7 +12,7 @@ import { type Effort, effortFor, type SessionOptions } from '../prove/options.js
 import { planRequest, planVisit } from '../prove/plan.js';
 import { type Proof, proofParagraph } from '../prove/proof.js';
 import { judgeRecorded } from '../prove/recorded-trial.js';
-import { reportVerdicts } from '../prove/report.js';
+import { reportVerdicts, sourceOf } from '../prove/report.js';
 import { onServer, parseUrl } from '../prove/request.js';
 import { readProof } from '../prove/saved-proof.js';
 import { Session } from '../prove/session.js';
@@ -133,11 +133,6 @@ async function judgeEach(trials: readonly Trial[], judge: (trial: Trial) => Prom
   throw new UserError(verdicts.flatMap(({ proof }) => proof.notes).join('\n'));
 }
 
-function sourceOf(command: CommandLine | undefined): string | undefined {
-  const words = typeof command === 'string' ? command.split(/\s+/) : command;
-  return words?.slice(1).find((word) => /\.\w+$/.test(word)) ?? words?.[0];
-}
-
 const summarize = (proofs: readonly Proof[]) =>
   proofs.map((proof, at) => (at > 0 ? '\n' : '') + proofParagraph(proof, screen().width));
 
@@ -168,10 +163,10 @@ async function replay(
       const detection = await session.detection();
       await session.databases.saveStartingState();
       note(`Sending real requests to ${url.host}, from the saved data. The present data is put back at the end.`);
-      const trial = { requests, time: saved.time, snapshots: saved.databases.map(({ snapshot }) => snapshot) };
+      const trial = { ...saved, requests, snapshots: saved.databases.map(({ snapshot }) => snapshot) };
       const setup = { ...base, ...effort };
       return restartingIfNeeded(setup, (restart) =>
-        judgeRecorded(trial, session.databases, { ...setup, restart }, detection),
+        judgeRecorded(trial, { databases: session.databases, setup, detection, restart }),
       );
     });
     return reportVerdicts(session, [verdict], { source: sourceOf(command) ?? file, warnings: [], summarize });

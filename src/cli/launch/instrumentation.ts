@@ -1,6 +1,7 @@
 import { existsSync, mkdirSync, realpathSync, writeFileSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { shellWord } from '../../util/terminal.js';
 
 const PRELOAD = fileURLToPath(new URL('../../cjs/sdk/preload.js', import.meta.url));
 const PRELOAD_OPTION = `--require "${PRELOAD.replace(/["\\]/g, '\\$&')}"`;
@@ -17,17 +18,22 @@ const JAVA_AGENT = {
 export function instrumented(env: NodeJS.ProcessEnv, spansFolder: string): NodeJS.ProcessEnv {
   return {
     ...JAVA_AGENT,
-    ...env,
-    // First, so that it can give way to an OpenTelemetry that the user preloads.
-    NODE_OPTIONS: `${PRELOAD_OPTION} ${env.NODE_OPTIONS ?? ''}`.trim(),
-    ...withNodeWrapper(env.PATH, join(spansFolder, 'bin')),
+    ...withPreload(env, spansFolder),
     RACEWAY_SPANS_FOLDER: spansFolder,
     RACEWAY_PROJECT_ROOT: process.cwd(),
     PYTHONPATH: [env.PYTHONPATH, PYTHON_HOOK].filter(Boolean).join(delimiter),
   };
 }
 
-const quoted = (word: string) => `'${word.replaceAll("'", `'\\''`)}'`;
+/** `env` with what makes every Node process load the SDK's hook. A script is put into the temporary `folder`. */
+export function withPreload(env: NodeJS.ProcessEnv, folder: string): NodeJS.ProcessEnv {
+  return {
+    ...env,
+    // First, so that it can give way to an OpenTelemetry that the user preloads.
+    NODE_OPTIONS: `${PRELOAD_OPTION} ${env.NODE_OPTIONS ?? ''}`.trim(),
+    ...withNodeWrapper(env.PATH, join(folder, 'bin')),
+  };
+}
 
 /**
  * Scripts such as `NODE_OPTIONS=--experimental-vm-modules jest` replace the variable. A `node` that comes first on the
@@ -39,11 +45,11 @@ function withNodeWrapper(path: string | undefined, folder: string): { PATH?: str
     .map((directory) => join(directory, 'node'))
     .find(existsSync);
   if (process.platform === 'win32' || !found || realpathSync(found) !== realpathSync(process.execPath)) return {};
-  const option = quoted(PRELOAD_OPTION);
+  const option = shellWord(PRELOAD_OPTION);
   const script = [
     '#!/bin/sh',
     `case "$NODE_OPTIONS" in *${option}*) ;; *) export NODE_OPTIONS=${option}" $NODE_OPTIONS" ;; esac`,
-    `exec ${quoted(process.execPath)} "$@"`,
+    `exec ${shellWord(process.execPath)} "$@"`,
   ];
   mkdirSync(folder);
   writeFileSync(join(folder, 'node'), `${script.join('\n')}\n`, { mode: 0o700 });

@@ -58,9 +58,12 @@ export class Client {
   }
 
   private open(request: HttpRequest): Socket {
-    const { url, insecure } = request;
-    this.interrupted?.throwIfAborted();
     this.secrets.addRequest(request);
+    return this.connect(request.url, request.insecure);
+  }
+
+  connect(url: URL, insecure: boolean | undefined): Socket {
+    this.interrupted?.throwIfAborted();
     const address = this.addressOf(url);
     const servername = isIP(address.host) ? undefined : address.host;
     const socket =

@@ -25,6 +25,8 @@ const har = z.object({ log: z.object({ entries: z.array(entry) }) });
 const ASSET_TYPE = /^(image|font|audio|video)\/|css|javascript|ecmascript|wasm|woff|event-stream/i;
 const ASSET_PATH = /\.(png|jpe?g|gif|webp|avif|svg|ico|css|m?js|map|woff2?|ttf)$/i;
 
+export const isAssetPath = ({ pathname }: URL): boolean => ASSET_PATH.test(pathname);
+
 export const isChanging = ({ method }: HttpRequest): boolean => !/^(GET|HEAD|OPTIONS|TRACE)$/.test(method);
 
 /** The requests of a HAR file in the order of their starts, without pictures, scripts and the like. */
@@ -43,7 +45,7 @@ export function readHar(file: string): Exchange[] {
     if (!isHttpToken(request.method)) throw new UserError(`${file} has a request with the method "${request.method}".`);
     if (!request.headers.every(([name]) => isHttpToken(name)))
       throw new UserError(`In ${file}, ${labelOf(request)} has a header whose name is not valid in HTTP.`);
-    const isAsset = ASSET_TYPE.test(one.response?.content?.mimeType ?? '') || ASSET_PATH.test(request.url.pathname);
+    const isAsset = ASSET_TYPE.test(one.response?.content?.mimeType ?? '') || isAssetPath(request.url);
     return isChanging(request) || (request.method === 'GET' && !isAsset && reply.status !== 101)
       ? { request, reply }
       : [];

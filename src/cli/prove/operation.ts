@@ -1,5 +1,5 @@
 // Which operation a request asks for. One path may serve many, as with GraphQL.
-import { Kind, parse } from '@0no-co/graphql.web';
+import { parse } from '@0no-co/graphql.web';
 import { headerOf, type HttpRequest, labelOf } from './request.js';
 import { isObject, parseJson } from './state/state.js';
 
@@ -21,22 +21,39 @@ function parametersOf(request: HttpRequest): Record<string, unknown> {
   return { ...Object.fromEntries(request.url.searchParams), ...(isObject(body) ? body : {}) };
 }
 
-/** Such as `addItem`, or `AddToCart (addItem)` where the operation has a name of its own. */
-function graphqlName({ query, operationName }: Record<string, unknown>): string | undefined {
-  const wanted = typeof operationName === 'string' && operationName ? operationName : undefined;
+/** The part of the parser's syntax tree that is read. */
+interface GraphqlNode {
+  readonly kind: string;
+  readonly operation?: string;
+  readonly name?: { readonly value: string };
+  readonly selectionSet?: { readonly selections: readonly GraphqlNode[] };
+}
+
+function graphqlOperation({ query, operationName }: Record<string, unknown>): GraphqlNode | undefined {
   try {
-    const operation = parse(query as string)
-      .definitions.filter((definition) => definition.kind === Kind.OPERATION_DEFINITION)
-      .find(({ name }) => wanted === undefined || name?.value === wanted)!;
-    const fields = operation.selectionSet.selections.flatMap((one) => (one.kind === Kind.FIELD ? one.name.value : []));
-    const roots = [...new Set(fields)].join(', ');
-    const own = operation.name?.value;
-    return own && own !== roots ? `${own} (${roots})` : roots;
+    const { definitions } = parse(query as string) as { definitions: GraphqlNode[] };
+    return definitions.find(({ operation, name }) => operation && (!operationName || name?.value === operationName));
   } catch {
-    // A persisted query has only its name. Any other request is no GraphQL.
-    return wanted;
+    return undefined;
   }
 }
+
+/** Such as `addItem`, or `AddToCart (addItem)` where the operation has a name of its own. */
+function graphqlName(parameters: Record<string, unknown>): string | undefined {
+  const operation = graphqlOperation(parameters);
+  // A persisted query has only its name.
+  if (!operation) return typeof parameters.operationName === 'string' ? parameters.operationName : undefined;
+  const fields = operation
+    .selectionSet!.selections.filter(({ kind }) => kind === 'Field')
+    .map(({ name }) => name!.value);
+  const roots = [...new Set(fields)].join(', ');
+  const own = operation.name?.value;
+  return own && own !== roots ? `${own} (${roots})` : roots;
+}
+
+/** A GraphQL query only reads, although it is sent with POST. */
+export const isQuery = (request: HttpRequest): boolean =>
+  graphqlOperation(parametersOf(request))?.operation === 'query';
 
 /** The method and the path, and for GraphQL the operation. */
 export function requestName(request: HttpRequest): string {

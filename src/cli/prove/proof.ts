@@ -29,7 +29,7 @@ export interface Proof {
   readonly differs?: string[] | undefined;
   readonly states?: States[] | undefined;
   /** Where it is saved for `prove --replay`. */
-  readonly file?: string;
+  readonly file?: string | undefined;
   readonly notes: string[];
 }
 

@@ -5,9 +5,13 @@ import { shiftedToNow } from '../database/time-shift.js';
 import type { Setup } from './experiment.js';
 import type { SerialRun } from './judge.js';
 import { DatabaseObserver } from './observer.js';
-import type { HttpRequest } from './request.js';
-import { NotTested, type Trial } from './trial.js';
+import { tally } from './replies.js';
+import type { HttpRequest, Reply } from './request.js';
+import { NotTested, type Sender, type Trial } from './trial.js';
 import { judgeByState, type Verdict, withRestarts } from './verdict.js';
+
+/** Tokens live longer than this, so younger data needs no shifted times. */
+const MIN_LIFETIME_MS = 2000;
 
 export interface RecordedTrial {
   readonly requests: readonly HttpRequest[];
@@ -16,31 +20,58 @@ export interface RecordedTrial {
   readonly time: number;
   /** See `Trial`. */
   readonly recorded?: readonly SerialRun[] | undefined;
+  /** The status with which the request was refused while it changed data, as `statusOf` gives it. */
+  readonly intendedRefusal?: string | undefined;
 }
 
-/** Throws `NotTested` if the requests are refused both from the exact data and with its times moved to now. */
+export interface RecordedSetup {
+  readonly databases: Databases;
+  readonly setup: Setup;
+  readonly detection: Detection;
+  /** Given if the application is to be restarted before each run. */
+  readonly restart?: Setup['restart'];
+}
+
+export const statusOf = (reply: Reply): string => tally([reply]).replace(/^1 × /, '');
+
+/** The exact data, and then the same with its times moved to now. */
+export function* exactAndShifted(
+  snapshots: Snapshots,
+  time: number,
+): Generator<{ snapshots: Snapshots; time: number }> {
+  yield { snapshots, time };
+  if (Date.now() - time > MIN_LIFETIME_MS)
+    yield { snapshots: snapshots.map((snapshot) => shiftedToNow(snapshot, time)), time: Date.now() };
+}
+
 export async function judgeRecorded(
-  { requests, snapshots, time, recorded }: RecordedTrial,
-  databases: Databases,
-  setup: Setup,
-  detection: Detection,
+  { requests, snapshots, time, recorded, intendedRefusal }: RecordedTrial,
+  { databases, setup, detection, restart }: RecordedSetup,
 ): Promise<Verdict> {
-  const judgeFrom = (start: Snapshots) => {
-    const trial: Trial = { requests, recorded, prepare: () => databases.restore(start).then(() => requests) };
-    return judgeByState(
-      setup.restart ? withRestarts(trial, setup.restart) : trial,
-      new DatabaseObserver(databases),
-      setup,
-      detection,
-    );
-  };
-  try {
-    return await judgeFrom(snapshots);
-  } catch (error) {
-    if (!(error instanceof NotTested) || Date.now() - time < MIN_LIFETIME_MS) throw error;
-    return judgeFrom(snapshots.map((snapshot) => shiftedToNow(snapshot, time)));
+  const client = intendedRefusal ? intending(intendedRefusal, setup.client) : setup.client;
+  let failure: unknown;
+  for (const start of exactAndShifted(snapshots, time)) {
+    const trial: Trial = { requests, recorded, prepare: () => databases.restore(start.snapshots).then(() => requests) };
+    try {
+      const observer = new DatabaseObserver(databases);
+      return await judgeByState(
+        restart ? withRestarts(trial, restart) : trial,
+        observer,
+        { ...setup, client },
+        detection,
+      );
+    } catch (error) {
+      if (!(error instanceof NotTested)) throw error;
+      failure = error;
+    }
   }
+  throw failure;
 }
 
-/** No token expires sooner. */
-const MIN_LIFETIME_MS = 2000;
+function intending(status: string, client: Sender): Sender {
+  const marked = (reply: Reply) => (statusOf(reply) === status ? { ...reply, isIntended: true } : reply);
+  return {
+    send: (request) => client.send(request).then(marked),
+    sendAtOnce: async (requests, offsetsMs) => (await client.sendAtOnce(requests, offsetsMs)).map(marked),
+  };
+}

@@ -1,3 +1,4 @@
+import type { CommandLine } from '../launch/process-tree.js';
 import { analyzeSpans } from '../report/analyze-spans.js';
 import type { Proof } from './proof.js';
 import type { Session } from './session.js';
@@ -9,6 +10,12 @@ export interface ReportSettings {
   readonly warnings: readonly string[];
   /** The lines below the findings. It is given the proofs without their secrets. */
   readonly summarize: (proofs: readonly Proof[]) => string[];
+}
+
+/** The file that a command names, or else its program. */
+export function sourceOf(command: CommandLine | undefined): string | undefined {
+  const words = typeof command === 'string' ? command.split(/\s+/) : command;
+  return words?.slice(1).find((word) => /\.\w+$/.test(word)) ?? words?.[0];
 }
 
 /** Of items with one id, the first. */

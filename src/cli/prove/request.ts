@@ -20,6 +20,8 @@ export interface Reply {
   readonly body: string;
   /** From the request's last byte to the reply's. */
   readonly durationMs?: number;
+  /** A refusal that is what the trial tests, as for a wrong password that is counted. */
+  readonly isIntended?: boolean;
 }
 
 /** GraphQL refuses with 200 and a list of errors. */
@@ -29,7 +31,7 @@ export function errorsIn({ body }: Reply): unknown[] {
 }
 
 export const isAccepted = (reply: Reply): boolean =>
-  reply.status >= 200 && reply.status < 400 && errorsIn(reply).length === 0;
+  reply.isIntended ?? (reply.status >= 200 && reply.status < 400 && errorsIn(reply).length === 0);
 
 /** The application failed, as on an exception. A 502, 503 or 504 is how servers answer overload, and does not count. */
 export const isServerError = (reply: Reply): boolean =>

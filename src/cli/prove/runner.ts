@@ -6,7 +6,7 @@ import { type Measure, measuresIn } from './state/measures.js';
 import { sendAtOnce, sendInTurn, type Sent, type Trial } from './trial.js';
 
 /** Some frameworks commit just after they have replied. */
-const COMMIT_MS = 15;
+export const COMMIT_MS = 15;
 /** How long a job that a request has queued may take to write. */
 export const JOB_MS = 500;
 const MAX_JOB_WAITS = 10;

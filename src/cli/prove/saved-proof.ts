@@ -30,6 +30,7 @@ const proofFile = z.object({
   /** When the data was as it is saved, in milliseconds since 1970. */
   time: z.number(),
   requests: z.array(request).min(1).max(2),
+  intendedRefusal: z.string().optional(),
   start: z.string().optional(),
   ignore: z.array(z.string()).optional(),
   databases: z.array(savedDatabase).min(1),
@@ -38,6 +39,7 @@ const proofFile = z.object({
 export interface ProofToSave {
   readonly time: number;
   readonly requests: readonly HttpRequest[];
+  readonly intendedRefusal?: string | undefined;
   /** The values of `--start` and `--ignore`. */
   readonly start: string | undefined;
   readonly ignore: readonly string[] | undefined;

@@ -1,0 +1,116 @@
+// From a visit to its verdicts.
+import { type Detection, fits } from '../../core/races/findings/accepted.js';
+import { UserError } from '../../util/errors.js';
+import { plural, printable } from '../../util/terminal.js';
+import { note, progressLine } from '../output.js';
+import type { Setup } from '../prove/experiment.js';
+import { DatabaseObserver } from '../prove/observer.js';
+import { operationName, operationPattern } from '../prove/operation.js';
+import type { Effort, SessionOptions } from '../prove/options.js';
+import { labelOf, type HttpRequest } from '../prove/request.js';
+import { JOB_MS } from '../prove/runner.js';
+import type { Session } from '../prove/session.js';
+import { measuresIn } from '../prove/state/measures.js';
+import { untested } from '../prove/verdict.js';
+import { analyzeSpans } from '../report/analyze-spans.js';
+import { Explorer, type ExplorerSettings, type Outcome } from './explorer.js';
+import { type Action, groupByOperation, planCandidates } from './plan.js';
+import { Recorder, type Step } from './recorder.js';
+import type { Totals } from './summary.js';
+import type { Visit } from './visit.js';
+
+/** Without a terminal, progress is told in whole lines, at most this often. */
+const LOG_INTERVAL_MS = 10_000;
+
+export interface ExplorationOptions extends Pick<SessionOptions, 'copies' | 'rounds'> {
+  readonly budgetMs: number;
+  readonly skip?: readonly string[] | undefined;
+}
+
+export interface Exploration {
+  readonly visitExitCode: number;
+  readonly outcomes: readonly Outcome[];
+  readonly totals: Totals;
+}
+
+export async function exploreVisit(
+  session: Session,
+  setup: Omit<Setup, keyof Effort>,
+  visit: Visit,
+  options: ExplorationOptions,
+): Promise<Exploration> {
+  const { databases, interrupted } = session;
+  await databases.saveStartingState();
+  const recorder = new Recorder(databases, session.secrets);
+  const visitExitCode = await visit(recorder);
+  interrupted.throwIfAborted();
+  const { steps, failure } = recorder;
+  if (steps.length === 0 && failure instanceof UserError) throw failure;
+
+  const startedAt = performance.now();
+  const detection = await session.detection();
+  const all = [...groupByOperation(await actionsOf(steps, session, setup, detection)).values()];
+  const isSkipped = (own: readonly Action[]) => own.some(({ request }) => matchesOneOf(options.skip ?? [], request));
+  const operations = all.filter((own) => !isSkipped(own));
+  const candidates = planCandidates(operations);
+  if (candidates.length > 0)
+    note(
+      `Recorded ${plural(steps.length, 'request')}. Racing ${plural(operations.length, 'operation')} in up to ${plural(candidates.length, 'trial')}.`,
+    );
+
+  const progress = progressReporter(session);
+  const explorer = new Explorer({ ...options, databases, setup, detection, interrupted, onProgress: progress.show });
+  const outcomes = await explorer.explore(candidates).finally(progress.clear);
+  for (const [{ request }] of all.filter(isSkipped) as [Action][])
+    outcomes.push(untested({ requests: [request] }, `${operationName(request)} is left out by --skip.`));
+  const seconds = Math.round((performance.now() - startedAt) / 1000);
+  return { visitExitCode, outcomes, totals: { requests: steps.length, operations: operations.length, seconds } };
+}
+
+async function actionsOf(
+  steps: readonly Step[],
+  { databases }: Session,
+  { background, pause, spans, isIgnored }: Omit<Setup, keyof Effort>,
+  detection: Detection,
+): Promise<Action[]> {
+  if (steps.length === 0) return [];
+  const observer = new DatabaseObserver(databases);
+  // What a background job changed during a request is not that request's doing.
+  let latest = await observer.read();
+  await background.watch(JOB_MS, JOB_MS, async (ms) => {
+    const before = latest;
+    await pause(ms);
+    latest = await observer.read();
+    return measuresIn(observer.change(before, latest));
+  });
+  const { predictions } = await analyzeSpans([await spans.of(steps.map(({ batch }) => batch))], detection);
+  const predicted = new Set(predictions.filter(({ risk }) => risk === 'high').flatMap((one) => one.trace_ids));
+  return steps.map((step) => {
+    const change = observer.change(step.before, step.after);
+    const measures = measuresIn(change).filter((measure) => !background.movesWhenIdle(measure) && !isIgnored(measure));
+    return { ...step, change, measures, isPredicted: predicted.has(step.batch.traceIds[0]!) };
+  });
+}
+
+/** A pattern may name the whole operation, its path, or a GraphQL operation or field. */
+function matchesOneOf(patterns: readonly string[], request: HttpRequest): boolean {
+  const name = operationName(request);
+  const names = [name, operationPattern(request), labelOf(request), ...name.split(/[ (),]+/)];
+  return patterns.some((pattern) => names.some((one) => fits(pattern.trim().toLowerCase(), one.toLowerCase())));
+}
+
+function progressReporter({ secrets, gate }: Session): { show: ExplorerSettings['onProgress']; clear: () => void } {
+  const line = progressLine();
+  let loggedAt = performance.now();
+  return {
+    show(next, done, total, outcomes) {
+      const proven = new Set(outcomes.flatMap(({ findings }) => findings.map(({ id }) => id))).size;
+      const text = `Trial ${done + 1} of ${total}, ${proven} proven: ${printable(gate.scrubbed(secrets.hide(next)))}`;
+      line.show(() => text.slice(0, (process.stderr.columns || 100) - 1));
+      if (process.stderr.isTTY || performance.now() - loggedAt < LOG_INTERVAL_MS) return;
+      note(text);
+      loggedAt = performance.now();
+    },
+    clear: () => line.clear(),
+  };
+}

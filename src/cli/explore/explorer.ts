@@ -1,0 +1,160 @@
+import type { Detection } from '../../core/races/findings/accepted.js';
+import type { Databases } from '../database/databases.js';
+import type { Setup } from '../prove/experiment.js';
+import type { SerialRun } from '../prove/judge.js';
+import { DatabaseObserver } from '../prove/observer.js';
+import { operationName, operationPattern } from '../prove/operation.js';
+import { type Effort, effortFor, type SessionOptions } from '../prove/options.js';
+import { exactAndShifted, judgeRecorded, type RecordedTrial, statusOf } from '../prove/recorded-trial.js';
+import { excerptOf } from '../prove/replies.js';
+import { isAccepted, isServerError } from '../prove/request.js';
+import { COMMIT_MS } from '../prove/runner.js';
+import { measuresIn } from '../prove/state/measures.js';
+import { NotTested } from '../prove/trial.js';
+import { untested, type Verdict } from '../prove/verdict.js';
+import type { Action, Candidate } from './plan.js';
+import { startingStates } from './starting-states.js';
+
+export const OUT_OF_BUDGET = 'The time of --budget was over.';
+export const STOPPED = 'It was stopped before this was tried.';
+
+export interface Outcome extends Verdict {
+  /** Undefined if no starting state was found. */
+  readonly trial?: RecordedTrial;
+}
+
+export interface ExplorerSettings extends Pick<SessionOptions, 'copies' | 'rounds'> {
+  readonly databases: Databases;
+  readonly setup: Omit<Setup, keyof Effort>;
+  readonly detection: Detection;
+  readonly budgetMs: number;
+  readonly interrupted: AbortSignal;
+  /** Called before each trial, with the outcomes so far. */
+  readonly onProgress: (next: string, done: number, total: number, outcomes: readonly Outcome[]) => void;
+}
+
+class OutOfBudget extends Error {}
+
+/** Tries the candidates in their order, for as long as the budget lasts. */
+export class Explorer {
+  private readonly outcomes: Outcome[] = [];
+  /** Trials that need a restart before each run. That is slow, so they wait for the others. */
+  private readonly needRestarts: { at: number; trial: RecordedTrial; effort: Effort }[] = [];
+  private readonly deadline: number;
+
+  constructor(private readonly settings: ExplorerSettings) {
+    this.deadline = performance.now() + settings.budgetMs;
+  }
+
+  async explore(candidates: readonly Candidate[]): Promise<Outcome[]> {
+    const { onProgress, interrupted } = this.settings;
+    const nameOf = ({ requests }: Pick<RecordedTrial, 'requests'>) =>
+      [...new Set(requests.map(operationName))].join(' against ');
+    const requestsOf = ({ actions }: Candidate) => ({ requests: actions.map(({ request }) => request) });
+    let done = 0;
+    try {
+      for (; done < candidates.length; done++) {
+        onProgress(nameOf(requestsOf(candidates[done]!)), done, candidates.length, this.outcomes);
+        await this.tryCandidate(candidates[done]!);
+      }
+      for (const [again, { at, trial, effort }] of this.needRestarts.entries()) {
+        onProgress(`${nameOf(trial)}, with restarts`, done + again, done + this.needRestarts.length, this.outcomes);
+        const outcome = await this.judge(trial, effort, this.settings.setup.restart);
+        if (outcome.proof.outcome !== 'not tested') this.outcomes[at] = outcome;
+      }
+    } catch (error) {
+      if (!(error instanceof OutOfBudget) && !interrupted.aborted) throw error;
+      const reason = interrupted.aborted ? STOPPED : OUT_OF_BUDGET;
+      this.outcomes.push(...candidates.slice(done).map((candidate) => untested(requestsOf(candidate), reason)));
+    }
+    return this.outcomes;
+  }
+
+  private async tryCandidate(candidate: Candidate): Promise<void> {
+    const [first, second] = candidate.actions as [Action, Action?];
+    const requests = candidate.actions.map(({ request }) => request);
+    if (!second && first.measures.length === 0 && !isAccepted(first.reply)) {
+      const refusal = `${statusOf(first.reply)}${excerptOf(first.reply)}`;
+      this.outcomes.push(
+        untested({ requests }, `${operationName(first.request)} was refused in the visit (${refusal}).`),
+      );
+      return;
+    }
+    const trial = second ? await this.pairTrial(candidate) : copiesTrial(first);
+    if (trial) this.outcomes.push(await this.judge(trial, effortFor(this.settings, usualEffort(candidate))));
+    // Two operations of which one needs the other's result cannot race, and are no gap in the test.
+    else if (new Set(requests.map(operationPattern)).size === 1) {
+      const reason = `Two requests of ${operationName(first.request)} are not both accepted from any state of the visit.`;
+      this.outcomes.push(untested({ requests }, reason));
+    }
+  }
+
+  private async judge(trial: RecordedTrial, effort: Effort, restart?: Setup['restart']): Promise<Outcome> {
+    const { databases, detection, setup } = this.settings;
+    const pause = (ms: number) => this.pause(ms);
+    try {
+      return {
+        ...(await judgeRecorded(trial, { databases, detection, restart, setup: { ...setup, ...effort, pause } })),
+        trial,
+      };
+    } catch (error) {
+      if (!(error instanceof NotTested)) throw error;
+      if (error.reason === 'process memory' && setup.restart && !restart)
+        this.needRestarts.push({ at: this.outcomes.length, trial, effort });
+      return untested(trial, error.message);
+    }
+  }
+
+  /** Looks for a state from which each of the two requests is accepted, and changes data. */
+  private async pairTrial({ actions, alternatives }: Candidate): Promise<RecordedTrial | undefined> {
+    for (const pair of [actions, ...alternatives]) {
+      const [earlier, later] = pair as [Action, Action];
+      for (const state of startingStates(earlier, later)) {
+        const takenAt = state === later.before ? later.batch.from : earlier.batch.from;
+        for (const { snapshots, time } of exactAndShifted(state, takenAt)) {
+          if (!(await this.succeedsFrom(snapshots, later)) || !(await this.succeedsFrom(snapshots, earlier))) continue;
+          const recorded = pair.flatMap((action, at) => (action.before === state ? recordedRun(action, at) : []));
+          return { requests: pair.map(({ request }) => request), snapshots, time, recorded };
+        }
+      }
+    }
+    return undefined;
+  }
+
+  private async succeedsFrom(snapshots: RecordedTrial['snapshots'], { request }: Action): Promise<boolean> {
+    const { databases, setup } = this.settings;
+    await databases.restore(snapshots);
+    const reply = await setup.client.send(request);
+    await this.pause(COMMIT_MS);
+    if (!isAccepted(reply)) return false;
+    const change = new DatabaseObserver(databases).change(snapshots, await databases.snapshot());
+    return measuresIn(change).some((measure) => !setup.background.has(measure) && !setup.isIgnored(measure));
+  }
+
+  private async pause(ms: number): Promise<void> {
+    if (performance.now() > this.deadline) throw new OutOfBudget();
+    await this.settings.setup.pause(ms);
+  }
+}
+
+function copiesTrial(action: Action): RecordedTrial {
+  const { request, reply, before, batch } = action;
+  const intendedRefusal = isAccepted(reply) || isServerError(reply) ? undefined : statusOf(reply);
+  return {
+    requests: [request],
+    snapshots: before,
+    time: batch.from,
+    recorded: [recordedRun(action, 0)],
+    intendedRefusal,
+  };
+}
+
+function recordedRun({ reply, change }: Action, request: number): SerialRun {
+  return { answers: [{ ...reply, request }], changes: [new Map(), change], moved: [measuresIn(change)] };
+}
+
+/** Quick requests get more copies, and risky pairs more rounds. */
+function usualEffort({ actions, risk }: Candidate): Effort {
+  if (actions.length > 1) return { copies: 2, rounds: risk < 50 ? 4 : 10 };
+  return { copies: Math.max(4, Math.min(8, Math.floor(600 / actions[0]!.reply.durationMs!))), rounds: 3 };
+}
