@@ -57,7 +57,14 @@ export function markerKindOf(kind: string, value: string): string | undefined {
   return !condition ? kind : condition.fits.test(value) ? condition.kind : undefined;
 }
 
-/** The same for the word after a command's flag. */
+/** The kind that hides every value that any of these would hide. */
+export function strictestKind(kinds: readonly (string | undefined)[]): string | undefined {
+  const distinct = new Set(kinds.filter((kind) => kind !== undefined));
+  if (distinct.size <= 1) return [...distinct][0];
+  return distinct.has('password') ? 'password' : 'secret';
+}
+
+/** As `kindOfName`, for the word after a command's flag. */
 export function kindOfFlag(flag: string): NameKind | undefined {
   if (!/^--?[a-z][\w.-]*$/i.test(flag) || /^--?(?:no|ask|skip|with|without)-/.test(flag)) return undefined;
   return /^--?pass$/.test(flag) ? 'password' : kindOfName(flag);

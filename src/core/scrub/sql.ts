@@ -1,6 +1,9 @@
 import { Templates } from '../sql/templates.js';
+import { isName, syntaxOf } from '../sql/terms.js';
 import type { Engine, Slot, Token } from '../sql/tokens.js';
+import { strictestKind } from './names.js';
 import type { Scrubber } from './scrubber.js';
+import { type Column, type Columns, columnsOfValues } from './sql-columns.js';
 
 /** A statement with its markers, and the kind of marker for each parameter that goes to a sensitive column. */
 export interface Scrubbed {
@@ -14,6 +17,8 @@ export interface Scrubbed {
 interface Plan extends Omit<Scrubbed, 'text'> {
   /** The kind of marker for each written value that goes to a sensitive column. */
   readonly kinds: ReadonlyMap<Slot, string>;
+  /** The values that are hidden only because their column is not known. */
+  readonly unplaced: ReadonlySet<Slot>;
   /** The text between its values has been seen to hold no secret. */
   isClean: boolean;
 }
@@ -46,10 +51,10 @@ export function scrubSql(sql: string, engine: Engine, scrubber: Scrubber): Scrub
     const written = sql.slice(from, to);
     const slot = instance.plannedSlot(index);
     if (kind === 'placeholder') text += written;
-    else
-      text += slot
-        ? scrubValue(written, instance.fill(slot), plan.kinds.get(slot), scrubber)
-        : between(written, scrubber);
+    else if (!slot) text += between(written, scrubber);
+    // A single digit without a column is syntax, as in `SELECT 1` and `ORDER BY 2`.
+    else if (written.length === 1 && plan.unplaced.has(slot)) text += written;
+    else text += scrubValue(written, instance.fill(slot), plan.kinds.get(slot), scrubber);
     copied = to;
   });
   addUpTo(sql.length);
@@ -57,21 +62,53 @@ export function scrubSql(sql: string, engine: Engine, scrubber: Scrubber): Scrub
   return { text, parameters: plan.parameters, placeholders: plan.placeholders };
 }
 
+/** Fails closed: in a text that names a sensitive column, a value is hidden unless it is known to belong to another. */
 function planOf(statements: readonly Token[][], scrubber: Scrubber): Plan {
   const kinds = new Map<Slot, string>();
   const parameters = new Map<number | string, string>();
+  const unplaced = new Set<Slot>();
+  const kindInDoubt = strictestKind(statements.flatMap((tokens) => sensitiveKindsIn(tokens, scrubber)));
   let placeholders = 0;
   for (const tokens of statements) {
-    const tableOf = tablesIn(tokens);
-    for (const [{ slot }, column] of valuesWithColumns(tokens)) {
-      const kind = column && kindOfColumn(column.name, tableOf(column.qualifier), scrubber);
-      placeholders = Math.max(placeholders, (slot!.position ?? -1) + 1);
-      const bound = slot!.name ?? slot!.position;
-      if (kind && bound !== undefined) parameters.set(bound, kind);
-      else if (kind) kinds.set(slot!, kind);
+    const known = kindInDoubt ? kindsOfValues(tokens, scrubber) : undefined;
+    for (const { slot } of tokens) {
+      if (!slot) continue;
+      placeholders = Math.max(placeholders, (slot.position ?? -1) + 1);
+      const kind = known?.has(slot) ? known.get(slot) : kindInDoubt;
+      if (!kind) continue;
+      const bound = slot.name ?? slot.position;
+      if (bound !== undefined) parameters.set(bound, strictestKind([kind, parameters.get(bound)])!);
+      else kinds.set(slot, kind);
+      if (!known!.has(slot)) unplaced.add(slot);
     }
   }
-  return { kinds, parameters, placeholders: placeholders || undefined, isClean: false };
+  return { kinds, unplaced, parameters, placeholders: placeholders || undefined, isClean: false };
+}
+
+/** The kinds of all sensitive names in a statement: of columns, tables, functions and placeholders. */
+function sensitiveKindsIn(tokens: readonly Token[], scrubber: Scrubber): string[] {
+  const tableOf = tablesIn(tokens);
+  return tokens.flatMap((token, index) => {
+    const name = token.slot ? token.slot.name : isName(token) ? token.text : undefined;
+    if (name === undefined) return [];
+    const qualifier = tokens[index - 1]?.text === '.' ? tokens[index - 2]?.text : undefined;
+    // CREATE USER has `IDENTIFIED BY 'x'`.
+    return kindOfColumn(syntaxOf(token) === 'identified' ? 'password' : name, tableOf(qualifier), scrubber) ?? [];
+  });
+}
+
+/** Has each value whose columns are known, with a kind if one of those is sensitive. */
+function kindsOfValues(tokens: readonly Token[], scrubber: Scrubber): Map<Slot, string | undefined> {
+  const tableOf = tablesIn(tokens);
+  const kindOf = ({ name, qualifier }: Column) => kindOfColumn(name, tableOf(qualifier), scrubber);
+  // All values of one comparison share a list of columns, and both may be thousands.
+  const byColumns = new Map<Columns, string | undefined>();
+  const kinds = new Map<Slot, string | undefined>();
+  for (const [slot, columns] of columnsOfValues(tokens, (column) => kindOf(column) !== undefined)) {
+    if (!byColumns.has(columns)) byColumns.set(columns, strictestKind(columns.map(kindOf)));
+    kinds.set(slot, byColumns.get(columns));
+  }
+  return kinds;
 }
 
 function scrubValue(written: string, { literal = '' }: Slot, kind: string | undefined, scrubber: Scrubber): string {
@@ -97,8 +134,8 @@ function tablesIn(tokens: readonly Token[]): (qualifier: string | undefined) => 
     const at = index + (tokens[index + 2]?.text === '.' ? 3 : 1);
     const [table, alias] = [tokens[at], tokens[at + (tokens[at + 1]?.text === 'as' ? 2 : 1)]];
     if (!isName(table)) continue;
-    if (!tables.has(undefined)) tables.set(undefined, table!.text);
-    if (isName(alias)) tables.set(alias!.text, table!.text);
+    if (!tables.has(undefined)) tables.set(undefined, table.text);
+    if (isName(alias)) tables.set(alias.text, table.text);
   }
   return (qualifier) => tables.get(qualifier) ?? qualifier;
 }
@@ -106,41 +143,4 @@ function tablesIn(tokens: readonly Token[]): (qualifier: string | undefined) => 
 /** Between values there are only names and comments, and `password = lower(` assigns nothing to hide. */
 function between(text: string, scrubber: Scrubber): string {
   return text.replace(/\/\*[^]*?(?:\*\/|$)|(?:--|#)[^\n]*|[^\s=(),]{6,}/g, (part) => scrubber.text(part, true));
-}
-
-const isName = (token: Token | undefined) => token?.kind === 'word' || token?.kind === 'name';
-
-interface Column {
-  readonly name: string;
-  readonly qualifier?: string | undefined;
-}
-
-/** Each value with the column that it is compared with, assigned to or inserted into, where that is plain. */
-function* valuesWithColumns(tokens: readonly Token[]): Generator<[Token, Column | undefined]> {
-  const listed: Column[] = [];
-  let phase = /^(insert|replace)$/.test(tokens[0]!.text) ? 'columns' : 'other';
-  let place = 0;
-  let compared: { column: Column; depth: number } | undefined;
-  for (const [index, token] of tokens.entries()) {
-    const { kind, text, depth } = token;
-    // SQL Server writes a name in square brackets.
-    const nameAt = index - (tokens[index - 1]?.text === ']' ? 2 : 1);
-    const before = tokens[nameAt];
-    if (depth === 0 && kind === 'word' && (phase === 'rows' || /^(values?|select|set)$/.test(text))) {
-      phase = phase === 'columns' && text.startsWith('value') ? 'rows' : 'other';
-    } else if (phase === 'columns' && depth === 1 && isName(token)) listed.push({ name: text });
-    else if (phase === 'rows' && depth <= 1 && kind === 'sign') place = depth === 0 ? 0 : place + Number(text === ',');
-
-    if (kind === 'value') yield [token, phase === 'rows' ? listed[place] : compared?.column];
-    else if (kind !== 'name' && /^(=|<>|!=|i?like|in|password|identified|by)$/.test(text)) {
-      // CREATE USER has `PASSWORD 'x'` and `IDENTIFIED BY 'x'`.
-      const isPassword = text === 'password' || before?.text === 'identified';
-      const qualifier = tokens[nameAt - 1]?.text === '.' ? tokens[nameAt - 2]?.text : undefined;
-      const name = isPassword ? 'password' : isName(before) ? before!.text : undefined;
-      compared = name === undefined ? undefined : { column: { name, qualifier }, depth };
-      if (text === 'by' && !isPassword) compared = undefined;
-    } else if (compared && depth <= compared.depth && !(text === '(' || tokens[index + 1]?.text === '('))
-      compared = undefined;
-    if (kind === 'word' && /^(and|or|where|select|from|values)$/.test(text)) compared = undefined;
-  }
 }

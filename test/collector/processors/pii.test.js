@@ -130,6 +130,13 @@ describe('by general rules', () => {
     sql(`INSERT INTO users (note, password) VALUES ('${'x '.repeat(40_000)}', 'hunter2')`),
     sql('UPDATE users SET name = $1, pa', { 'db.postgresql.values': ['ada', 'hunter2'] }),
     sql('INSERT INTO users (name, pa', { 'db.query.parameter.1': 'hunter2' }),
+    sql('INSERT INTO users (password) SELECT * FROM UNNEST($1)', { 'db.postgresql.values': ['["hunter2"]'] }),
+    // JDBC leaves out a NULL, here the first value.
+    sql('INSERT INTO users (nick, password) VALUES (?, ?)', { 'db.query.parameter.1': 'hunter2' }),
+    sql('INSERT INTO users (name, password) VALUES (%s, %s)', { 'db.statement.parameters': "[('ada', 'hunter2')]" }),
+    sql('INSERT INTO users (password) VALUES (%(p)s)', { 'db.statement.parameters': "[{'p': 'hunter2'}]" }),
+    // The first `?` is a literal that was masked.
+    sql('UPDATE users SET n = ?, password = ?', { 'db.statement.parameters': "('hunter2',)" }),
     sql(`SELECT * FROM django_session WHERE session_key = '${KEY_32}'`),
     sql('SELECT * FROM sessions s WHERE s.id = $1', { 'db.postgresql.values': [KEY_32] }),
     ...['AUTH hunter2', 'HELLO 3 AUTH ada hunter2', 'CONFIG SET requirepass hunter2', 'ACL SETUSER a on >hunter2'].map(

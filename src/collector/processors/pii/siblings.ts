@@ -3,6 +3,7 @@ import { asText, type Attributes, firstText, type Value } from '../../../core/ot
 import { PARAMETER, parameterName } from '../../../core/races/evidence/readers/reader.js';
 import { engineOf } from '../../../core/races/evidence/statement.js';
 import { parseCollection } from '../../../core/sql/parameters.js';
+import { strictestKind } from '../../../core/scrub/names.js';
 import type { Scrubber } from '../../../core/scrub/scrubber.js';
 import type { Scrubbed } from '../../../core/scrub/sql.js';
 import { scrubStatement } from '../../../core/scrub/statement.js';
@@ -52,14 +53,23 @@ export function scrubRulesIn(
         return hidesAny(attributes().get(key) ?? null, parameters())
           ? { replace: (value) => scrubCollection(value, parameters(), scrubber) }
           : undefined;
-      default: {
-        if (!key.startsWith(PARAMETER)) return undefined;
-        const name = parameterName(key);
-        const position = Number(name) - (attributes().has(`${PARAMETER}0`) ? 0 : 1);
-        return ofKind(parameters().parameters.get(name) ?? kindOfBound(position, parameters(), scrubber));
-      }
+      default:
+        return key.startsWith(PARAMETER)
+          ? ofKind(kindOfParameter(key, attributes(), parameters(), scrubber))
+          : undefined;
     }
   };
+}
+
+function kindOfParameter(key: string, attributes: Attributes, statement: Scrubbed, scrubber: Scrubber) {
+  const { parameters, placeholders } = statement;
+  const name = parameterName(key);
+  const startsAtZero = attributes.has(`${PARAMETER}0`);
+  const kind = parameters.get(name) ?? kindOfBound(Number(name) - (startsAtZero ? 0 : 1), statement, scrubber);
+  if (kind || startsAtZero || parameters.size === 0) return kind;
+  // JDBC counts from 0 and leaves out each NULL, so only the last key shows that a count starts at 1.
+  const startsAtOne = key !== PARAMETER + name || attributes.has(`${PARAMETER}${placeholders}`);
+  return startsAtOne ? undefined : parameters.get(Number(name));
 }
 
 const MAX_CACHED_LENGTH = 8192;
@@ -101,16 +111,33 @@ function hidesAny(value: Value, { parameters, placeholders = Infinity }: Scrubbe
 }
 
 function scrubCollection(value: Value, statement: Scrubbed, scrubber: Scrubber): Value {
-  const kindOf = (key: number | string) => kindOfBound(key, statement, scrubber);
-  const members = typeof value === 'string' ? parseCollection(value) : value;
-  if (members === null || typeof members !== 'object')
-    return scrubbed(value, scrubber, [...statement.parameters.values()][0] ?? scrubber.kindInDoubt);
+  const members = membersOf(value);
+  const anyKind = strictestKind([...statement.parameters.values()]);
+  if (!members) return scrubbed(value, scrubber, anyKind ?? scrubber.kindInDoubt);
+  const list = Array.isArray(members) ? members : [];
+  const isBatch = list.length > 0 && list.every((member) => isRowOf(statement, member));
+  // With too few values, some `?` stand for literals that were masked, and the positions say nothing.
+  const isShifted = !isBatch && list.length > 0 && list.length < (statement.placeholders ?? 0);
+  const scrubMember = (member: Value, key: number | string) => {
+    const kind = kindOfBound(key, statement, scrubber) ?? (isShifted || isBatch ? anyKind : undefined);
+    return scrubbed(member, scrubber, kind);
+  };
   const result = Array.isArray(members)
-    ? members.map((member, position) => scrubbed(member, scrubber, kindOf(position)))
-    : Object.fromEntries(
-        Object.entries(members).map(([name, member]) => [name, scrubbed(member, scrubber, kindOf(name))]),
-      );
+    ? members.map(scrubMember)
+    : Object.fromEntries(Object.entries(members).map(([name, member]) => [name, scrubMember(member, name)]));
   return typeof value === 'string' ? JSON.stringify(result) : result;
+}
+
+function membersOf(value: Value): Value[] | Record<string, Value> | undefined {
+  const members = typeof value === 'string' ? parseCollection(value) : value;
+  return members !== null && typeof members === 'object' ? members : undefined;
+}
+
+/** Python's `executemany` records a list of rows, each with all the values of the statement. */
+function isRowOf({ parameters, placeholders }: Scrubbed, member: Value): boolean {
+  const row = membersOf(member);
+  if (!row) return false;
+  return Array.isArray(row) ? row.length === placeholders : Object.keys(row).some((name) => parameters.has(name));
 }
 
 function scrubbed(value: Value, scrubber: Scrubber, kind?: string): Value {
