@@ -1,4 +1,5 @@
 import type { Finding } from '../core/races/findings/finding.js';
+import { markedName } from '../core/races/findings/markers.js';
 import { RISKS } from '../core/races/findings/prediction.js';
 import { STATUSES } from '../core/races/findings/triage.js';
 import { type Certainty, CONFIDENCES, RACE_TYPES } from '../core/races/race.js';
@@ -54,7 +55,10 @@ function statusesIn(query: Query): string[] {
 /** Reads the parameters that both lists take, and returns a function that applies them and `isWanted`. */
 function pageOf(query: Query, { sourceLinks }: Sources) {
   const { offset, limit, describe } = query.page();
-  const [service, text] = [query.text('service'), query.text('q')?.toLowerCase()];
+  const service = query.text('service');
+  const search = query.text('q') ?? '';
+  // A finding shows a marker in place of a random value, and is still found by that value.
+  const texts = [search, markedName(search)].map((text) => text.toLowerCase());
   const [severity, type] = [query.choice('severity', ['critical', 'warning']), query.choice('type', RACE_TYPES)];
   const [environment, version] = [query.text('environment'), query.text('version')];
   const [silenced, statuses] = [query.choice('silenced', ['include', 'only']), statusesIn(query)];
@@ -64,9 +68,9 @@ function pageOf(query: Query, { sourceLinks }: Sources) {
     (!type || item.type === type) &&
     (!environment || item.environments.includes(environment)) &&
     (!version || item.versions.includes(version)) &&
-    (!text ||
+    (!search ||
       [item.variable, item.pattern, item.explanation, item.note ?? '', ...item.routes].some((part) =>
-        part.toLowerCase().includes(text),
+        texts.some((text) => part.toLowerCase().includes(text)),
       ));
   const hasStatus = ({ status }: Shown) => statuses.length === 0 || statuses.includes(status);
   return <Item extends Shown>(all: readonly Item[], isWanted: (item: Item) => boolean) => {

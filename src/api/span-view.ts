@@ -7,6 +7,7 @@ import { formatNanos } from '../core/otlp/time.js';
 import { asText } from '../core/otlp/values.js';
 import { observe } from '../core/races/analyse.js';
 import type { Finding } from '../core/races/findings/finding.js';
+import { markedName } from '../core/races/findings/markers.js';
 import { maskIds, variablePattern } from '../core/races/pattern.js';
 import type { Rules } from '../core/races/race.js';
 import type { Trace } from '../core/races/evidence/trace.js';
@@ -32,9 +33,9 @@ function racingSpans(trace: Trace, findings: readonly Finding[]): Map<string, st
 /** Tells whether an access took part in a race. A racing span may touch other variables too. */
 export function racingAccesses(trace: Trace, findings: readonly Finding[]) {
   const racing = racingSpans(trace, findings);
-  const patterns = new Set(findings.map(({ variable }) => variablePattern(variable)));
-  return (node: SpanNode, variable: string): boolean =>
-    racing.has(node.facts.id) && patterns.has(variablePattern(variable));
+  const patternOf = (variable: string) => variablePattern(markedName(variable));
+  const patterns = new Set(findings.map(({ variable }) => patternOf(variable)));
+  return (node: SpanNode, variable: string): boolean => racing.has(node.facts.id) && patterns.has(patternOf(variable));
 }
 
 const MAX_STATEMENT = 300;

@@ -1,6 +1,7 @@
 // Findings and predictions as a bridge shows them: with their status, their releases and what they have cost.
 import { type Activity, historyOf, impactOf, placesOf } from '../../core/races/findings/activity.js';
 import { type Finding, findingOf, listFindings } from '../../core/races/findings/finding.js';
+import { withMarkers } from '../../core/races/findings/markers.js';
 import { listPredictions, type Prediction } from '../../core/races/findings/prediction.js';
 import { statusOf } from '../../core/races/findings/triage.js';
 import type { Certainty } from '../../core/races/race.js';
@@ -38,7 +39,9 @@ export const FINDINGS: List<ShownFinding> = {
   async load({ store, detection: { accepted } }, traceId) {
     const [records, statuses] = [await store.findingRecords(traceId), await store.statuses.all('finding')];
     const byId = new Map(records.map((record) => [record.id, record]));
-    const show = (finding: Finding): ShownFinding => {
+    const show = (stored: Finding): ShownFinding => {
+      // An earlier release stored its examples without markers.
+      const finding = withMarkers(stored);
       const { activity } = byId.get(finding.id)!;
       const triage = statusOf(statuses.get(finding.id));
       // After a regression, the first example is of code that has changed since.
@@ -72,7 +75,7 @@ export const PREDICTIONS: List<ShownPrediction> = {
     const byId = new Map(records.map((record) => [record.id, record]));
     const all = listPredictions(records, await store.findingRecords(), accepted, await store.facts());
     const show = (item: Prediction) => ({
-      ...item,
+      ...withMarkers(item),
       ...statusOf(statuses.get(item.id)),
       ...placesOf(byId.get(item.id)!.activity),
     });

@@ -1,4 +1,5 @@
 import { asText, type Value } from '../otlp/values.js';
+import { withMarkers } from '../races/findings/markers.js';
 import { show } from '../races/rules/words.js';
 import type { Pattern } from './patterns.js';
 import { scrubPlain } from './plain.js';
@@ -48,10 +49,11 @@ class Entry {
   scrub(entry: unknown, field = ''): unknown {
     const known = this.fields(entry, field, undefined);
     const quotations = [...this.quotations].sort(([a], [b]) => b.length - a.length);
-    return mapStrings(known, field, (text) => {
+    const scrubbed = mapStrings(known, field, (text) => {
       const rest = quotations.reduce((rest, pair) => replace(rest, ...pair), text);
       return this.scrubber.text(rest, false);
     });
+    return withMarkers(scrubbed);
   }
 
   /** Scrubs the fields whose meaning is known, and so learns the secrets. */

@@ -2,6 +2,7 @@
 import { type Analysis, analyse, mayTouchState, touchesState } from '../../../core/races/analyse.js';
 import type { Trace } from '../../../core/races/evidence/trace.js';
 import type { Detection } from '../../../core/races/findings/accepted.js';
+import { withMarkers } from '../../../core/races/findings/markers.js';
 import { type Occurrence, recorder } from '../../../core/races/findings/occurrence.js';
 import type { Verdicts } from '../../../core/races/findings/verdicts.js';
 import { Window } from '../../../core/races/matching/window.js';
@@ -76,7 +77,7 @@ export class Judge {
     const occurrences = races.map((race) => this.recorder.record(race, now));
     const { predictions, facts } = this.predictor.predict(trace, observed, now);
     return {
-      verdicts: { rules, occurrences, predictions, facts },
+      verdicts: { rules, occurrences, predictions: predictions.map(withMarkers), facts },
       races,
       summary: hasNews && inFleet ? { traceId: trace.id, visits, replace } : undefined,
       usage,

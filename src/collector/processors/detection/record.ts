@@ -1,8 +1,9 @@
 import { type Acceptance, reasonToSilence } from '../../../core/races/findings/accepted.js';
+import { withMarkers } from '../../../core/races/findings/markers.js';
 import { type Occurrence, recorder } from '../../../core/races/findings/occurrence.js';
 import type { Race } from '../../../core/races/race.js';
 
-/** Returns a function that turns races into occurrences, and marks those that the config accepts. */
+/** Returns a function that turns races into occurrences as they may be shown, and marks those that the config accepts. */
 export function recorderFor(accepted: readonly Acceptance[]): (race: Race) => Occurrence {
   const record = recorder();
   return (race) => {
@@ -10,7 +11,7 @@ export function recorderFor(accepted: readonly Acceptance[]): (race: Race) => Oc
     const silenced =
       accepted.length > 0 &&
       reasonToSilence(accepted, { ...occurrence, routePairs: [occurrence.routes] }) !== undefined;
-    return silenced ? { ...occurrence, silenced } : occurrence;
+    return withMarkers(silenced ? { ...occurrence, silenced } : occurrence);
   };
 }
 

@@ -1,4 +1,5 @@
 import { DEFAULT_RULES, type Rules } from '../race.js';
+import { markedName } from './markers.js';
 
 /** A race that a team has decided to live with. Every key that is given must match; `*` matches any text. */
 export interface Acceptance {
@@ -31,12 +32,17 @@ export function reasonToSilence(
   const apply = accepted.filter(
     (entry) =>
       (entry.id === undefined || entry.id === id || formerIds.includes(entry.id)) &&
-      (entry.variable === undefined || [variable, pattern].some((name) => fits(entry.variable!, name))),
+      (entry.variable === undefined || [variable, pattern].some((name) => fitsVariable(entry.variable!, name))),
   );
   const covers = ({ route }: Acceptance, pair: readonly string[]) =>
     route === undefined || pair.some((name) => fits(route, name) || fits(route, name.replace(/^[A-Z]+ /, '')));
   const reasons = routePairs.map((pair) => apply.find((entry) => covers(entry, pair))?.reason);
   return reasons.includes(undefined) ? undefined : reasons[0];
+}
+
+/** A config may name a row by its value, or by the marker that a finding shows for it. */
+function fitsVariable(pattern: string, name: string): boolean {
+  return fits(pattern, name) || fits(markedName(pattern), markedName(name));
 }
 
 /** Matches in one pass, whatever the pattern. */
