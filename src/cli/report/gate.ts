@@ -7,6 +7,7 @@ import type { Prediction } from '../../core/races/findings/prediction.js';
 import { type Pattern, PATTERNS } from '../../core/scrub/patterns.js';
 import { scrubReport } from '../../core/scrub/report.js';
 import { tellGithub } from './github.js';
+import { Repository } from './repository.js';
 import { toSarif } from './sarif.js';
 import type { AnalysisResult } from './analyze-spans.js';
 import type { Baseline } from './baseline.js';
@@ -91,7 +92,7 @@ export class Gate {
     const { findings, spans, traces, seen, skippedStatements, notices, warnings } = result;
     if (this.options.format === 'sarif')
       return toSarif([...findings, ...result.predictions.filter(isHigh)], {
-        root: process.cwd(),
+        repository: new Repository(),
         fallback: source,
         baseline,
       });

@@ -27,6 +27,12 @@ type Form = 'counter' | 'state' | 'claim' | 'create' | 'ignored';
 export const checkThenAct: Rule = {
   type: 'check-then-act',
   summary: 'Two requests both passed a check before either had acted on it, and both then acted.',
+  description:
+    'Two requests check that an action is still allowed, before either has recorded it. ' +
+    'Both pass, so something that should happen once happens twice.',
+  help:
+    'Put the check into the WHERE of the write, and go on only if that changed a row. ' +
+    'Or lock the row from the check to the write.',
 
   judge(first, second, timing) {
     if (

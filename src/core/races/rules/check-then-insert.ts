@@ -10,6 +10,12 @@ const insertsAfterCheck = (access: Access): access is Decided =>
 export const checkThenInsert: Rule = {
   type: 'check-then-insert',
   summary: 'Two requests both found no row, and both inserted it.',
+  description:
+    'Two requests look for a row before either has inserted it. ' +
+    'Both insert it, which leaves a duplicate, or fails one request if an index forbids that.',
+  help:
+    'Add a unique index on the columns of the lookup. ' +
+    'Then insert with ON CONFLICT or ON DUPLICATE KEY, or handle the duplicate-key error.',
 
   judge(first, second, timing) {
     if (!insertsAfterCheck(first) || !insertsAfterCheck(second) || !meet(first, second)) return undefined;

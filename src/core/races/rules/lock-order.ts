@@ -11,6 +11,10 @@ const KINDS_PER_PAIR = 8;
 export const lockOrder: Rule = {
   type: 'lock-order',
   summary: 'Two locks were taken in opposite orders, which can deadlock.',
+  description:
+    'One request holds a lock and asks for a second, while another takes the same two in the opposite order. ' +
+    'If they overlap, each waits for the other until one is aborted or times out.',
+  help: 'Take the locks in one fixed order everywhere, for example sorted by id.',
 
   predict(inner) {
     const outer = inner.read;

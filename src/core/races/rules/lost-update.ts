@@ -37,6 +37,13 @@ import {
 export const lostUpdate: Rule = {
   type: 'lost-update',
   summary: "A write was based on a read that another request's write had since made stale.",
+  description:
+    'Two requests read the same value, and each writes a new one that it computed from that read. ' +
+    'The later write overwrites the earlier, so one change is lost without an error.',
+  help:
+    'Compute the new value in the write itself, as in SET n = n + 1. ' +
+    'Or lock the value from the read to the write, with SELECT ... FOR UPDATE in one transaction. ' +
+    'Or write only if the value is unchanged, and retry otherwise.',
 
   judge(lost, write, timing) {
     if (!lost.inferred && !write.inferred) return inDeclared(lost, write, timing);

@@ -34,6 +34,10 @@ export interface Forecast {
 export interface Rule {
   readonly type: RaceType;
   readonly summary: string;
+  /** How it happens and what harm it does, for a reader who has no finding at hand. */
+  readonly description: string;
+  /** The usual fixes. `fix` gives the one for a race. */
+  readonly help: string;
   /** Judges two accesses to one variable. It is asked both ways round. */
   judge?(first: Access, second: Access, timing: Timing): Verdict | undefined;
   /** Judges one request's write, or its wait for a lock. `guards` are the locks that it holds since its read. */

@@ -24,6 +24,12 @@ function question({ kind, column, ranged }: Basis): string {
 export const writeSkew: Rule = {
   type: 'write-skew',
   summary: 'Two requests both read a range, a count, a sum or a maximum, and both then changed it.',
+  description:
+    'Two requests check a condition over several rows, and then write different rows. ' +
+    'Each write is valid alone, but together they break the condition, such as a limit.',
+  help:
+    'Lock one row that stands for the whole set, such as the parent row, before the check and in one transaction with the write. ' +
+    'Or use SERIALIZABLE, and retry on a serialization failure.',
 
   judge(first, second, timing) {
     if (!restsOnMany(first) || !restsOnMany(second) || !meet(first, second)) return undefined;
