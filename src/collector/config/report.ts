@@ -87,7 +87,10 @@ export class ConfigReport {
     const texts = this.errors
       .toSorted(({ place: a }, { place: b }) => order.indexOf(a.source) - order.indexOf(b.source) || a.line - b.line)
       .map(({ text }) => text);
-    if (texts.length > 0) throw new ConfigError([...new Set(texts)].join('\n'));
+    if (texts.length === 0) return;
+    // A warning may name the cause, as when a later file has emptied the section that defined a component.
+    const warnings = this.warnings.map((warning) => `warning: ${warning}`);
+    throw new ConfigError([...new Set([...texts, ...warnings])].join('\n'));
   }
 
   private describe(issue: z.core.$ZodIssue, path: Path): void {
