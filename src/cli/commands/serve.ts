@@ -3,6 +3,7 @@ import { Bridge } from '../../collector/service/bridge.js';
 import { type Config, loadConfig } from '../../collector/service/config.js';
 import { messageOf } from '../../util/errors.js';
 import type { EndpointKind } from '../../collector/component.js';
+import { OpenPorts } from '../../collector/net/open-ports.js';
 import { createLog, type Log } from '../../collector/telemetry/log.js';
 import { Metrics } from '../../collector/telemetry/metrics.js';
 import { VERSION } from '../../util/version.js';
@@ -22,13 +23,22 @@ const LABELS: Record<EndpointKind, string> = {
 };
 
 /** Runs until SIGTERM or SIGINT. SIGHUP reloads the config. */
-export async function serve({ dataDir, ...sources }: ServeOptions): Promise<number> {
+export async function serve(options: ServeOptions): Promise<number> {
+  const ports = new OpenPorts();
+  try {
+    return await serveOn(ports, options);
+  } finally {
+    await ports.close();
+  }
+}
+
+async function serveOn(ports: OpenPorts, { dataDir, ...sources }: ServeOptions): Promise<number> {
   const nextSignal = listenForSignals();
   const metrics = new Metrics();
   const start = async (config: Config) => {
     const log = createLog(config.telemetry.logs);
     for (const warning of config.warnings) log.warn(warning);
-    return { config, log, bridge: await Bridge.start({ config, dataDir, log, metrics }) };
+    return { config, log, bridge: await Bridge.start({ config, dataDir, ports, log, metrics }) };
   };
 
   let running = await start(loadConfig(sources));
@@ -39,7 +49,7 @@ export async function serve({ dataDir, ...sources }: ServeOptions): Promise<numb
     try {
       const config = loadConfig(sources);
       // Waiting traces stay in the journal, where the new config takes them up whole.
-      await old.bridge.stop({ drainMs: 0 });
+      await old.bridge.stop({ drainMs: 0, keepsPorts: true });
       stopped = true;
       running = await start(config);
       running.log.info({ endpoints: running.bridge.endpoints }, `Reloaded ${config.name}`);

@@ -1,19 +1,12 @@
-import { once } from 'node:events';
-import http from 'node:http';
-import https from 'node:https';
-import type { AddressInfo } from 'node:net';
+import type http from 'node:http';
 import { isDeepStrictEqual } from 'node:util';
 import express, { type ErrorRequestHandler, type Router } from 'express';
 import { messageOf, UserError } from '../../util/errors.js';
 import { type Log, throttled } from '../telemetry/log.js';
-import { type Address, bindAll, formatAddress } from './address.js';
-import { type ServerTls, watchCertificates } from './tls.js';
-
-// Node's default closes an idle socket after 5 s, which is just when an SDK sends its next batch on it.
-const KEEP_ALIVE_MS = 120_000;
-const HEADERS_MS = 30_000;
-const REQUEST_MS = 300_000;
-const CLOSE_GRACE_MS = 2000;
+import { type Address, formatAddress } from './address.js';
+import { HttpPort } from './http-port.js';
+import type { OpenPorts } from './open-ports.js';
+import type { ServerTls } from './tls.js';
 
 /** Zero or nothing is the default. */
 export interface ConnectionLimits {
@@ -44,16 +37,17 @@ interface Listener {
   /** The config key of the first component that asked for it. */
   readonly key: string;
   readonly mounts: (MountOptions & { readonly key: string; readonly router: Router })[];
-  url?: string;
+  port?: HttpPort;
 }
 
 /** The HTTP listeners of one bridge. Components that name one endpoint share a listener. */
 export class Listeners {
   private readonly listeners: Listener[] = [];
-  private readonly servers: http.Server[] = [];
-  private readonly unwatch: (() => void)[] = [];
 
-  constructor(private readonly log: Log) {}
+  constructor(
+    readonly ports: OpenPorts,
+    private readonly log: Log,
+  ) {}
 
   /** Serves `router` on an address from `start` on. The function returned gives its URL once it listens. */
   mount(
@@ -71,7 +65,7 @@ export class Listeners {
       throw new UserError(`${key} and ${listener.key} share ${formatAddress(address)}, so their tls must be the same.`);
     }
     listener.mounts.push({ ...options, key, router });
-    return () => listener.url ?? '';
+    return () => listener.port?.url ?? '';
   }
 
   /** The config keys of the open receivers, apart from those on this address. */
@@ -80,42 +74,21 @@ export class Listeners {
     return others.flatMap(({ mounts }) => mounts.filter((mount) => mount.isOpenReceiver).map(({ key }) => key));
   }
 
-  async start(): Promise<void> {
+  /** Comes after the last `mount`. A port that is open with the same settings is taken over. */
+  claimPorts(): void {
     for (const listener of this.listeners) {
-      const app = this.handlerOf(listener);
-      const limit = (name: 'headersMs' | 'idleMs') => listener.mounts.map(({ limits }) => limits?.[name]).find(Boolean);
-      const headersTimeout = Math.ceil(limit('headersMs') ?? HEADERS_MS);
-      const options = {
-        keepAliveTimeout: Math.ceil(limit('idleMs') ?? KEEP_ALIVE_MS),
-        headersTimeout,
-        // Node wants it no shorter than the time for the headers.
-        requestTimeout: Math.max(headersTimeout, REQUEST_MS),
-        connectionsCheckingInterval: Math.min(headersTimeout, 5000),
-      };
-      const bound = await bindAll(listener.address, listener.key, async ({ host, port }) => {
-        const secure = listener.tls && https.createServer({ ...options, ...listener.tls }, app);
-        const server = secure ?? http.createServer(options, app);
-        this.unwatch.push(watchCertificates(listener.tls, this.log, (tls) => secure!.setSecureContext(tls)));
-        await once(server.listen(port, host), 'listening');
-        this.servers.push(server.on('error', (error) => this.log.warn(`Cannot accept a connection: ${error.message}`)));
-        return (server.address() as AddressInfo).port;
-      });
-      listener.url = `${listener.tls ? 'https' : 'http'}://${formatAddress(bound)}`;
+      const { address, tls, key, mounts } = listener;
+      const limit = (name: 'headersMs' | 'idleMs') => mounts.map(({ limits }) => limits?.[name]).find(Boolean);
+      const settings = { address, tls, headersMs: limit('headersMs'), idleMs: limit('idleMs') };
+      // Only its key tells one port that the system has chosen from another.
+      const identity = ['http', settings, address.port === 0 && key];
+      listener.port = this.ports.claim(identity, () => new HttpPort(settings, this.log));
     }
   }
 
-  /** Lets the requests under way finish for a moment. Those that are cut off were never acknowledged. */
-  async stop(): Promise<void> {
-    for (const unwatch of this.unwatch.splice(0)) unwatch();
-    await Promise.all(
-      this.servers.splice(0).map(async (server) => {
-        const sweep = setInterval(() => server.closeIdleConnections(), 20);
-        const cutOff = setTimeout(() => server.closeAllConnections(), CLOSE_GRACE_MS);
-        await new Promise((resolve) => server.close(resolve));
-        clearInterval(sweep);
-        clearTimeout(cutOff);
-      }),
-    );
+  async start(): Promise<void> {
+    for (const { port, key } of this.listeners) await port!.listen(key);
+    for (const listener of this.listeners) listener.port!.serve(this.handlerOf(listener));
   }
 
   private listenerAt(address: Address): Listener | undefined {

@@ -9,6 +9,7 @@ import { storeExporter } from '../exporters/store.js';
 import { fileStorage } from '../extensions/file-storage.js';
 import { InFlight } from '../net/body.js';
 import { Listeners } from '../net/listeners.js';
+import { OpenPorts } from '../net/open-ports.js';
 import type { Context, EndpointKind, Service } from '../component.js';
 import { DataFolder } from '../pipeline/data-folder.js';
 import { Delivery } from '../pipeline/delivery.js';
@@ -38,6 +39,8 @@ export interface BridgeOptions {
   readonly dataDir?: string | undefined;
   /** The folder was made for this bridge alone. */
   readonly isTemporary?: boolean;
+  /** Those of the bridge before a reload. If the start fails they stay open, and the caller closes them. */
+  readonly ports?: OpenPorts;
   readonly log: Log;
   readonly metrics: Metrics;
 }
@@ -60,14 +63,14 @@ export class Bridge {
   private refusedBytes = 0;
   private stopped: Promise<void> | undefined;
 
-  /** Resolves once the bridge listens. If it cannot, it leaves nothing open. */
+  /** Resolves once the bridge listens. If it cannot, it leaves nothing of its own open. */
   static async start(options: BridgeOptions): Promise<Bridge> {
     const bridge = new Bridge(options);
     try {
       await bridge.open();
       return bridge;
     } catch (error) {
-      await bridge.stop({ drainMs: 0 });
+      await bridge.stop({ drainMs: 0, keepsPorts: options.ports !== undefined });
       throw error;
     }
   }
@@ -91,7 +94,7 @@ export class Bridge {
     const available = Math.min(totalmem(), process.constrainedMemory() || Infinity);
     this.memory = memoryBudget(limits, available, getHeapStatistics().heap_size_limit);
     this.inFlight = new InFlight(this.memory.inFlight);
-    this.listeners = new Listeners(log);
+    this.listeners = new Listeners(options.ports ?? new OpenPorts(), log);
   }
 
   /** Where the bridge listens: the first of each kind. */
@@ -104,9 +107,12 @@ export class Bridge {
     return this.pipelines.reduce((sum, { backlog }) => sum + backlog, 0);
   }
 
-  /** Takes no more data, and delivers what it can within `drainMs`. The rest stays on disk for the next start. */
-  stop({ drainMs = DRAIN_MS } = {}): Promise<void> {
-    return (this.stopped ??= this.close(drainMs));
+  /**
+   * Takes no more data, and delivers what it can within `drainMs`. The rest stays on disk for the next start. With
+   * `keepsPorts`, new requests wait for the bridge that takes the ports over.
+   */
+  stop({ drainMs = DRAIN_MS, keepsPorts = false } = {}): Promise<void> {
+    return (this.stopped ??= this.close(drainMs, keepsPorts));
   }
 
   private async open(): Promise<void> {
@@ -136,6 +142,8 @@ export class Bridge {
     }
     this.unwatch.push(metrics.journalBytes.watch({}, () => this.data.usedBytes));
     this.unwatch.push(metrics.ready.watch({}, () => Number(!this.unready())));
+    this.listeners.claimPorts();
+    await this.listeners.ports.closeUnclaimed();
 
     // The journal is taken up before anything new comes in, so that its order holds.
     for (const pipeline of this.pipelines) pipeline.start();
@@ -293,12 +301,16 @@ export class Bridge {
     }
   }
 
-  private async close(drainMs: number): Promise<void> {
+  private async close(drainMs: number, keepsPorts: boolean): Promise<void> {
     const deliveries = [...this.deliveries.values()];
     const cancel = () => deliveries.forEach((delivery) => delivery.cancel());
     // Even without draining, a batch that is under way gets a moment, which spares the backend a duplicate.
     const deadline = setTimeout(cancel, drainMs || 1000);
-    await Promise.all([this.listeners.stop(), ...this.services.map(async (service) => service.stop?.())]);
+    const { ports } = this.listeners;
+    await Promise.all([
+      keepsPorts ? ports.pause() : ports.close(),
+      ...this.services.map(async (service) => service.stop?.()),
+    ]);
     this.phase = 'stopping';
     for (const delivery of deliveries) delivery.finishUp();
     await this.stopPipelines(drainMs);

@@ -9,79 +9,131 @@ import { type BodyLimits, DEFAULT_MAX_BODY, DEFAULT_READ_TIMEOUT_MS, tooSlow } f
 import { onHttp2Server, trackSockets, widenWindow } from '../../net/grpc-window.js';
 import { releaseStream } from '../../net/grpc-release.js';
 import { inflate } from '../../net/inflate.js';
+import { CLOSE_GRACE_MS, Dispatcher, type Port } from '../../net/open-ports.js';
 import { type ServerTls, watchCertificates } from '../../net/tls.js';
 import { encodeStatus, encodeSuccess } from '../../../core/otlp/replies.js';
-import { grpcMethod, SIGNAL_NAMES } from '../../../core/otlp/signals.js';
+import { grpcMethod, type Signal, SIGNAL_NAMES } from '../../../core/otlp/signals.js';
 import type { Context, Service } from '../../component.js';
 import type { Intake } from '../../pipeline/intake.js';
 import { Refusal, REFUSAL_CODES, RETRY_AFTER_MS } from '../../pipeline/refusal.js';
+import type { Log } from '../../telemetry/log.js';
 import type { grpcSchema } from './grpc-schema.js';
 
-const CLOSE_GRACE_MS = 2000;
 /** A compression flag and a length stand before each message. */
 const FRAME_HEADER = 5;
 
 const asIs = (bytes: Buffer) => bytes;
 
-export function serveGrpc(config: z.output<typeof grpcSchema>, context: Context, intake: Intake): Service {
-  if (!process.env.GRPC_VERBOSITY) grpc.setLogVerbosity(grpc.logVerbosity.NONE);
+type GrpcConfig = z.output<typeof grpcSchema>;
+
+/** What a port needs of the running bridge. */
+interface Receiver {
+  readonly intake: Intake;
+  readonly authenticator: Authenticator | undefined;
+  readonly limits: BodyLimits;
+}
+
+export function serveGrpc(config: GrpcConfig, context: Context, intake: Intake): Service {
+  const { auth, read_timeout, ...settings } = config;
   const limits = {
     maxBytes: (config.max_recv_msg_size_mib ?? 0) * MIB || DEFAULT_MAX_BODY,
-    timeoutMs: config.read_timeout || DEFAULT_READ_TIMEOUT_MS,
+    timeoutMs: read_timeout || DEFAULT_READ_TIMEOUT_MS,
     inFlight: context.inFlight,
   };
-  const statusFor = (error: unknown) => statusOf(intake.refuse(error));
-  const server = new grpc.Server({
-    'grpc.max_receive_message_length': limits.maxBytes,
-    'grpc.max_concurrent_streams': config.max_concurrent_streams || 1000,
-    'grpc.enable_channelz': 0,
-    ...keepaliveOptions(config),
-    interceptors: [guard(limits, context.authenticator(config.auth), statusFor)],
-  });
-  widenWindow(server);
-  const sockets = trackSockets(server);
-  const unwatch: (() => void)[] = [];
-  onHttp2Server(server, (http2) => {
-    unwatch.push(
-      watchCertificates(config.tls, context.log, (tls) => (http2 as Http2SecureServer).setSecureContext(tls)),
-    );
-  });
-  for (const signal of SIGNAL_NAMES) {
-    const handler: grpc.handleUnaryCall<Buffer, Buffer> = ({ request }, reply) => {
-      intake.accept(signal, request, 'proto', 'grpc').then(
-        (partial) => reply(null, encodeSuccess(signal, 'proto', partial)),
-        (error: unknown) => reply(statusFor(error)),
-      );
-    };
-    server.register(grpcMethod(signal), handler, asIs, asIs, 'unary');
-  }
-
-  let url = '';
-  context.announce('grpc', () => url);
+  const receiver = { intake, authenticator: context.authenticator(auth), limits };
+  // Only its receiver's name tells one port that the system has chosen from another.
+  const identity = ['grpc', settings, config.endpoint.port === 0 && context.name];
+  const port = context.listeners.ports.claim(identity, () => new GrpcPort(config, receiver, context.log));
+  context.announce('grpc', () => port.url);
   return {
     async start() {
-      const bind = promisify(server.bindAsync.bind(server));
-      const key = `receivers.${context.name}.protocols.grpc.endpoint`;
-      url = formatAddress(
-        await bindAll(config.endpoint, key, (at) => bind(formatAddress(at), credentialsOf(config.tls))),
-      );
-    },
-    async stop() {
-      for (const stop of unwatch) stop();
-      let cutOff: NodeJS.Timeout | undefined;
-      await new Promise((resolve) => {
-        cutOff = setTimeout(resolve, CLOSE_GRACE_MS);
-        server.tryShutdown(resolve);
-      });
-      clearTimeout(cutOff);
-      server.forceShutdown();
-      for (const socket of sockets) socket.destroy();
+      await port.listen(`receivers.${context.name}.protocols.grpc.endpoint`);
+      port.serve(receiver);
     },
   };
 }
 
+class GrpcPort implements Port {
+  url = '';
+  private readonly server: grpc.Server;
+  private readonly sockets: ReturnType<typeof trackSockets>;
+  private readonly dispatcher = new Dispatcher<Intake>();
+  private readonly unwatch: (() => void)[] = [];
+
+  constructor(
+    private readonly config: GrpcConfig,
+    /** During a reload, the old one still guards the calls that arrive. */
+    private receiver: Receiver,
+    log: Log,
+  ) {
+    if (!process.env.GRPC_VERBOSITY) grpc.setLogVerbosity(grpc.logVerbosity.NONE);
+    this.server = new grpc.Server({
+      'grpc.max_receive_message_length': receiver.limits.maxBytes,
+      'grpc.max_concurrent_streams': config.max_concurrent_streams || 1000,
+      'grpc.enable_channelz': 0,
+      ...keepaliveOptions(config),
+      interceptors: [guard(() => this.receiver)],
+    });
+    widenWindow(this.server);
+    this.sockets = trackSockets(this.server);
+    onHttp2Server(this.server, (http2) => {
+      this.unwatch.push(
+        watchCertificates(config.tls, log, (tls) => (http2 as Http2SecureServer).setSecureContext(tls)),
+      );
+    });
+    for (const signal of SIGNAL_NAMES)
+      this.server.register(grpcMethod(signal), this.handlerOf(signal), asIs, asIs, 'unary');
+  }
+
+  /** Does nothing if it listens already. An error names the config's `key`. */
+  async listen(key: string): Promise<void> {
+    const { endpoint, tls } = this.config;
+    const bind = promisify(this.server.bindAsync.bind(this.server));
+    this.url ||= formatAddress(await bindAll(endpoint, key, (at) => bind(formatAddress(at), credentialsOf(tls))));
+  }
+
+  serve(receiver: Receiver): void {
+    this.receiver = receiver;
+    this.dispatcher.attach(receiver.intake);
+  }
+
+  pause(): Promise<void> {
+    return this.dispatcher.detach();
+  }
+
+  async close(): Promise<void> {
+    this.dispatcher.close();
+    for (const stop of this.unwatch) stop();
+    let cutOff: NodeJS.Timeout | undefined;
+    await new Promise((resolve) => {
+      cutOff = setTimeout(resolve, CLOSE_GRACE_MS);
+      this.server.tryShutdown(resolve);
+    });
+    clearTimeout(cutOff);
+    this.server.forceShutdown();
+    for (const socket of this.sockets) socket.destroy();
+  }
+
+  private handlerOf(signal: Signal): grpc.handleUnaryCall<Buffer, Buffer> {
+    return ({ request }, reply) =>
+      this.dispatcher.dispatch((intake, done) => {
+        if (!intake) {
+          reply(statusOf(new Refusal('overloaded', 'the listener is closing')));
+          return done();
+        }
+        void intake
+          .accept(signal, request, 'proto', 'grpc')
+          .then(
+            (partial) => reply(null, encodeSuccess(signal, 'proto', partial)),
+            (error: unknown) => reply(statusOf(intake.refuse(error))),
+          )
+          .finally(done);
+      });
+  }
+}
+
 /** Zero stands for the default, as in the Collector. */
-function keepaliveOptions({ keepalive }: z.output<typeof grpcSchema>): grpc.ServerOptions {
+function keepaliveOptions({ keepalive }: GrpcConfig): grpc.ServerOptions {
   const keys = keepalive?.server_parameters;
   const options = {
     'grpc.max_connection_idle_ms': keys?.max_connection_idle,
@@ -118,12 +170,11 @@ interface CallInternals {
 }
 
 /** Checks the token before any of the body is read, and holds the body to the same limits as one over HTTP. */
-function guard(
-  { maxBytes, timeoutMs, inFlight }: BodyLimits,
-  authenticator: Authenticator | undefined,
-  statusFor: (error: unknown) => grpc.StatusObject,
-): grpc.ServerInterceptor {
+function guard(current: () => Receiver): grpc.ServerInterceptor {
   return (_method, call) => {
+    const { intake, authenticator, limits } = current();
+    const { maxBytes, timeoutMs, inFlight } = limits;
+    const statusFor = (error: unknown) => statusOf(intake.refuse(error));
     const internals = call as unknown as CallInternals;
     const { stream } = internals;
     const claim = inFlight.claim();
