@@ -1,4 +1,5 @@
 // Between the types of values, with the results that Go gives in the Collector.
+import { specialAsJson } from './go-text.js';
 import { fail, int64, isMap, mismatch, Special, type Value } from './values.js';
 
 export const compareText = (a: string, b: string): number => Buffer.compare(Buffer.from(a), Buffer.from(b));
@@ -54,7 +55,7 @@ function jsonOf(value: Value): string {
     const keys = [...value.keys()].sort(compareText);
     return `{${keys.map((key) => `${jsonOf(key)}:${jsonOf(value.get(key)!)}`).join(',')}}`;
   }
-  if (value instanceof Special) return value.type === 'a duration' ? String(value.value) : mismatch('text', value);
+  if (value instanceof Special) return specialAsJson(value);
   if (typeof value === 'string') return JSON.stringify(value).replace(/[\u2028\u2029]/g, escaped);
   if (typeof value !== 'number') return String(value);
   return Number.isFinite(value) ? doubleText(value) : fail('JSON cannot hold NaN or an infinity');

@@ -1,6 +1,7 @@
 import { hash } from 'node:crypto';
 import { parseDuration, toBytes, toDouble, toFlag, toInteger, toText } from './conversions.js';
 import { characterStart } from './editors.js';
+import { specialAsText } from './go-text.js';
 import { spanOf } from './items.js';
 import { isEqual } from './operators.js';
 import { idOf } from './paths.js';
@@ -93,6 +94,8 @@ function format(template: string, values: Value[]): string {
   return template.replace(VERB, (verb, digits?: string) => {
     if (verb === '%%') return '%';
     const value = values[at++] ?? null;
+    const printed = value instanceof Special && /[sv]/.test(verb) ? specialAsText(value) : undefined;
+    if (printed !== undefined) return printed;
     if (verb === '%v' && (typeof value !== 'object' || value === null)) return toText(value) ?? '<nil>';
     const wanted = verb === '%d' ? 'an integer' : verb.endsWith('f') ? 'a double' : 'text';
     if (typeOf(value) !== wanted) mismatch(`${wanted} for ${verb}`, value);

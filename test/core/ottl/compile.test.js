@@ -38,6 +38,16 @@ it.each([
   ['end_time - start_time > Duration("1.4s")', true],
 ])('%s is %s', (source, result) => expect(holds(source, { n: 2 })).toBe(result));
 
+it.each([
+  ['String(SpanID(0x00010203040506ff))', '[0,1,2,3,4,5,6,255]'],
+  ['Format("%s", [SpanID(0x00010203040506ff)])', '00010203040506ff'],
+  ['String(start_time + Duration("1.5us"))', '"1970-01-01T00:00:02.0000015Z"'],
+  ['Format("%v", [start_time])', '1970-01-01 00:00:02 +0000 UTC'],
+  ['Format("%v, %s", [Duration("3600.25s"), Duration("-1500ns")])', '1h0m0.25s, -1.5µs'],
+])('makes text of %s as Go does', (source, text) => {
+  expect(after(['set(start_time_unix_nano, 2000000000)', `set(name, ${source})`]).name).toBe(text);
+});
+
 it('lets each statement see what those before it did, and keeps copies apart', () => {
   const { name, attributes } = after(
     [
