@@ -29,8 +29,8 @@ export interface Context {
   readonly stores: Map<string, Store>;
   readonly pipelines: readonly Pipeline[];
   readonly detection: Detection;
-  /** What a component that keeps metric series may use for them. */
-  readonly seriesBytes: number;
+  /** What a component that keeps metric series may use for them, and whether any exporter serves series as text. */
+  readonly series: { readonly maxBytes: number; readonly isScraped: boolean };
   /** The routes beneath /sdk/snapshots. The API fills them in, and OTLP/HTTP receivers serve them too. */
   readonly sdkRoutes: Router;
   authenticator(auth: { authenticator: string } | undefined): Authenticator | undefined;
@@ -59,7 +59,7 @@ export interface Component<Config> {
   /** Why it does not fit in a pipeline of this signal, if it does not. */
   cannotTake?(signal: Signal, config: Config): string | undefined;
   /** It keeps metric series in memory, and shares their budget with the others that do. */
-  readonly keepsSeries?: boolean;
+  readonly keepsSeries?: 'to count' | 'to serve';
 }
 
 /** A component with its validated keys. */

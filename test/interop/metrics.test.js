@@ -66,6 +66,8 @@ const SPAN_METRICS = {
     namespace: '',
     histogram: { disable: true },
     aggregation_cardinality_limit: 1,
+    // Only the bridge keeps these in an overflow series.
+    exclude_dimensions: ['service.name', 'span.kind', 'status.code', 'collector.instance.id'],
     resource_metrics_key_attributes: ['service.name'],
   },
 };

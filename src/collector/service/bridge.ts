@@ -241,7 +241,10 @@ export class Bridge {
       ...{ name, metrics, data, listeners, inFlight, stores, pipelines, sdkRoutes },
       log: log.child({ component: `${kind}.${name}` }),
       detection: detectionIn(config),
-      seriesBytes: this.memory.series / (keepers.size || 1),
+      series: {
+        maxBytes: this.memory.series / (keepers.size || 1),
+        isScraped: [...keepers].some(({ type }) => type.keepsSeries === 'to serve'),
+      },
       authenticator: (auth) => {
         const found = config.extensions.find((entry) => entry.name === auth?.authenticator);
         return found?.type.authenticator?.(found.config);

@@ -13,7 +13,8 @@ const MINUTE = 60_000;
 const DELTA = { aggregation_temporality: 'AGGREGATION_TEMPORALITY_DELTA' };
 
 function counting(keys = {}, maxBytes = 2 ** 26) {
-  const aggregator = Object.assign(new Aggregator(schema.parse({ namespace: '', ...keys }), 'one'), { maxBytes });
+  const aggregator = new Aggregator(schema.parse({ namespace: '', ...keys }), 'one');
+  aggregator.budget.maxBytes = maxBytes;
   const add = (now, ...traces) =>
     aggregator.add(
       scanRequest(fromJson('traces', Buffer.from(JSON.stringify(otlp(...traces))), new Refusals())).spans,
@@ -121,8 +122,46 @@ describe('with more series than there is room for', () => {
     const points = collect(1);
     expect(points.length).toBeLessThan(10);
     expect(points.reduce((sum, { asInt }) => sum + Number(asInt), 0)).toBe(100);
-    expect(points.at(-1).attributes).toEqual({ 'otel.metric.overflow': true });
+    expect(points.at(-1).attributes).toMatchObject({
+      'otel.metric.overflow': true,
+      'status.code': 'STATUS_CODE_UNSET',
+    });
     expect(overflowed).toBeGreaterThanOrEqual(Number(points.at(-1).asInt));
+  });
+
+  const totalsOf = (points, service) => {
+    const own = points.filter(({ attributes }) => attributes['service.name'] === service);
+    const failed = own.filter(({ attributes }) => attributes['status.code'] === 'STATUS_CODE_ERROR');
+    return [own, failed].map((some) => some.reduce((sum, { asInt }) => sum + Number(asInt), 0));
+  };
+
+  it('leaves room for the series of a service that comes later', () => {
+    const { aggregator, add, collect } = counting(DELTA, 40_000);
+    add(0, ...many((one) => one.on('noisy')));
+    expect(aggregator.crowdedService).toBe('noisy');
+    expect(add(0, request(0, 1).on('quiet'), request(0, 1).failed().on('quiet'))).toBe(0);
+    expect(totalsOf(collect(1), 'quiet')).toEqual([2, 1]);
+  });
+
+  it.each([
+    ['span names', (one) => one.on('noisy')],
+    ['resources', (one, index) => one.on('noisy', { instance: `pod-${index}` })],
+  ])('keeps the calls and errors of a service that has too many %s', (_, place) => {
+    const { add, collect } = counting(DELTA, 40_000);
+    add(0, ...many((one, index) => place(index < 70 ? one : one.failed(), index)));
+    const points = collect(1);
+    expect(totalsOf(points, 'noisy')).toEqual([100, 30]);
+    expect(points.at(-1).attributes).toEqual({
+      ...{ 'service.name': 'noisy', 'span.kind': 'SPAN_KIND_INTERNAL', 'status.code': 'STATUS_CODE_ERROR' },
+      ...{ 'collector.instance.id': 'one', 'otel.metric.overflow': true },
+    });
+  });
+
+  it('keeps the idle series of a service that is within its share', () => {
+    const { add, collect } = counting({}, 40_000);
+    add(0, span('rare', 0, 1).on('quiet'), ...many((one) => one));
+    collect(5 * MINUTE);
+    expect(namesOf(collect(6 * MINUTE))).toEqual(['rare']);
   });
 
   it('makes room by forgetting the series that have been idle for five minutes', () => {

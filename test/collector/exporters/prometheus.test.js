@@ -1,4 +1,4 @@
-import { expect, it } from 'vitest';
+import { describe, expect, it } from 'vitest';
 import { exposition, formatFor } from '../../../src/collector/exporters/prometheus/exposition.js';
 import { metricName } from '../../../src/collector/exporters/prometheus/names.js';
 import { Registry } from '../../../src/collector/exporters/prometheus/registry.js';
@@ -20,7 +20,8 @@ const configOf = (keys) => schema.parse({ endpoint: 'localhost:0', without_scope
 
 function exporting(keys, maxBytes = Infinity) {
   const [translator, registry] = [new Translator(configOf(keys)), new Registry()];
-  registry.limits = { maxBytes, expirationMs: 300_000 };
+  registry.budget.maxBytes = maxBytes;
+  registry.expirationMs = 300_000;
   return {
     /** Returns why points were refused. */
     send: (metrics, { now = 0, resource } = {}) =>
@@ -121,6 +122,64 @@ it('refuses new series when its memory is used up, updates the old, and has room
   send([gauge('g', points(2))]);
   expect(samples(scrape()).map((line) => line.at(-1))).toEqual(Array(50 - refused.length).fill('2'));
   expect(send([gauge('new', one())], { now: 400_000 })).toEqual([]);
+});
+
+it('leaves room for other services, and for the overflow series of one that has used up its share', () => {
+  const { send } = exporting({}, 50_000);
+  const from = (service, points) => send([counter('c', points)], { resource: { 'service.name': service } });
+  const many = Array.from({ length: 200 }, (_, id) => point({ asInt: 1 }, { id }));
+  expect(from('noisy', many)[0]).toMatch(/the share of "noisy"/);
+  expect(from('quiet', many.slice(0, 10))).toEqual([]);
+  expect(from('noisy', one({ 'otel.metric.overflow': true }))).toEqual([]);
+});
+
+it('keeps a scrape within the budget, though each line of a histogram repeats its labels', () => {
+  const { send, scrape } = exporting({}, 200_000);
+  const explicitBounds = Array.from({ length: 30 }, (_, at) => at);
+  const points = Array.from({ length: 20 }, (_, id) => point({ explicitBounds }, { id, name: 'x'.repeat(300) }));
+  for (const service of 'abcd') send([histogram('h', points)], { resource: { 'service.name': service } });
+  expect(scrape().length).toBeGreaterThan(150_000);
+  expect(scrape().length).toBeLessThanOrEqual(200_000);
+});
+
+describe('where two resources write to one series', () => {
+  /** Each step is a process, its value, the point's start and time in seconds, and when it arrives. */
+  function readings(kind, steps) {
+    const { send, scrape } = exporting();
+    return steps.map(([pid, asInt, times, now = 0]) => {
+      send([kind('c', [point({ asInt }, {}, times)])], { now, resource: { 'service.name': 'a', 'process.pid': pid } });
+      return Number(samples(scrape({ now }))[0]?.split(' ')[1]);
+    });
+  }
+
+  // prettier-ignore
+  it.each([
+    ['adds their counters', counter, [[1, 10, [1, 5]], [2, 3, [2, 5]], [1, 11, [1, 6]], [2, 4, [2, 6]]], [10, 13, 14, 15]],
+    ['adds counters that began at one time', counter, [[1, 3, [1, 5]], [2, 3, [1, 5]], [1, 4, [1, 6]]], [3, 6, 7]],
+    ['adds a sender whose clock is behind', counter, [[1, 10, [7, 9]], [2, 3, [1, 2]], [2, 2, [1, 1]]], [10, 13, 13]],
+    ['does not fall when one restarts', counter, [[1, 10, [1, 5]], [2, 3, [2, 5]], [1, 1, [6, 7]]], [10, 13, 14]],
+    ['adds their deltas, each once', deltaCounter, [[1, 10, [1, 2]], [2, 3, [1, 2]], [2, 3, [1, 2]], [1, 1, [2, 3]]], [10, 13, 13, 14]],
+    ['counts once a counter whose resource has changed', counter, [[1, 10, [1, 5]], [2, 12, [1, 6]]], [10, 12]],
+    ['shows the latest of their gauges', gauge, [[1, 10, [1, 5]], [2, 3, [1, 6]], [1, 9, [1, 4]]], [10, 3, 3]],
+    [
+      'keeps the count of one that has expired, and does not count it again when it returns',
+      counter,
+      [[1, 10, [1, 5]], [2, 3, [2, 5], 200_000], [2, 4, [2, 6], 400_000], [1, 10, [1, 7], 400_000], [1, 12, [1, 8], 400_000]],
+      [10, 13, 14, 14, 16],
+    ],
+  ])('%s', (_, kind, steps, expected) => expect(readings(kind, steps)).toEqual(expected));
+
+  it('adds their histograms bucket by bucket', () => {
+    const { send, scrape } = exporting();
+    const from = (pid, bucketCounts, sum, times) => {
+      const fields = { count: bucketCounts[0] + bucketCounts[1], sum, explicitBounds: [5], bucketCounts };
+      send([histogram('h', [point(fields, {}, times)])], { resource: { 'process.pid': pid } });
+    };
+    from(1, [2, 1], 10, [1, 5]);
+    from(2, [0, 4], 40, [2, 5]);
+    from(1, [3, 1], 11, [1, 6]);
+    expect(samples(scrape())).toEqual(['h_bucket{le="5"} 3', 'h_bucket{le="+Inf"} 8', 'h_sum 51', 'h_count 8']);
+  });
 });
 
 it('gives exemplars to a scraper that asks for OpenMetrics, if that is switched on', () => {

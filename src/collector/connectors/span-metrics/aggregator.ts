@@ -2,12 +2,24 @@ import { LRUCache } from 'lru-cache';
 import type { Resource } from '../../../core/otlp/resource.js';
 import type { Span } from '../../../core/otlp/span.js';
 import { durationMs } from '../../../core/otlp/time.js';
-import { decodeValue, encodeValue, type Value } from '../../../core/otlp/values.js';
+import { encodeValue, type Value } from '../../../core/otlp/values.js';
 import { Writer } from '../../../core/otlp/writer.js';
 import { MIB } from '../../config/fields.js';
 import { Batch } from '../../pipeline/batch.js';
+import { OVERFLOW_ATTRIBUTE, SCRAPE_LINE_BYTES, SeriesBudget } from '../../pipeline/series-budget.js';
 import { adjustedCount } from './adjusted-count.js';
-import { attributesIn, Dimensions, fieldsOf, keyOf, type RawAttributes, textIn, whole } from './dimensions.js';
+import {
+  attributesIn,
+  Dimensions,
+  fieldsOf,
+  keyOf,
+  type Message,
+  only,
+  type RawAttributes,
+  textIn,
+  textOf,
+  whole,
+} from './dimensions.js';
 import { BUILT_IN, bucketsOf, type Dimension, type SpanMetricsConfig } from './schema.js';
 import { type Metric, packAttributes, type ResourceSeries, type Series, writeResource } from './series.js';
 import { explicitHistogram, exponentialHistogram, type Shape, sum } from './totals.js';
@@ -18,14 +30,17 @@ const KINDS = ['UNSPECIFIED', 'INTERNAL', 'SERVER', 'CLIENT', 'PRODUCER', 'CONSU
 const STATUSES = ['UNSET', 'OK', 'ERROR'].map((status) => `STATUS_CODE_${status}`);
 
 const raw = (value: Value) => whole(encodeValue(value));
-/** The key of the series, and of the resource, that takes what has no room of its own. */
+/** The key of the resource that takes the spans of all services, once even the reserve is used up. */
 const OVERFLOW = 'overflow';
-const OVERFLOW_ATTRIBUTES: RawAttributes = new Map([['otel.metric.overflow', raw(true)]]);
+/** What a resource keeps if there is no room for all its attributes. */
+const SERVICE_KEYS = ['service.name', 'service.namespace'];
 const NO_ATTRIBUTES: RawAttributes = new Map();
 
 /** What the objects of a series, a resource and an exemplar cost beside their text. */
 const [SERIES_BYTES, RESOURCE_BYTES, EXEMPLAR_BYTES] = [320, 1024, 160];
-/** When memory is short, a series without a span for so long makes room. */
+/** What an exporter adds to each line of a scrape, beside the job: the labels of the scope, and a unit. */
+const ADDED_LABEL_BYTES = 100;
+/** When a service has used up its share, a series without a span for so long makes room. */
 const IDLE_MS = 300_000;
 /** A resource with more series is reported in parts, so that no record of the queue is very large. */
 const POINTS_IN_A_PART = 2000;
@@ -33,16 +48,21 @@ const POINTS_IN_A_PART = 2000;
 /** A resource of the batch in hand. */
 interface Origin {
   readonly service: string;
+  /** The service with its namespace. */
+  readonly owner: string;
   readonly attributes: RawAttributes;
   readonly series: ResourceSeries;
 }
 
 /** Counts spans by resource and dimensions, within a budget of memory. */
 export class Aggregator {
-  maxBytes = Infinity;
+  readonly budget = new SeriesBudget(1);
+  /** A series then costs its text in a scrape, if that is more than its memory. */
+  isScraped = false;
+  /** A service that lacked room in the last call of `add`. */
+  crowdedService: string | undefined;
   /** Something has been counted that `collect` has not yet given out. */
   hasUnreported = false;
-  private usedBytes = 0;
   private collectedMs = 0;
   /** The least recently seen first. */
   private readonly resources = new Map<string, ResourceSeries>();
@@ -75,15 +95,12 @@ export class Aggregator {
       this.metrics.push({ ...metric('events', sum(!this.isDelta), events.dimensions), countsEvents: true });
   }
 
-  get isFull(): boolean {
-    return this.usedBytes >= this.maxBytes;
-  }
-
   /** Returns how many of the spans were counted in an overflow series. Those without a service name are not counted. */
   add(spans: readonly Span[], nowMs: number): number {
     let resource: Resource | undefined;
     let origin: Origin | undefined;
     let overflowed = 0;
+    this.crowdedService = undefined;
     for (const span of spans) {
       if (span.scope.resource !== resource) origin = this.originOf((resource = span.scope.resource), nowMs);
       if (origin && !this.count(span, origin, nowMs)) overflowed++;
@@ -123,24 +140,37 @@ export class Aggregator {
 
   private originOf({ header }: Resource, nowMs: number): Origin | undefined {
     const attributes = attributesIn(fieldsOf(whole(header), 1), 1);
-    const service = attributes.get('service.name');
-    if (!service) return undefined;
-    const { resource_metrics_key_attributes: wanted } = this.config;
-    const identity = [...attributes].filter(([name]) => wanted.length === 0 || wanted.includes(name));
-    const own = keyOf(new Map(identity.sort(([a], [b]) => (a < b ? -1 : 1))));
-    const key = this.isFull && !this.resources.has(own) ? OVERFLOW : own;
-    let series = this.resources.get(key);
-    if (!series) {
-      const packed = packAttributes(key === OVERFLOW ? NO_ATTRIBUTES : attributes, 1);
-      const bytes = RESOURCE_BYTES + 2 * key.length + packed.length;
-      series = { attributes: packed, bytes, tables: this.metrics.map(() => new Map<string, Series>()), seenMs: nowMs };
-      this.usedBytes += bytes;
+    if (!attributes.has('service.name')) return undefined;
+    const [service, namespace] = SERVICE_KEYS.map((name) => textOf(attributes, name)) as [string, string];
+    const owner = namespace ? `${namespace}/${service}` : service;
+    let kept = attributes;
+    let key = keyOf(only(attributes, this.config.resource_metrics_key_attributes));
+    if (!this.resources.has(key) && !this.budget.hasShare(owner)) {
+      kept = only(attributes, SERVICE_KEYS);
+      key = keyOf(kept);
     }
-    series.seenMs = nowMs;
+    const hasRoom = this.resources.has(key) || this.budget.hasReserve();
+    const series = hasRoom ? this.resourceAt(key, kept, owner, nowMs) : this.overflowResource(nowMs);
+    return { service, owner, attributes, series };
+  }
+
+  /** Opens the resource if it is new, and marks it as seen. */
+  private resourceAt(key: string, all: RawAttributes, owner: string, nowMs: number): ResourceSeries {
+    let resource = this.resources.get(key);
+    if (!resource) {
+      const attributes = packAttributes(all, 1);
+      const bytes = RESOURCE_BYTES + 2 * key.length + attributes.length;
+      resource = { attributes, owner, bytes, tables: this.metrics.map(() => new Map<string, Series>()), seenMs: nowMs };
+      this.budget.charge(owner, bytes);
+    }
+    resource.seenMs = nowMs;
     this.resources.delete(key);
-    this.resources.set(key, series);
-    const name = decodeValue(service);
-    return { service: typeof name === 'string' ? name : '', attributes, series };
+    this.resources.set(key, resource);
+    return resource;
+  }
+
+  private overflowResource(nowMs: number): ResourceSeries {
+    return this.resourceAt(OVERFLOW, NO_ATTRIBUTES, '', nowMs);
   }
 
   /** False if a series had no room. */
@@ -168,11 +198,16 @@ export class Aggregator {
           : metric.dimensions.pick([(own ??= attributesIn([span], 9)), event, origin.attributes]);
         const key = base + keyOf(picked);
         let series = table.get(key);
-        if (!series && (this.isFull || (limit > 0 && table.size >= limit))) {
-          series = table.get(OVERFLOW) ?? this.open(metric, table, OVERFLOW, OVERFLOW_ATTRIBUTES, nowMs);
+        const isCrowded = !series && !this.budget.hasShare(origin.owner);
+        if (isCrowded) this.crowdedService = origin.owner;
+        if (isCrowded || (!series && limit > 0 && table.size >= limit)) {
+          series = this.overflowSeries(index, origin, values, nowMs);
           hadRoom = false;
         } else {
-          series ??= this.open(metric, table, key, new Map([...this.describe(span, values, method), ...picked]), nowMs);
+          if (!series) {
+            const attributes = new Map([...this.describe(span, values, method), ...picked]);
+            table.set(key, (series = this.open(metric, key, attributes, origin.owner, nowMs)));
+          }
           if ((series.exemplars?.length ?? 0) < this.maxExemplars)
             (series.exemplars ??= []).push({ traceId: span.traceId, spanId: span.spanId, value });
         }
@@ -181,6 +216,26 @@ export class Aggregator {
       }
     }
     return hadRoom;
+  }
+
+  /** It keeps the service, the kind and the status, so that a service's rates of calls and errors stay right. */
+  private overflowSeries(metric: number, origin: Origin, values: readonly string[], nowMs: number): Series {
+    const keyWith = (places: number[]) => `${OVERFLOW}\0${places.map((index) => values[index]).join('\0')}`;
+    let places = this.builtIn.filter((index) => BUILT_IN[index] !== 'span.name');
+    let table = origin.series.tables[metric]!;
+    let { owner } = origin;
+    if (!table.has(keyWith(places)) && !this.budget.hasReserve()) {
+      places = places.filter((index) => BUILT_IN[index] !== 'service.name');
+      table = this.overflowResource(nowMs).tables[metric]!;
+      owner = '';
+    }
+    const key = keyWith(places);
+    if (!table.has(key)) {
+      const attributes = new Map(places.map((index): [string, Message] => [BUILT_IN[index]!, raw(values[index]!)]));
+      attributes.set(OVERFLOW_ATTRIBUTE, raw(true));
+      table.set(key, this.open(this.metrics[metric]!, key, attributes, owner, nowMs));
+    }
+    return table.get(key)!;
   }
 
   /** The attributes of a new series, but for the configured dimensions. */
@@ -195,19 +250,19 @@ export class Aggregator {
     return new Map([...texts].map(([name, text]) => [name, raw(text)]));
   }
 
-  private open({ shape }: Metric, table: Map<string, Series>, key: string, all: RawAttributes, nowMs: number): Series {
+  private open({ name, shape }: Metric, key: string, all: RawAttributes, owner: string, nowMs: number): Series {
     const attributes = packAttributes(all, shape.fields.attributes);
-    const bytes = SERIES_BYTES + 2 * key.length + attributes.length + shape.bytes + this.maxExemplars * EXEMPLAR_BYTES;
-    const series = { attributes, total: shape.create(), bytes, startMs: nowMs, seenMs: nowMs, exemplars: undefined };
-    this.usedBytes += bytes;
-    table.set(key, series);
-    return series;
+    const inMemory = SERIES_BYTES + 2 * key.length + attributes.length + shape.bytes;
+    const line = name.length + attributes.length + owner.length + ADDED_LABEL_BYTES + SCRAPE_LINE_BYTES;
+    const bytes = Math.max(inMemory, this.isScraped ? shape.lines * line : 0) + this.maxExemplars * EXEMPLAR_BYTES;
+    this.budget.charge(owner, bytes);
+    return { attributes, total: shape.create(), owner, bytes, startMs: nowMs, seenMs: nowMs, exemplars: undefined };
   }
 
   /** Starts each delta where the last one of its series ended, which a backend needs in order to add them up. */
   private continueDeltas(resource: string, tables: readonly Map<string, Series>[], nowMs: number): void {
     const { metric_timestamp_cache_size: size, resource_metrics_cache_size: resources } = this.config;
-    const maxSize = Math.min(Math.ceil(this.maxBytes / 2), Number.MAX_SAFE_INTEGER);
+    const maxSize = Math.min(Math.ceil(this.budget.maxBytes / 2), Number.MAX_SAFE_INTEGER);
     // Each entry counts as a share of the whole at least, which bounds their number as well as their bytes.
     const share = Math.floor(maxSize / (size ?? Math.max(1000, 10 * resources)));
     const sizeCalculation = (_: number, key: string) => Math.max(share, 2 * key.length + 128);
@@ -219,21 +274,22 @@ export class Aggregator {
 
   private expire(nowMs: number): void {
     const { series_expiration, metrics_expiration, resource_metrics_cache_size: maxResources } = this.config;
-    const idleMs = this.isFull ? IDLE_MS : Infinity;
-    const [seriesMs, resourceMs] = [series_expiration, metrics_expiration].map((ms) => Math.min(ms || idleMs, idleMs));
+    const crowded = this.budget.crowdedServices();
+    const [seriesMs, resourceMs] = [series_expiration || Infinity, metrics_expiration || Infinity];
     for (const [key, resource] of this.resources) {
-      const isOver = this.isDelta || this.resources.size > maxResources || nowMs - resource.seenMs >= resourceMs!;
+      const isOver = this.isDelta || this.resources.size > maxResources || nowMs - resource.seenMs >= resourceMs;
       for (const table of resource.tables) {
         for (const [seriesKey, series] of table) {
           series.exemplars = undefined;
-          if (!isOver && nowMs - series.seenMs < seriesMs!) continue;
+          const idleMs = crowded.has(series.owner) ? Math.min(seriesMs, IDLE_MS) : seriesMs;
+          if (!isOver && nowMs - series.seenMs < idleMs) continue;
           table.delete(seriesKey);
-          this.usedBytes -= series.bytes;
+          this.budget.charge(series.owner, -series.bytes);
         }
       }
       if (resource.tables.some((table) => table.size > 0)) continue;
       this.resources.delete(key);
-      this.usedBytes -= resource.bytes;
+      this.budget.charge(resource.owner, -resource.bytes);
     }
   }
 }

@@ -11,10 +11,11 @@ import type { SpanMetricsConfig } from './schema.js';
 const INSTANCE_ID = randomUUID();
 
 export function connector(config: SpanMetricsConfig, context: Context, outlet: Outlet): Connector {
-  const { name, seriesBytes, log, metrics } = context;
+  const { name, series, log, metrics } = context;
   const aggregator = metrics.carryover.keep(['connectors', name, config], () => new Aggregator(config, INSTANCE_ID));
-  // The rest is for a flush. This also makes it overflow before a prometheus exporter, where a series costs more, refuses.
-  aggregator.maxBytes = seriesBytes / 2;
+  // The rest is for a flush. A prometheus exporter has as much, and also holds the series that were forgotten here.
+  aggregator.budget.maxBytes = series.maxBytes / 2;
+  aggregator.isScraped = series.isScraped;
   const [warn, warnOfMemory] = [throttled(log), throttled(log, 'warn', 600_000)];
   const overflowed = metrics.overflowed.labels({ connector: name });
   overflowed.inc(0);
@@ -41,9 +42,9 @@ export function connector(config: SpanMetricsConfig, context: Context, outlet: O
     send({ spans }) {
       const count = aggregator.add(spans, Date.now());
       overflowed.inc(count);
-      if (count > 0 && aggregator.isFull) {
+      if (count > 0 && aggregator.crowdedService !== undefined) {
         warnOfMemory(
-          'The series have used up their memory, so new ones are counted as otel.metric.overflow. ' +
+          `The service "${aggregator.crowdedService}" has used up its share of the series, so its new ones are counted as otel.metric.overflow. ` +
             'Take ids out of span names and dimensions, or raise the limit of memory_limiter.',
         );
       }

@@ -36,6 +36,18 @@ export function attributesIn(messages: readonly Message[], field: number): RawAt
   return attributes;
 }
 
+/** Empty unless the attribute is text. */
+export function textOf(attributes: RawAttributes, name: string): string {
+  const value = decodeValue(attributes.get(name) ?? EMPTY);
+  return typeof value === 'string' ? value : '';
+}
+
+/** The attributes with these names, or all if there are no names, sorted. */
+export function only(attributes: RawAttributes, names: readonly string[]): RawAttributes {
+  const wanted = [...attributes].filter(([name]) => names.length === 0 || names.includes(name));
+  return new Map(wanted.sort(([a], [b]) => (a < b ? -1 : 1)));
+}
+
 /** Values that read the same, such as 200 and "200", are one series. */
 export function keyOf(attributes: RawAttributes): string {
   let key = '';

@@ -22,6 +22,8 @@ export interface Series {
   /** From `packAttributes`. */
   readonly attributes: string;
   readonly total: Total;
+  /** The service from whose share its bytes are taken. */
+  readonly owner: string;
   readonly bytes: number;
   startMs: number;
   seenMs: number;
@@ -31,6 +33,7 @@ export interface Series {
 export interface ResourceSeries {
   /** From `packAttributes`. */
   readonly attributes: string;
+  readonly owner: string;
   readonly bytes: number;
   /** For each metric, its series by their keys. */
   readonly tables: Map<string, Series>[];

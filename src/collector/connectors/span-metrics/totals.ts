@@ -14,6 +14,8 @@ export interface Shape {
   readonly fields: { readonly data: number; readonly attributes: number; readonly exemplars: number };
   /** The most that one of its totals needs. */
   readonly bytes: number;
+  /** How many lines one of its totals has in a scrape. */
+  readonly lines: number;
   create(): Total;
 }
 
@@ -45,18 +47,21 @@ export const SUM_FIELD = 7;
 export const sum = (startsAtZero: boolean): Shape => ({
   fields: { data: SUM_FIELD, attributes: 7, exemplars: 5 },
   bytes: 0,
+  lines: 1,
   create: () => new Sum(startsAtZero),
 });
 
 export const explicitHistogram = (bounds: readonly number[]): Shape => ({
   fields: { data: 9, attributes: 9, exemplars: 8 },
   bytes: 8 * bounds.length,
+  lines: bounds.length + 3,
   create: () => new ExplicitHistogram(bounds),
 });
 
 export const exponentialHistogram = (maxSize: number): Shape => ({
   fields: { data: 10, attributes: 1, exemplars: 11 },
   bytes: 8 * maxSize,
+  lines: 3,
   create: () => new ExponentialHistogram(maxSize),
 });
 

@@ -15,7 +15,8 @@ export function exporter(config: PrometheusConfig, context: Context): Exporter {
   const { name, metrics, listeners } = context;
   const translator = new Translator(config);
   const registry = metrics.carryover.keep(['exporters', name, translator.settings], () => new Registry());
-  registry.limits = { maxBytes: context.seriesBytes, expirationMs: config.metric_expiration };
+  registry.budget.maxBytes = context.series.maxBytes;
+  registry.expirationMs = config.metric_expiration;
   const authenticator = context.authenticator(config.auth);
 
   const router = Router().get('/metrics', async (request, response) => {

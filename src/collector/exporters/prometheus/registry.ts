@@ -1,4 +1,5 @@
-import { isDeepStrictEqual } from 'node:util';
+import { SCRAPE_LINE_BYTES, SeriesBudget } from '../../pipeline/series-budget.js';
+import { type Sender, type Tally, tallyWith, without } from './senders.js';
 
 export type MetricType = 'counter' | 'gauge' | 'histogram' | 'summary';
 
@@ -36,16 +37,20 @@ export interface Point {
   readonly help: string;
   readonly labels: Labels;
   readonly isDelta: boolean;
+  /** Its `job`, whose share of the budget it takes. */
+  readonly service: string;
+  /** The same for all points of one resource and scope. */
+  readonly sender: string;
+  readonly isOverflow: boolean;
   /** Nothing where the sender says that the series has ended. */
   readonly sample: Sample | undefined;
   /** The `target_info` series of its resource. */
   readonly target: { readonly name: string; readonly key: string; readonly labels: Labels } | undefined;
 }
 
-export interface Series {
+export interface Series extends Tally {
   readonly labels: Labels;
-  readonly sample: Sample;
-  readonly updatedMs: number;
+  readonly service: string;
   readonly bytes: number;
 }
 
@@ -57,15 +62,21 @@ export interface Family {
 }
 
 const ONE: Sample = { start: 0n, time: 0n, value: 1, count: 0, steps: [], values: [], exemplars: [] };
-/** What the objects of a series, a family and an exemplar cost beside their text. */
-const [SERIES_BYTES, FAMILY_BYTES, EXEMPLAR_BYTES] = [480, 400, 200];
+/** What the objects cost beside their text. */
+const SERIES_BYTES = 280;
+const SENDER_BYTES = 320;
+const FAMILY_BYTES = 400;
+const EXEMPLAR_BYTES = 200;
+/** Families belong to no service. */
+const NO_SERVICE = '\0';
 const SWEEP_MS = 1000;
 const ENDINGS = ['_bucket', '_sum', '_count'];
 
-/** The latest value of each series, within a budget of memory. */
+/** The latest value of each series, within a budget that bounds both their memory and the size of a scrape. */
 export class Registry {
-  limits = { maxBytes: Infinity, expirationMs: Infinity };
-  private usedBytes = 0;
+  /** More than a connector gives a service, since the series that it has forgotten stay here until they expire. */
+  readonly budget = new SeriesBudget(3);
+  expirationMs = Infinity;
   private sweptMs = -Infinity;
   /** The points of one resource in one request share it, so it is written once for them. */
   private lastTarget: Point['target'];
@@ -76,12 +87,11 @@ export class Registry {
   add(point: Point, nowMs: number): string | undefined {
     if (nowMs - this.sweptMs >= SWEEP_MS) this.expire(nowMs);
     const { labels, sample, target } = point;
-    const problem = this.put(point, labels.plain, nowMs, (before) =>
-      sample && before ? next(before, sample, point) : sample,
-    );
+    const problem = this.put(point, labels.plain, nowMs);
     if (problem || !sample || !target || target === this.lastTarget) return problem;
     this.lastTarget = target;
-    this.put({ ...target, type: 'gauge', help: 'Target metadata' }, target.key, nowMs, () => ONE);
+    const info = { type: 'gauge', help: 'Target metadata', isDelta: false, sample: { ...ONE } } as const;
+    this.put({ ...point, ...target, ...info }, target.key, nowMs);
     return undefined;
   }
 
@@ -90,30 +100,37 @@ export class Registry {
     return [...this.byName.keys()].sort().map((name) => this.byName.get(name)!);
   }
 
-  private put(
-    { name, type, help, labels }: Pick<Point, 'name' | 'type' | 'help' | 'labels'>,
-    key: string,
-    nowMs: number,
-    update: (before: Sample | undefined) => Sample | undefined,
-  ): string | undefined {
+  private put(point: Point, key: string, nowMs: number): string | undefined {
+    const { name, type, help, labels, service } = point;
     const plain = plainName(name);
     const known = this.byName.get(plain);
     const rival = known ? (known.type === type ? undefined : known) : this.rivalOf(plain, type);
     if (rival) return `is a ${type} whose name is taken by the ${rival.type} ${rival.name}. Rename one of them`;
     const before = known?.series.get(key);
-    const sample = update(before?.sample);
-    if (sample === before?.sample && sample !== ONE) return undefined;
+    const tally = tallyWith(before, point, nowMs);
+    if (tally === before) return undefined;
     const family = known ?? { name, type, help, series: new Map<string, Series>() };
-    const bytes = sample ? bytesOf(labels, sample) : 0;
-    const growth = bytes - (before?.bytes ?? 0) + (known ? 0 : bytesOfFamily(family));
-    // A known series may take a little more, so that its exemplars do not stop its updates.
-    if (growth > 0 && this.usedBytes + growth > this.limits.maxBytes * (before ? 1.25 : 1))
-      return 'has a series for which no memory is left. Send fewer series, or raise the limit of memory_limiter';
-    this.usedBytes += growth;
+    const series = tally && seriesOf(family, { labels, service }, tally);
+    const familyBytes = known ? 0 : bytesOfFamily(family);
+    const growth = (series?.bytes ?? 0) - (before?.bytes ?? 0) + familyBytes;
+    // The reserve lets a known series take exemplars, and keeps the totals of a crowded service right.
+    const isKnown = before !== undefined && (tally?.senders.length ?? 0) <= before.senders.length;
+    const hasRoom =
+      isKnown || point.isOverflow ? this.budget.hasReserve(growth) : this.budget.hasShare(service, growth);
+    if (growth > 0 && !hasRoom)
+      return `has a series for which no memory is left in the share of "${service}". Send fewer series, or raise the limit of memory_limiter`;
+    this.budget.charge(NO_SERVICE, familyBytes);
     this.byName.set(plain, family);
-    if (sample) family.series.set(key, { labels, sample, updatedMs: nowMs, bytes });
-    else family.series.delete(key);
+    this.replace(family, key, series);
     return undefined;
+  }
+
+  private replace(family: Family, key: string, series: Series | undefined): void {
+    const before = family.series.get(key);
+    if (before) this.budget.charge(before.service, -before.bytes);
+    if (!series) return void family.series.delete(key);
+    this.budget.charge(series.service, series.bytes);
+    family.series.set(key, series);
   }
 
   /** The family whose lines would have the same name as those of a new one, as with `a` and `a_count`. */
@@ -129,15 +146,15 @@ export class Registry {
 
   private expire(nowMs: number): void {
     this.sweptMs = nowMs;
+    const hasExpired = ({ updatedMs }: Sender) => nowMs - updatedMs > this.expirationMs;
     for (const [name, family] of this.byName) {
-      for (const [key, { updatedMs, bytes }] of family.series) {
-        if (nowMs - updatedMs <= this.limits.expirationMs) continue;
-        family.series.delete(key);
-        this.usedBytes -= bytes;
+      for (const [key, series] of family.series) {
+        const rest = without(series, hasExpired);
+        if (rest !== series) this.replace(family, key, rest && seriesOf(family, series, rest));
       }
       if (family.series.size > 0) continue;
       this.byName.delete(name);
-      this.usedBytes -= bytesOfFamily(family);
+      this.budget.charge(NO_SERVICE, -bytesOfFamily(family));
     }
   }
 }
@@ -147,24 +164,22 @@ export const plainName = (name: string): string => name.replace(/^\d|[^\w:]/gu, 
 
 const bytesOfFamily = ({ name, help }: Family) => FAMILY_BYTES + 2 * (name.length + help.length);
 
-function bytesOf({ utf8, plain }: Labels, { steps, exemplars }: Sample): number {
-  const characters = plain.length + (utf8 === plain ? 0 : utf8.length);
-  const width = Buffer.byteLength(plain) === plain.length ? 1 : 2;
-  return SERIES_BYTES + width * characters + 16 * steps.length + EXEMPLAR_BYTES * exemplars.length;
+function seriesOf(family: Family, { labels, service }: Pick<Series, 'labels' | 'service'>, tally: Tally): Series {
+  const { sample, senders, goneAt } = tally;
+  const bytes = Math.max(bytesInMemory(labels, tally), bytesInScrape(family, labels, sample));
+  return { labels, service, sample, senders, goneAt, bytes };
 }
 
-/**
- * A delta that starts where the last one ended is added to it, and one after a gap starts anew. One that was sent
- * again, and any point that is older than the last, changes nothing.
- */
-function next(before: Sample, sample: Sample, { isDelta, type }: Point): Sample {
-  if (!isDelta) return sample.time < before.time ? before : sample;
-  if (sample.start !== before.time) {
-    const isLater = type === 'histogram' ? sample.start > before.time : sample.time > before.time;
-    return isLater ? sample : before;
-  }
-  if (sample.time < before.time) return before;
-  if (!isDeepStrictEqual(sample.steps, before.steps)) return sample;
-  const values = sample.values.map((count, index) => count + before.values[index]!);
-  return { ...sample, value: before.value + sample.value, count: before.count + sample.count, values };
+function bytesInMemory({ utf8, plain }: Labels, { sample: { steps, exemplars }, senders }: Tally): number {
+  const characters = plain.length + (utf8 === plain ? 0 : utf8.length);
+  const width = Buffer.byteLength(plain) === plain.length ? 1 : 2;
+  const ofSender = SENDER_BYTES + 16 * steps.length + EXEMPLAR_BYTES * exemplars.length;
+  return SERIES_BYTES + width * characters + senders.length * ofSender;
+}
+
+/** Each line of a histogram repeats all its labels, so its text is many times its memory. */
+function bytesInScrape({ name, type }: Family, { utf8 }: Labels, { steps, exemplars }: Sample): number {
+  const lines = type === 'counter' || type === 'gauge' ? 1 : steps.length + 3;
+  const line = Buffer.byteLength(name) + Buffer.byteLength(utf8) + SCRAPE_LINE_BYTES;
+  return lines * line + EXEMPLAR_BYTES * exemplars.length;
 }

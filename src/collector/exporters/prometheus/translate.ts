@@ -1,4 +1,6 @@
 // Turns OTLP data points into points of Prometheus series.
+import { hash } from 'node:crypto';
+import { OVERFLOW_ATTRIBUTE } from '../../pipeline/series-budget.js';
 import { compile } from '../../processors/regex.js';
 import {
   type Data,
@@ -28,6 +30,9 @@ interface Layout {
   readonly problem: string | undefined;
   readonly write: (values: readonly string[]) => Labels;
 }
+
+/** What all points of one resource and scope have in common. */
+type Provenance = Pick<Point, 'target' | 'service' | 'sender'>;
 
 const [DELTA, CUMULATIVE] = [1, 2];
 const NO_RECORDED_VALUE = 1;
@@ -63,14 +68,18 @@ export class Translator {
       const identity = identityOf(attributes);
       const copied = [...attributes].filter(([key]) => this.isCopied(key));
       const target = this.targetOf(attributes, identity);
+      const service = new Map(identity).get('job') ?? '';
+      const sorted = [...attributes].sort(([a], [b]) => (a < b ? -1 : 1));
       for (const scope of scopeMetrics) {
+        const sender = hash('sha1', JSON.stringify([sorted, scope.scope?.name, scope.scope?.version]), 'base64');
         const shared = [...this.labelsOfScope(scope), ...identity, ...Object.entries(this.settings.const_labels)];
-        for (const metric of scope.metrics) yield* this.pointsOfMetric(metric, copied, shared, target);
+        for (const metric of scope.metrics)
+          yield* this.pointsOfMetric(metric, copied, shared, { target, service, sender });
       }
     }
   }
 
-  private *pointsOfMetric(metric: Metric, copied: Pair[], shared: Pair[], target: Point['target']) {
+  private *pointsOfMetric(metric: Metric, copied: Pair[], shared: Pair[], provenance: Provenance) {
     const data = metric.gauge ?? metric.sum ?? metric.histogram ?? metric.exponentialHistogram ?? metric.summary;
     if (!data) return;
     const type = typeOf(metric);
@@ -95,7 +104,8 @@ export class Translator {
       else {
         const sample = (point.flags ?? 0) & NO_RECORDED_VALUE ? undefined : sampleOf(point, type);
         const labels = layout.write([...attributes.values(), ...sharedValues]);
-        yield { source, name, type, help, target, isDelta, sample, labels };
+        const isOverflow = attributes.has(OVERFLOW_ATTRIBUTE);
+        yield { source, name, type, help, isDelta, isOverflow, sample, labels, ...provenance };
       }
     }
   }
