@@ -1,13 +1,13 @@
 import { basename } from 'node:path';
 import type { Finding } from '../../core/races/findings/finding.js';
-import { type Certainty, RACE_TYPES, type RaceType, severityOf } from '../../core/races/race.js';
+import { type Certainty, RACE_TYPES, type Severity, severityOf } from '../../core/races/race.js';
 import { ruleOf } from '../../core/races/rules/index.js';
 import { VERSION } from '../../util/version.js';
 import type { Repository, RepositoryPlace } from './repository.js';
 
 export const FINGERPRINT = 'racewayFinding/v1';
 
-const levelOf = (type: RaceType) => (severityOf(type) === 'critical' ? 'error' : 'warning');
+const levelOf = (severity: Severity) => (severity === 'critical' ? 'error' : 'warning');
 /** In a SARIF message, brackets make a link and braces a placeholder. */
 const message = (text: string) => ({ text: text.replace(/[[\]\\]/g, '\\$&').replace(/[{}]/g, '$&$&') });
 
@@ -25,7 +25,7 @@ export function toSarif(findings: readonly Finding<Certainty>[], options: SarifO
     shortDescription: { text: ruleOf(id).summary },
     fullDescription: { text: ruleOf(id).description },
     help: { text: ruleOf(id).help },
-    defaultConfiguration: { level: levelOf(id) },
+    defaultConfiguration: { level: levelOf(severityOf(id)) },
   }));
   const driver = { name: 'raceway-bridge', version: VERSION, rules };
   const open = findings.filter(({ silenced }) => silenced === undefined);
@@ -37,7 +37,7 @@ export function toSarif(findings: readonly Finding<Certainty>[], options: SarifO
 }
 
 function resultOf(finding: Finding<Certainty>, { repository, fallback, baseline }: SarifOptions) {
-  const { id, type, confidence, count, variable, accesses } = finding;
+  const { id, type, severity, confidence, count, variable, accesses } = finding;
   const pinned = repository.placeOf(fallback) ?? { file: basename(fallback).toWellFormed(), line: undefined };
   const places = accesses.map(({ location }) => repository.placeOf(location));
   const related = accesses.map(({ side, access, location, statement, route }, index) => {
@@ -52,7 +52,7 @@ function resultOf(finding: Finding<Certainty>, { repository, fallback, baseline 
   return {
     ruleId: type,
     ruleIndex: RACE_TYPES.indexOf(type),
-    level: confidence === 'possible' || confidence === 'predicted' ? 'note' : levelOf(type),
+    level: confidence === 'possible' || confidence === 'predicted' ? 'note' : levelOf(severity),
     message: message(`${finding.explanation} ${finding.suggestion}`),
     // The last access is the write that does the harm.
     locations: [{ physicalLocation: physical(places.findLast(Boolean) ?? pinned) }],
