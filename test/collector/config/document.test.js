@@ -65,6 +65,12 @@ describe('several configs', () => {
     ]);
   });
 
+  it('show the warning that explains an error', () => {
+    expect(() => configure([BASE, 'processors:'])).toThrow(
+      /which is not defined under processors.*\nwarning: b.yaml:1: processors is empty, which removes its keys at a.yaml:/s,
+    );
+  });
+
   it('have each error at the file and line that wrote it', () => {
     const part = fileWith('\n\ninsecure: maybe');
     const later = `exporters:\n  otlp_http:\n    timeot: 1s\n    tls: \${file:${part}}`;
