@@ -1,5 +1,6 @@
 // Raceway's routes over everything that is stored.
 import { Latency } from '../core/insight/latency.js';
+import { withMarkers } from '../core/races/findings/markers.js';
 import { toUuid } from '../core/raceway-events/event.js';
 import { addCounts, type Counts, familyIn, type Rollup } from '../store/rollups.js';
 import type { StoreReader } from '../store/store.js';
@@ -77,18 +78,20 @@ export const overviewQueries: Queries = {
 
   async '/distributed/hotspots'(query, sources) {
     const [findings, limit] = [await openFindings(sources), query.whole('limit', 10)];
-    const variables = byCount(await sources.store.rollups('variable')).map(({ key: [pattern], counts }) => ({
-      variable: namesIn(counts, 'name')[0] ?? pattern,
-      pattern,
-      access_count: counts.count,
-      write_count: familyIn(counts, 'access').reduce(
-        (sum, [kind, count]) => sum + (kind.endsWith('Read') ? 0 : count),
-        0,
-      ),
-      race_count: findings.reduce((sum, finding) => sum + (finding.pattern === pattern ? finding.count : 0), 0),
-      trace_count: counts.traces,
-      services: namesIn(counts, 'service').sort(),
-    }));
+    const variables = byCount(await sources.store.rollups('variable')).map(({ key: [pattern], counts }) => {
+      const names = withMarkers({ variable: namesIn(counts, 'name')[0] ?? pattern, pattern });
+      return {
+        ...names,
+        access_count: counts.count,
+        write_count: familyIn(counts, 'access').reduce(
+          (sum, [kind, count]) => sum + (kind.endsWith('Read') ? 0 : count),
+          0,
+        ),
+        race_count: findings.reduce((sum, { pattern, count }) => sum + (pattern === names.pattern ? count : 0), 0),
+        trace_count: counts.traces,
+        services: namesIn(counts, 'service').sort(),
+      };
+    });
     return {
       top_variables: variables.slice(0, limit),
       top_service_calls: (await edgesIn(sources.store)).slice(0, limit),

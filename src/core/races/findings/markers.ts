@@ -75,13 +75,17 @@ function replaceWithin(value: unknown, markers: Markers): unknown {
   return Object.fromEntries(fields);
 }
 
+/** A short code may also be part of a date, a line number or a longer word. */
+function standsAsValue(text: string, from: number, to: number): boolean {
+  return /(?:= ?|['"])$/.test(text.slice(Math.max(0, from - 2), from)) && !/\w/.test(text[to] ?? '');
+}
+
 function replaceIn(text: string, markers: Markers): string {
   let result = text;
   for (const [value, marker] of markers) {
-    result = result.replaceAll(value, (_, at: number, whole: string) => {
-      const isPartOfWord = /[a-z\d]/i.test((whole[at - 1] ?? '') + (whole[at + value.length] ?? ''));
-      return isPartOfWord && value.length < MIN_RANDOM_LENGTH ? value : marker;
-    });
+    result = result.replaceAll(value, (_, at: number, whole: string) =>
+      value.length >= MIN_RANDOM_LENGTH || standsAsValue(whole, at, at + value.length) ? marker : value,
+    );
   }
   if (!result.includes('…')) return result;
   return result.replace(
