@@ -5,7 +5,10 @@ import type { Scrubber } from './scrubber.js';
 import { type Scrubbed, scrubSql } from './sql.js';
 import { namesSecret, scrubUnreadSql } from './unread-sql.js';
 
-const SQL = /^[\s(]*(?:\/\*|--|(?:select|insert|replace|update|delete|with|merge|create|alter|grant|call|exec)\s)/i;
+const VERBS = 'select|insert|upsert|replace|update|delete|with|merge|create|alter|grant|call|exec|execute|explain';
+/** What a batch begins with. Redis has a SET too, but without a semicolon after ON or OFF. */
+const PREAMBLES = String.raw`(?:begin|declare|start transaction)\b|set \w+ (?:on|off)\s*;`;
+const SQL = new RegExp(String.raw`^[\s(]*(?:/\*|--|(?:${VERBS})\s|${PREAMBLES})`, 'i');
 const REDIS_LOGIN = /^(?:auth|hello \d auth) /i;
 
 /** Scrubs what was sent to a database. Without an `engine`, the text itself has to show what it is. */

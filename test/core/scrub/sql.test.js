@@ -74,6 +74,16 @@ describe('in a statement that names a secret column', () => {
   it('hides a value that an earlier statement of the text puts into a variable', () =>
     expectScrubbed('SET @p = <hide>; UPDATE users SET password = @p WHERE id = <keep>', 'text', 'mysql'));
 
+  it.each(['SET NOCOUNT ON;', 'BEGIN TRANSACTION;', 'DECLARE @n int;'])(
+    'reads a batch for an unknown database that begins with %s',
+    (preamble) => {
+      const sql = `${preamble} INSERT INTO [users] ([name], [password]) VALUES (@p0, @p1), ('ada', 'hunter2')`;
+      const { text, parameters } = scrubStatement(sql, undefined, scrubber);
+      expect(text).toBe(sql.replace('hunter2', '[REDACTED:password]'));
+      expect([parameters.get('p0'), parameters.get('p1')]).toEqual([undefined, 'password']);
+    },
+  );
+
   it('keeps single digits that have no column, and says which kind of secret it hid', () =>
     expect(scrubStatement("SELECT 1, 'a' FROM t WHERE otp = 2 ORDER BY 1", 'sqlite', scrubber).text).toBe(
       "SELECT 1, '[REDACTED:secret]' FROM t WHERE otp = [REDACTED:secret] ORDER BY 1",
