@@ -1,5 +1,6 @@
 // Prometheus's text format, and OpenMetrics.
-import { type Exemplar, type Family, type Labels, plainName, type Series } from './registry.js';
+import type { Exemplar, Labels } from './point.js';
+import { type Family, plainName, type Series } from './registry.js';
 import type { PrometheusConfig } from './schema.js';
 
 export interface Format {

@@ -1,6 +1,6 @@
 // Resources that differ only in what is not a label, such as `process.pid`, write to one series. Their counts add up.
 import { isDeepStrictEqual } from 'node:util';
-import type { Point, Sample } from './registry.js';
+import type { Point, Sample } from './point.js';
 
 /** The latest sample of one resource and scope. */
 export interface Sender {

@@ -13,7 +13,7 @@ import {
 } from './decode.js';
 import { labelsText, labelWriter } from './exposition.js';
 import { labelName, metricName, type Naming } from './names.js';
-import type { Exemplar, Labels, MetricType, Point, Sample } from './registry.js';
+import type { Exemplar, Labels, MetricType, Point, Sample } from './point.js';
 import type { PrometheusConfig } from './schema.js';
 
 type Pair = readonly [string, string];
