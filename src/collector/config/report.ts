@@ -37,15 +37,21 @@ export function didYouMean(name: string, known: readonly string[], what = 'keys'
 
 /** Gathers what is wrong with a config, each error with its file and line. */
 export class ConfigReport {
-  readonly warnings: string[] = [];
   /** The components that a Collector may well run, and the bridge cannot. */
   readonly lacking = new Set<string>();
   private readonly errors: { place: Place; text: string }[] = [];
+  private readonly warned: { key: string; text: string }[] = [];
   private readonly places = new Map<string, Place>();
   private readonly causes = new Map<string, string>();
+  /** The keys whose cause an error gives. */
+  private readonly explained = new Set<string>();
 
   /** Errors are listed in the order of `sources`. */
   constructor(private readonly sources: readonly string[]) {}
+
+  get warnings(): string[] {
+    return this.warned.map(({ text }) => text);
+  }
 
   locate(path: Path, place: Place): void {
     this.places.set(nameOf(path), place);
@@ -57,12 +63,14 @@ export class ConfigReport {
   }
 
   warn(path: Path, text: string, place = this.placeOf(path)): void {
-    this.warnings.push(`${placeText(place)}: ${nameOf(path)} ${text}`);
+    const key = nameOf(path);
+    this.warned.push({ key, text: `${placeText(place)}: ${key} ${text}` });
   }
 
   error(path: Path, text: string): void {
     const [name, place] = [nameOf(path), this.placeOf(path)];
-    const cause = [...this.causes].find(([key]) => key === name || key.startsWith(`${name}.`))?.[1] ?? '';
+    const [causeKey, cause = ''] = [...this.causes].find(([key]) => key === name || key.startsWith(`${name}.`)) ?? [];
+    if (causeKey !== undefined) this.explained.add(causeKey);
     this.errors.push({ place, text: `${placeText(place)}: ${name || 'The file'} ${text.trim()} ${cause}`.trim() });
   }
 
@@ -89,7 +97,7 @@ export class ConfigReport {
       .map(({ text }) => text);
     if (texts.length === 0) return;
     // A warning may name the cause, as when a later file has emptied the section that defined a component.
-    const warnings = this.warnings.map((warning) => `warning: ${warning}`);
+    const warnings = this.warned.filter(({ key }) => !this.explained.has(key)).map(({ text }) => `warning: ${text}`);
     throw new ConfigError([...new Set([...texts, ...warnings])].join('\n'));
   }
 
