@@ -2253,7 +2253,7 @@ components:
         reasons: { type: array, items: { type: string }, description: What raises or lowers the risk. }
         prove:
           type: [string, 'null']
-          description: For an HTTP route, the `prove` command to start from. It has no body, headers or query.
+          description: Always null. Spans do not show enough of a request to repeat it; `explore` records one.
         variable: { type: string }
         pattern: { type: string, description: The variable with its ids masked. }
         count: { const: 1 }

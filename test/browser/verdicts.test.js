@@ -9,7 +9,7 @@ import { predictable, redeeming, sqlRaces, together } from '../support/sql-races
 const bridge = sharedBridge({}, sqlRaces());
 const browse = sharedBrowser();
 
-const PROVE = 'raceway-bridge prove -X POST http://localhost:3000/redeem';
+const PROVE = 'raceway-bridge explore --help';
 const first = (list, query) => async () => `/${list}/${(await bridge.api(`/api/${list}?${query}`))[list][0].id}`;
 const textOf = (page) => async () => (await page.locator('main').textContent()).replace(/\s+/g, ' ');
 const listed = (page) => () => page.locator('.lead small').allTextContents();

@@ -13,9 +13,7 @@ const alone = () => [onRoute('/buy', running('postgresql', 0, [READ, WRITE]))];
 it('shows a prediction, says that nothing overlapped, and fails only with --fail-on predicted', async () => {
   const [plain, strict] = await Promise.all([analyze(alone()), analyze(alone(), '--fail-on', 'predicted')]);
   expect([plain.code, strict.code]).toEqual([0, 1]);
-  expect(plain.stdout).toMatch(
-    /^PREDICTED lost-update on shop.stock.*Prove it: raceway-bridge prove -X POST http:\/\/localhost\/buy\n/s,
-  );
+  expect(plain.stdout).toMatch(/^PREDICTED lost-update on shop.stock.*Fix: .*see: raceway-bridge explore --help\n/s);
   expect(plain.stdout).toContain('but no two requests overlapped');
   expect(plain.stdout).toContain(
     'Seen: 1 request with shared state, 0 overlapping; 2 database statements, 2 with values.',

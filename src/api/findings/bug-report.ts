@@ -6,7 +6,7 @@ import { plural } from '../../util/terminal.js';
 import type { Shown, ShownFinding, ShownPrediction } from './lists.js';
 import type { LinkedAccess } from './source-links.js';
 
-type Item = Shown & Partial<Pick<ShownFinding, 'impact'> & Pick<ShownPrediction, 'risk' | 'reasons' | 'prove'>>;
+type Item = Shown & Partial<Pick<ShownFinding, 'impact'> & Pick<ShownPrediction, 'risk' | 'reasons'>>;
 
 /** Such as "12 users" and "order_value 1,250.5 in 9 requests". */
 export function impactPhrases(impact: Item['impact']): string[] {
@@ -31,7 +31,8 @@ export function bugReport(item: Item, example: Example<Certainty>): string {
     example.accesses.map((access, index) => `${index + 1}. ${stepOf(access, isPredicted)}`).join('\n'),
     '## How to fix it',
     paragraph(example.suggestion),
-    item.prove && `## How to reproduce it\n\n${code(item.prove)}`,
+    isPredicted &&
+      `## How to prove it\n\nRun a test that sends this request through explore: see ${code('raceway-bridge explore --help')}.`,
   ];
   return `${sections.filter(Boolean).join('\n\n')}\n`;
 }

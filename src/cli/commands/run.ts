@@ -2,7 +2,6 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { parseDuration } from '../../collector/config/fields.js';
 import type { Span } from '../../core/otlp/span.js';
-import type { Prediction } from '../../core/races/findings/prediction.js';
 import { UserError } from '../../util/errors.js';
 import { type DatabaseOptions, withSchema } from '../database/database.js';
 import { CheckedSpool } from '../launch/checked-spool.js';
@@ -19,7 +18,6 @@ export interface RunOptions extends GateOptions, TracingOptions, DatabaseOptions
 
 /** A process that the command left behind may send for ever. */
 const MAX_EXTRA_WAIT_MS = 30_000;
-const FIRST_TEMPORARY_PORT = 32_768;
 
 /** Runs a command with its OpenTelemetry pointed at a bridge of its own, and fails on a race. */
 export async function run([program, ...args]: string[], options: RunOptions): Promise<number> {
@@ -54,21 +52,12 @@ export async function run([program, ...args]: string[], options: RunOptions): Pr
   const found = gate.report(
     {
       ...result,
-      predictions: result.predictions.map(withoutTestPort),
       warnings: [...spool.warnings, ...result.warnings],
     },
     args.find((word) => /\.\w+$/.test(word)) ?? program!,
   );
   if (status !== 0) note(`${program} failed with exit code ${status}.`);
   return status || (detection ? found : 2);
-}
-
-/** A test's server has no port, or one that the system picked and that is gone by now. */
-function withoutTestPort(prediction: Prediction): Prediction {
-  const prove = prediction.prove?.replace(/localhost(?::(\d+))?/, (whole, port?: string) =>
-    Number(port) < FIRST_TEMPORARY_PORT ? whole : 'localhost:PORT',
-  );
-  return { ...prediction, prove: prove ?? null };
 }
 
 function noSpans({ instrument }: RunOptions): string {

@@ -82,8 +82,8 @@ export class Explorer {
     }
     const trial = second ? await this.pairTrial(candidate) : copiesTrial(first);
     if (trial) this.outcomes.push(await this.judge(trial, effortFor(this.settings, usualEffort(candidate))));
-    // Two operations of which one needs the other's result cannot race, and are no gap in the test.
-    else if (new Set(requests.map(operationPattern)).size === 1) {
+    // A request that needs the other's result, or that is wrong in itself, cannot race with it. That is no gap in the test.
+    else if (new Set(requests.map(operationPattern)).size === 1 && second!.measures.length > 0) {
       const reason = `Two requests of ${operationName(first.request)} are not both accepted from any state of the visit.`;
       this.outcomes.push(untested({ requests }, reason));
     }

@@ -95,7 +95,7 @@ export function parseCurl(given: readonly string[]): CurlFlags {
     const flag = long ? `--${long}` : `-${short}`;
     if (rest === undefined) flags.urls.push(word);
     else if (WITH_VALUE.has(name)) {
-      const value = rest || words.shift();
+      const value = rest || (word.endsWith('=') ? '' : words.shift());
       if (value === undefined) throw new UserError(`${flag} needs a value.`);
       WITH_VALUE.get(name)!(flags, value);
     } else if (SWITCHES.has(name) || IGNORED.test(name)) {

@@ -12,7 +12,7 @@ import type { Difference } from './judge.js';
 import { operationName } from './operation.js';
 import { type Proof, statesText } from './proof.js';
 import { type HttpRequest, labelOf } from './request.js';
-import { nameOf } from './state/measures.js';
+import { idOf, nameOf } from './state/measures.js';
 
 export type ProvenFinding = Finding & { readonly proof?: Proof };
 
@@ -53,7 +53,7 @@ export function provenFinding(trial: ProvenTrial, accepted: readonly Acceptance[
   const { requests, evidence, proof, analysis } = trial;
   const isRelevant = (found: Finding | Prediction) => evidence.measures.some((measure) => isAbout(found, measure));
   const observed = analysis.findings.find(isRelevant);
-  const described = observed ?? unexplained(trial);
+  const described = withOperations(observed ?? unexplained(trial), trial);
   const id = digest(JSON.stringify(['proven', proof.operation_id, proof.differs]), 12);
   // Earlier releases gave a proof the id of a finding or a prediction, or else one made from the routes alone.
   const formerIds = [...analysis.findings, ...analysis.predictions]
@@ -75,22 +75,41 @@ export function provenFinding(trial: ProvenTrial, accepted: readonly Acceptance[
   };
 }
 
+/** A span may name only the method, or one route that serves every operation. The request itself says more. */
+function withOperations<Described extends Pick<Finding, 'accesses' | 'explanation'>>(
+  described: Described,
+  trial: ProvenTrial,
+): Described {
+  let { explanation } = described;
+  const accesses = described.accesses.map((access) => {
+    const request = requestOf(trial, access.trace_id);
+    const name = operationName(request);
+    if (/ \/[^*]*$/.test(access.route) && name === labelOf(request)) return access;
+    explanation = explanation.replace(`${access.side} (${access.route} in `, () => `${access.side} (${name} in `);
+    return { ...access, route: name };
+  });
+  return { ...described, explanation, accesses };
+}
+
+function requestOf({ requests, evidence: { burst } }: ProvenTrial, traceId: string): HttpRequest {
+  return requests[burst.answers[burst.batch.traceIds.indexOf(traceId)]?.request ?? 0]!;
+}
+
 const routesOf = (requests: readonly HttpRequest[]) => [...new Set(requests.map(labelOf))].sort();
 
 /** For a difference that no rule explains. Its type and its fix go by the way in which the states differ. */
-function unexplained({
-  requests,
-  evidence,
-  statements,
-}: ProvenTrial): Omit<Finding, 'id' | 'former_ids' | 'severity' | 'confidence'> {
+function unexplained(trial: ProvenTrial): Omit<Finding, 'id' | 'former_ids' | 'severity' | 'confidence'> {
+  const { requests, evidence, statements } = trial;
   const { answers, batch } = evidence.burst;
   const differences = evidence.differences.flat();
-  const difference = differences.find(({ kind }) => kind !== 'lost') ?? differences[0]!;
+  const isInEveryOrder = (one: Difference) =>
+    evidence.differences.every((own) => own.some((other) => idOf(other) === idOf(one)));
+  const telling = [...differences.filter(isInEveryOrder), ...differences];
+  const difference = telling.find(({ kind }) => kind !== 'lost') ?? telling[0]!;
   const { type, fix } = BY_KIND[difference.kind];
-  const requestAt = (at: number) => requests[answers[Math.max(0, at)]!.request]!;
-  const seen = statementsOn(evidence.measures, statements, (traceId) =>
-    labelOf(requestAt(batch.traceIds.indexOf(traceId))),
-  );
+  const requestAt = (at: number) => requests[answers[at]!.request]!;
+  const measures = evidence.measures.filter(({ table }) => table === difference.table);
+  const seen = statementsOn(measures, statements, (traceId) => labelOf(requestOf(trial, traceId)));
   const fallback =
     difference.kind === 'failed' ? (seen[0]?.variable ?? operationName(requests[0]!)) : 'the output of --observe';
   const variable = nameOf(difference) || fallback;

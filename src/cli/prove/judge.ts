@@ -99,7 +99,9 @@ export class Judge {
   /** For each order, how the burst differs from it. Nothing if one of the orders explains the burst. */
   differences(burst: Burst): Difference[][] | undefined {
     const byOrder = this.orders.map((repeats) => this.differencesFrom(repeats, burst));
-    return byOrder.every(({ length }) => length > 0) ? byOrder : undefined;
+    if (byOrder.every(({ length }) => length > 0)) return byOrder;
+    const surplus = this.surpluses(burst).find(doesHarm);
+    return surplus && this.orders.map(([run]) => [this.differenceOf(surplus, run!, burst)]);
   }
 
   /** Whether a burst could show anything: by its data, or by more successes than a serial run has. */
@@ -148,7 +150,9 @@ export class Judge {
       const least = this.requestsNeeded(measure, run, burst);
       return this.differenceIn(measure, repeats, least, burst) ?? this.repeatsIn(measure, repeats, least, burst);
     });
-    return found.length > 0 ? found : this.harmfulSurplus(run, burst);
+    // With other rows, a table's columns have other values too.
+    const hasOtherRows = (table: string) => found.some((other) => other.table === table && other.column === undefined);
+    return found.filter(({ table, column }) => column === undefined || !hasOtherRows(table));
   }
 
   /** The length of the shortest start of a serial run that has as many successes as the burst. */
@@ -177,6 +181,7 @@ export class Judge {
     const step = constantStep(readings);
     // More of what every request does once is the trace of a retry, and not of a check that was passed twice.
     if (step && reaches(seen, step, least)) return undefined;
+    if (this.exceedsUnconditionalSteps(measure, readings[least]!, seen)) return undefined;
     const startsAlike = startAlike(measure, run, burst.change);
     // Serial runs that began with other values have moved it equally far, so where it begins is of no account.
     const movesAlike = repeats.some(({ changes }) => !startAlike(measure, run, changes.at(-1)!));
@@ -191,6 +196,16 @@ export class Judge {
     const kind = sizeOf(seen) > sizeOf(readings[least]!) ? 'extra' : 'lost';
     const requests = isSame(readings[least]!, readings.at(-1)!) ? run.answers.length : least;
     return { ...measure, kind, requests, inTurn: text(run.changes[least]!), atOnce: text(burst.change) };
+  }
+
+  /** The same for two requests, of which each moves the measure as far in either order, and neither moves it back. */
+  private exceedsUnconditionalSteps(measure: Measure, inTurn: Reading, seen: Reading): boolean {
+    const [one, other] = this.orders.map(([run]) => run!.changes.map((change) => totalOf(read(change, measure))));
+    if (!other) return false;
+    const steps = [one![1]!, other[1]!];
+    const sum = rounded(steps[0]! + steps[1]!);
+    const isUnconditional = sum !== 0 && one![2] === sum && other[2] === sum && steps.every((step) => step * sum >= 0);
+    return isUnconditional && (totalOf(seen) - totalOf(inTurn)) * sum > 0;
   }
 
   /** A burst has refusals of its own, such as conflicts, so a record of refusals cannot be compared. */
@@ -224,24 +239,26 @@ export class Judge {
   }
 
   /** More requests succeeded than in any order. */
-  private surpluses(burst: Burst): (Surplus & { possible: number })[] {
+  private surpluses(burst: Burst): Surplus[] {
     return [...this.compared, ...this.varying].flatMap((measure) => {
-      const successesIn = (answers: readonly Answer[]) => answers.filter((answer) => this.succeeded(answer, measure));
+      const isSuccess = (answer: Answer) => this.succeeded(answer, measure) && this.firstKinds.has(this.kindOf(answer));
+      const successesIn = (answers: readonly Answer[]) => answers.filter(isSuccess);
+      const isMovedByRefusal = ({ answers, moved }: SerialRun) =>
+        answers.some((answer, at) => !isSuccess(answer) && moved[at]!.some((one) => idOf(one) === idOf(measure)));
+      if (this.orders.flat().some(isMovedByRefusal)) return [];
       const possible = Math.max(...this.orders.flat().map(({ answers }) => successesIn(answers).length));
       const successes = successesIn(burst.answers);
       return successes.length > possible ? { measure, successes, possible, orders: this.orders } : [];
     });
   }
 
-  private harmfulSurplus({ answers, changes }: SerialRun, burst: Burst): Difference[] {
-    const surplus = this.surpluses(burst).find(doesHarm);
-    if (!surplus) return [];
+  private differenceOf(surplus: Surplus, { answers, changes }: SerialRun, burst: Burst): Difference {
     const { measure, possible, successes } = surplus;
     const text = (change: Change, count: number) =>
       `${describe(change, measure, false, (cell) => this.show(cell, measure))} with ${count} accepted`;
     const inTurn = text(changes.at(-1)!, possible);
     const atOnce = text(burst.change, successes.length);
-    return [{ ...measure, kind: 'accepted', requests: answers.length, inTurn, atOnce }];
+    return { ...measure, kind: 'accepted', requests: answers.length, inTurn, atOnce };
   }
 
   /** Deleting a row and inserting it again leaves no trace in turn. */
@@ -306,6 +323,10 @@ function startAlike(measure: Measure, run: SerialRun, change: Change): boolean {
   const own = startsOf(change, measure);
   return known.size === 0 || own.length === 0 || own.some((value) => known.has(value));
 }
+
+/** NaN unless all its entries are numbers. */
+const totalOf = (reading: Reading) =>
+  rounded(reading.reduce<number>((sum, entry) => sum + (typeof entry === 'number' ? entry : NaN), 0));
 
 const sizeOf = (reading: Reading) =>
   reading.reduce<number>((sum, entry) => sum + (typeof entry === 'number' ? Math.abs(entry) : 1), 0);

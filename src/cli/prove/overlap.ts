@@ -9,7 +9,8 @@ export const NEVER_OVERLAPPED =
 
 /** Whether the application took the requests of every burst in turn: by their statements, or else by their replies. */
 export function neverOverlapped({ bursts, serial }: Comparison, requests: readonly RequestStatements[]): boolean {
-  if (requests.length > 1) return !requests.some((a, at) => requests.slice(at + 1).some((b) => overlapMs(a, b) > 1));
+  if (requests.some(({ statements }) => statements.length > 1))
+    return !requests.some((a, at) => requests.slice(at + 1).some((b) => overlapMs(a, b) > 0));
   const shortest = Math.min(...serial.flat().flatMap(({ answers }) => answers.map(({ durationMs = 0 }) => durationMs)));
   const together = bursts.filter(({ offsetsMs }) => offsetsMs.every((ms) => ms < shortest / 2));
   const areSpacedOut = ({ answers }: (typeof bursts)[number]) => {

@@ -115,9 +115,12 @@ const MAX_STATES = 3;
 export function statesText(states: readonly States[]): string {
   const orders = [...new Set(states.map(({ order }) => order))];
   const shown = orders.map((order) => states.filter((state) => state.order === order).slice(0, MAX_STATES));
-  const inTurn = shown.map((own) => {
+  const leaves = (own: readonly States[]) => own.map((state) => state.in_turn).join(' and ');
+  const isAlike = shown.length > 1 && leaves(shown[0]!) === leaves(shown[1]!);
+  const inTurn = shown.slice(0, isAlike ? 1 : undefined).map((own) => {
+    if (isAlike) return `In turn, in either order, the two requests leave ${leaves(own)}.`;
     const verb = own[0]!.order.startsWith('1 request ') ? 'leaves' : 'leave';
-    return `${own[0]!.order} ${verb} ${own.map((state) => state.in_turn).join(' and ')}.`;
+    return `${own[0]!.order} ${verb} ${leaves(own)}.`;
   });
   const atOnce = [...new Set(shown.flat().map((state) => state.at_once))];
   const name = /^.*? = /.exec(states[0]!.in_turn)?.[0] ?? '';

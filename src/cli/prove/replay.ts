@@ -13,7 +13,9 @@ export class Replay {
   /** For each `name=value` of the recording, the value of this round. Two users have the same names, and other values. */
   private readonly liveCookies = new Map<string, string>();
   /** Cookies of this round whose recorded value is not known yet, since a browser may leave Set-Cookie out of the file. */
-  private readonly unmatchedCookies = new Map<string, string>();
+  private readonly unmatchedCookies = new Map<string, string[]>();
+  /** The latest value of each cookie, for a recording that has none. */
+  private readonly jar = new Map<string, string>();
   /** Whether the recording has any cookie at all. Chrome exports none unless it is asked to. */
   private showsCookies = false;
   private readonly tokens = new Map<string, string>();
@@ -22,13 +24,20 @@ export class Replay {
   constructor(private readonly client: Pick<Client, 'send'>) {}
 
   async play({ request, reply: recorded }: Exchange): Promise<Reply> {
-    const reply = await this.client.send(this.updated(request));
+    const updated = this.updated(request);
+    const reply = await this.client.send(updated);
     const recordedCookies = new Map(cookiesSetBy(recorded));
     const sent = new Map(cookiesIn(headerOf(request, 'cookie') ?? ''));
+    const liveSent = new Map(cookiesIn(headerOf(updated, 'cookie') ?? ''));
     for (const [name, value] of cookiesSetBy(reply)) {
-      if (recordedCookies.has(name)) this.matchCookie(name, recordedCookies.get(name)!, value);
-      else this.unmatchedCookies.set(name, value);
-      if (!recordedCookies.has(name) && sent.has(name)) this.matchCookie(name, sent.get(name)!, value);
+      this.jar.set(name, value);
+      const recordedValue = recordedCookies.get(name) ?? sent.get(name);
+      if (recordedValue !== undefined) this.matchCookie(name, recordedValue, value);
+      if (recordedCookies.has(name) || value === '') continue;
+      if (value === liveSent.get(name)) continue;
+      // A cookie that is renewed belongs to the user who is acting, whose next request comes before those of others.
+      const waiting = this.unmatchedCookies.get(name) ?? [];
+      this.unmatchedCookies.set(name, sent.has(name) ? [value, ...waiting] : [...waiting, value]);
     }
     const live = valuesIn(reply);
     for (const [place, before] of valuesIn(recorded)) this.learn(place, before, live.get(place), request);
@@ -60,11 +69,11 @@ export class Replay {
   private cookiesFor(request: HttpRequest): Map<string, string> {
     const recorded = cookiesIn(headerOf(request, 'cookie') ?? '');
     this.showsCookies ||= recorded.length > 0;
-    if (!this.showsCookies) return new Map(this.unmatchedCookies);
+    if (!this.showsCookies) return this.jar;
     for (const [name, value] of recorded) {
-      const unmatched = this.unmatchedCookies.get(name);
-      if (unmatched !== undefined && !this.liveCookies.has(`${name}=${value}`))
-        this.matchCookie(name, value, unmatched);
+      // Users are taken to act in the order in which they logged in.
+      const live = this.liveCookies.has(`${name}=${value}`) ? undefined : this.unmatchedCookies.get(name)?.shift();
+      if (live !== undefined) this.matchCookie(name, value, live);
     }
     return new Map(recorded.map(([name, value]) => [name, this.liveCookies.get(`${name}=${value}`) ?? value]));
   }
@@ -72,7 +81,6 @@ export class Replay {
   /** A cookie's value may also stand in a header, a form or a path. */
   private matchCookie(name: string, recorded: string, live: string): void {
     this.liveCookies.set(`${name}=${recorded}`, live);
-    if (!this.showsCookies) this.unmatchedCookies.set(name, live);
     this.learnToken(recorded, live);
   }
 

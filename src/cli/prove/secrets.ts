@@ -10,7 +10,8 @@ const MIN_LENGTH = 6;
 const START_LENGTH = 12;
 
 export const isSecretName = (name: string): boolean =>
-  kindOfName(name) !== undefined || /session|csrf|xsrf|token|signature|jwt|(^|[-_])(auth|sid|sig|key)$/i.test(name);
+  !/(type|hint|method)$/i.test(name) &&
+  (kindOfName(name) !== undefined || /session|csrf|xsrf|token|signature|jwt|(^|[-_])(auth|sid|sig|key)$/i.test(name));
 
 /** Learns the cookies, tokens and passwords that pass through `prove`, and takes them out of what it prints. */
 export class Secrets {
@@ -61,7 +62,8 @@ export class Secrets {
   /** A copy of plain data. Ids stay as they are. */
   hideIn<T>(data: T): T {
     const hidden = (name: string, value: unknown) =>
-      typeof value !== 'string' || /^(id|key|type|confidence|severity|side|risk|outcome|trace_id|span_id)$/.test(name)
+      typeof value !== 'string' ||
+      /^(id|operation_id|file|key|type|confidence|severity|side|risk|outcome|trace_id|span_id)$/.test(name)
         ? value
         : this.hide(value);
     return JSON.parse(JSON.stringify(data, hidden)) as T;

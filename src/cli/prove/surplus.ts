@@ -16,6 +16,8 @@ export interface Surplus {
   readonly measure: Measure;
   /** The successes of the burst. */
   readonly successes: readonly Answer[];
+  /** The most successes that a serial run has. */
+  readonly possible: number;
   /** The serial runs, by order. */
   readonly orders: readonly (readonly SerialRun[])[];
 }

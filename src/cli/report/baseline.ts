@@ -7,7 +7,18 @@ import { decodeText } from '../../util/text.js';
 import { FINGERPRINT } from './sarif.js';
 
 const names = z.array(z.string()).optional();
-const entry = z.object({ id: z.string(), confidence: z.string().optional(), routes: names, services: names });
+const proof = z.object({
+  operation_id: z.string().optional(),
+  differs: names,
+  states: z.array(z.object({ in_turn: z.string() })).optional(),
+});
+const entry = z.object({
+  id: z.string(),
+  confidence: z.string().optional(),
+  routes: names,
+  services: names,
+  proof: proof.optional(),
+});
 type Entry = z.output<typeof entry>;
 
 const json = z
@@ -38,10 +49,22 @@ export function readBaseline(file: string): Baseline {
   return (item) => entries.some((known) => covers(known, item));
 }
 
-function covers(known: Entry, item: Finding<Certainty>): boolean {
+function covers(known: Entry, item: Finding<Certainty> & Pick<Entry, 'proof'>): boolean {
   // A prediction that comes true is news.
   if (known.confidence === 'predicted' && item.confidence !== 'predicted') return false;
   if (known.id === item.id) return true;
+  if (known.proof && item.proof?.differs) {
+    const { operation_id: operation, differs } = item.proof;
+    // One race does not leave all of its data different in every burst.
+    if (known.proof.differs)
+      return known.proof.operation_id === operation && differs.every((name) => known.proof!.differs!.includes(name));
+    // A former id of a proof says nothing about the data, so the states in its report must.
+    const states = known.proof.states?.map((state) => state.in_turn).join() ?? '';
+    return (
+      item.former_ids.includes(known.id) &&
+      differs.some((name) => states.includes(name.replace(/^the rows of /, ' in ')))
+    );
+  }
   // A former id stood for a statement in every route and service, so it covers only those that its report lists.
   const lists = (listed: string[] | undefined, own: string[]) => !listed || own.every((name) => listed.includes(name));
   return item.former_ids.includes(known.id) && lists(known.routes, item.routes) && lists(known.services, item.services);

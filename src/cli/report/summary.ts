@@ -33,5 +33,6 @@ export function predictionsLine(high: number, low: number, failsBuild: boolean):
   if (high + low === 0) return undefined;
   const gate = high > 0 && !failsBuild ? ' They fail a build only with --fail-on predicted.' : '';
   const rest = low > 0 ? ` ${low} more of low risk ${low === 1 ? 'is' : 'are'} in --format json.` : '';
-  return `Predicted: ${high} of high risk.${gate}${rest}`;
+  const next = high > 0 ? ' To prove them by experiment, see: raceway-bridge explore --help' : '';
+  return `Predicted: ${high} of high risk.${gate}${rest}${next}`;
 }

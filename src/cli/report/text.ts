@@ -38,7 +38,6 @@ export function findingText(finding: Finding | Prediction, { colours, width }: S
         )),
     '',
     paragraph(finding.suggestion, 'Fix: ').replace('Fix:', green('Fix:')),
-    ...(prediction?.prove ? [`  ${green('Prove it:')} ${printable(prediction.prove)}`] : []),
     ...(link ? [`  ${cyan(link)}`] : []),
     '',
   ].join('\n');
@@ -74,9 +73,22 @@ function timeline(accesses: readonly AccessView[], { red, dim }: Colours): strin
   });
 }
 
+const MAX_STATEMENT_LENGTH = 64;
+
+/** An ORM's lists of columns go first, so that the table and the condition stay. */
+function shortened(statement: string): string {
+  if (statement.length <= MAX_STATEMENT_LENGTH) return statement;
+  const text = statement
+    .slice(0, 20_000)
+    .replace(/\b(select)\s.{16,}?\s(from)\b/gis, '$1 … $2')
+    .replace(/^select … from \((select … from .*)\) (as )?\S+$/is, '$1')
+    .replace(/["`]\w+["`]\.(?=["`]\w+["`]\s*[=<>])/g, '');
+  return text.length > MAX_STATEMENT_LENGTH ? `${text.slice(0, 34)} … ${text.slice(-27)}` : text;
+}
+
 function deedOf({ access, variable, statement, old_value: before, new_value: after }: AccessView): string {
   if (statement) {
-    const line = statement.length > 64 ? `${statement.slice(0, 30)} … ${statement.slice(-30)}` : statement;
+    const line = shortened(statement);
     return after !== undefined && /[$?%:@]/.test(statement) && typeof after === 'object'
       ? `${line}  (${showColumns(after)})`
       : line;

@@ -8,7 +8,6 @@ import { fact } from './findings/facts.js';
 import { digest, groupOf, subjectOf, topicOf } from './findings/ids.js';
 import { exampleOf } from './findings/occurrence.js';
 import type { PredictionRecord } from './findings/prediction.js';
-import { proveCommand } from './findings/prove-command.js';
 import { signalsFor } from './findings/risk.js';
 import { type Access, heldSince, type Hold, isWrite, type Observed } from './history/access.js';
 import { requestFacts } from './history/visits.js';
@@ -144,7 +143,6 @@ function recordOf(
     signals: [...forecast.signals.filter(({ points }) => points !== 0), ...signalsFor(write, request, pattern, isNode)],
     unlessUnique: table && forecast.unlessUnique ? { table, columns: forecast.unlessUnique } : undefined,
     example: { ...exampleOf(race, id, explanationOf(write, request, forecast)), confidence: 'predicted' },
-    prove: entry.facts.role === 'served' ? proveCommand(trace.spanOf(entry).attributes()) : undefined,
     context: request.release && { environment: request.release.environment, version: request.release.version },
   };
 }

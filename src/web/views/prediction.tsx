@@ -51,17 +51,15 @@ export function PredictionView({ id }: { id: string }) {
                 </ul>
               </Card>
             )}
-            {prediction.prove && (
-              <Card title="Prove it">
-                <div class="body stack">
-                  <p>
-                    This sends several copies of the request at once, and changes your application's data. Add the body
-                    and the headers that the request needs, with <code>-d</code> and <code>-H</code>.
-                  </p>
-                  <Command text={prediction.prove} />
-                </div>
-              </Card>
-            )}
+            <Card title="Prove it">
+              <div class="body stack">
+                <p>
+                  On a test system, <code>explore</code> records a visit that sends this request, races it, and compares
+                  the data. Its help has examples.
+                </p>
+                <Command text="raceway-bridge explore --help" />
+              </div>
+            </Card>
           </div>
           <Card title="The schedule that would do the harm">
             <Schedule example={prediction.examples[0]!} />

@@ -71,7 +71,8 @@ it('follows a redirect of --observe on its own server only, and sends the login 
   const url = await serve(({ url: path, headers }) =>
     path in targets ? { status: 302, headers: { location: targets[path] } } : { html: headers.cookie },
   );
-  const observe = (address) => hookFor('--observe', address, newClient(), hosts)(request(url, '-b', 'sid=1'));
+  const observe = (address) =>
+    hookFor('--observe', address, { client: newClient(), hosts })(request(url, '-b', 'sid=1'));
   expect(await observe(`${url}/here`)).toBe('sid=1');
   await expect(observe(`${url}/away`)).rejects.toThrow('follows no redirect to another server');
   expect((await newClient().send(request(`${url}/away`))).status).toBe(302);

@@ -71,6 +71,38 @@ it('reads a body and cookies from files, and --data-raw as it is', () => {
   expect(parse('--data-raw', '@home', 'localhost/').body).toBe('@home');
 });
 
+it('reads headers and a value to encode from files, and takes a bearer token', () => {
+  const [headers, value] = ['headers', 'value'].map((name) => join(scratchFolder(), name));
+  writeFileSync(headers, '\ufeffX-One: 1\r\n\r\nX-Two: 2\r\n');
+  writeFileSync(value, 'é &\n');
+  const words = ['-H', `@${headers}`, '--oauth2-bearer', 'abc', '--data-urlencode', `note@${value}`, '-vm', '5'];
+  expect(parse(...words, '--data-urlencode', 'to=a@b', 'localhost/')).toMatchObject({
+    headers: { 'x-one': '1', 'x-two': '2', authorization: 'Bearer abc' },
+    body: 'note=%C3%A9%20%26%0A&to=a%40b',
+  });
+});
+
+it('sends -F as a form that a server can read', async () => {
+  const file = join(scratchFolder(), 'logo.png');
+  writeFileSync(file, Buffer.from([0xff, 0, 13, 10]));
+  const parts = ['-F', 'title=café', '-F', `logo=@${file}`, '-F', `copy=@${file};filename=a.bin;type=x/y`];
+  const copied = ['-H', 'Content-Type: multipart/form-data; boundary=old', '--form-string', 'to=@ann'];
+  const [{ method, headers, body }] = requestsFrom([...parts, ...copied, 'localhost/']);
+  const form = await new Response(body, { headers }).formData();
+  expect([method, form.get('title'), form.get('to')]).toEqual(['POST', 'café', '@ann']);
+  expect([form.get('logo'), form.get('copy')].map(({ name, type }) => `${name} ${type}`)).toEqual([
+    'logo.png image/png',
+    'a.bin x/y',
+  ]);
+  expect([...new Uint8Array(await form.get('logo').arrayBuffer())]).toEqual([0xff, 0, 13, 10]);
+});
+
+it.each([
+  [String.raw`$'caf\xc3\xa9 \342\202\254'`, 'café €'],
+  ['"{""a"":1}"', '{"a":1}'],
+  ['""', ''],
+])('reads %s as %s', (quoted, body) => expect(parse(`curl localhost/ --data-raw ${quoted} -s`).body).toBe(body));
+
 it('takes the request after --against as words, as one word, or as a URL for the first request', () => {
   const second = (...words) => plain(requestsFrom(['-d', 'a=1', 'localhost/a', '--against', ...words])[1]);
   const own = { method: 'PUT', url: 'http://localhost/b', body: 'b=2' };
@@ -90,5 +122,10 @@ it.each([
   [['localhost/', '-X', 'GET /'], 'is not an HTTP method'],
   [['localhost/', '-d', '@missing.json'], 'Cannot read missing.json: it does not exist'],
   [["curl 'localhost/"], 'a quote that is not closed'],
+  [['curl ^"http://localhost/^" ^\n -H ^"a: b^"'], 'written for cmd. In the browser, choose "Copy as cURL (bash)"'],
+  [['curl', '^http://localhost/^', '^'], 'written for cmd'],
+  [['$session = New-Object Microsoft.PowerShell.Commands.WebRequestSession'], 'written for PowerShell'],
+  [['Invoke-WebRequest', '-UseBasicParsing', '-Uri', 'http://localhost/'], 'written for PowerShell'],
+  [['localhost/', '-F', 'a=1', '-d', 'b=2'], 'either -F or -d'],
   [['localhost/', '--against'], '--against needs a second request'],
 ])('refuses %j', (words, message) => expect(() => requestsFrom(words)).toThrow(message));

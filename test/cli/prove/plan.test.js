@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { readHar } from '../../../src/cli/prove/har.js';
 import { planVisit } from '../../../src/cli/prove/plan.js';
-import { labelOf } from '../../../src/cli/prove/request.js';
+import { headerOf, labelOf } from '../../../src/cli/prove/request.js';
 import { scratchFolder } from '../../support/bridge.js';
 import { hosts, newClient, serve } from './servers.js';
 
@@ -71,6 +71,35 @@ it('replays the requests before each changing one, with the cookies, tokens and 
       body: '{"orderId":31,"productId":7,"quantity":7}',
     },
   ]);
+});
+
+it.each([
+  ['has their Set-Cookie headers', true],
+  ['leaves Set-Cookie out', false],
+])('keeps the cookies of two users apart in a file that %s', async (_, showsSetCookie) => {
+  const url = await serve(({ url: path }) => ({ headers: { 'set-cookie': `sid=live-${path.slice(7)}` } }));
+  const login = (second, user) =>
+    entry(second, `POST /login/${user}`, {
+      reply: { headers: showsSetCookie ? { 'Set-Cookie': `sid=old-${user}` } : {} },
+    });
+  const by = (second, user, line) => entry(second, line, { headers: { Cookie: `sid=old-${user}` } });
+  // Both log in before either of them acts.
+  const visit = [login(0, 'ann'), login(1, 'bob'), by(2, 'ann', 'POST /login/ann'), by(3, 'bob', 'POST /pay')];
+  const { trials } = planVisit(saved(visit), [url], { client: newClient(), hosts, reset: async () => '' });
+  const cookies = [];
+  for (const trial of trials.slice(2)) cookies.push(headerOf((await trial.prepare())[0], 'cookie'));
+  expect(cookies).toEqual(['sid=live-ann', 'sid=live-bob']);
+});
+
+it('replaces an id and the session in a path with ;jsessionid=', async () => {
+  const location = (id, session) => ({ location: `/owners/${id};jsessionid=${session}` });
+  const url = await serve(() => ({ status: 302, headers: location(31, 'LIVE0123456789AB') }));
+  const visit = [
+    entry(0, 'POST /owners/new', { reply: { headers: location(7, 'OLD0123456789ABC') } }),
+    entry(1, 'POST /owners/7;jsessionid=OLD0123456789ABC'),
+  ];
+  const { trials } = planVisit(saved(visit), [url], { client: newClient(), hosts, reset: async () => '' });
+  expect((await trials[1].prepare())[0].url.pathname).toBe('/owners/31;jsessionid=LIVE0123456789AB');
 });
 
 it('leaves out the requests to other hosts, and says so', () => {

@@ -1,7 +1,6 @@
-// node sqlite-shop.js PORT FILE. SQLite has no instrumentation for Node, so the shop makes the spans of its statements.
+// node sqlite-shop.js PORT FILE
 import { createServer } from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { SpanKind, trace } from '@opentelemetry/api';
 import { Sqlite } from '../../../dist/util/sqlite.js';
 
 const [port, file] = process.argv.slice(2);
@@ -12,13 +11,7 @@ database.exec(`
   CREATE TABLE audit (id INTEGER PRIMARY KEY, at TEXT DEFAULT CURRENT_TIMESTAMP);
   INSERT INTO accounts VALUES ('cookie-of-alice', 100, NULL)`);
 
-function query(text) {
-  const attributes = { 'db.system.name': 'sqlite', 'db.query.text': text };
-  const span = trace.getTracer('shop').startSpan('query', { kind: SpanKind.CLIENT, attributes });
-  const rows = database.prepare(text).all();
-  span.end();
-  return rows;
-}
+const query = (text) => database.prepare(text).all();
 
 const routes = {
   '/reset': () => query('UPDATE accounts SET credit = 100'),

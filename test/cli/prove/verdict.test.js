@@ -1,7 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import { setImmediate as yieldToOthers } from 'node:timers/promises';
 import { describe, expect, it } from 'vitest';
-import { Observer } from '../../../src/cli/prove/observer.js';
+import { Background } from '../../../src/cli/prove/background.js';
+import { OutputObserver } from '../../../src/cli/prove/observer.js';
 import { planRequest } from '../../../src/cli/prove/plan.js';
 import { proofParagraph } from '../../../src/cli/prove/proof.js';
 import { SpanLog } from '../../../src/cli/prove/span-log.js';
@@ -11,20 +12,30 @@ import { hosts, newClient, serve } from './servers.js';
 
 /**
  * Proves an endpoint that works on plain data. `start` is what a reset restores, and `kept` what it leaves alone.
- * `later` takes writes that happen only once the prover waits.
+ * `later` takes writes that happen only once the prover waits, and `idle` runs whenever it does.
  */
-async function prove(start, handle, { kept = {}, against, rounds = 10, print = JSON.stringify } = {}) {
+async function prove(start, handle, { kept = {}, against, idle, rounds = 10, print = JSON.stringify } = {}) {
   const [data, waiting] = [structuredClone(kept), []];
   const url = await serve((request) => handle(data, { path: request.url, later: (write) => waiting.push(write) }));
-  const pause = async () => waiting.splice(0).forEach((write) => write());
-  const reset = async () => (await pause(), Object.assign(data, structuredClone(start)));
+  const runJobs = () => waiting.splice(0).forEach((write) => write());
+  const pause = async (ms) => ms >= 100 && (runJobs(), idle?.(data));
+  const reset = async () => (runJobs(), Object.assign(data, structuredClone(start)));
   const client = newClient();
   const words = ['-XPOST', `${url}/a`, ...(against ? ['--against', `${url}/b`] : [])];
   const [trial] = planRequest(words, { client, hosts, reset }).trials;
-  const setup = { client, spans: new SpanLog(0), copies: 4, rounds, isIgnored: () => false, show: String, pause };
+  const setup = {
+    client,
+    spans: new SpanLog(0),
+    copies: 4,
+    rounds,
+    isIgnored: () => false,
+    show: String,
+    pause,
+    background: new Background(),
+  };
   const { proof, findings } = await judgeByState(
     trial,
-    new Observer(async () => print(data)),
+    new OutputObserver(async () => print(data)),
     setup,
     DEFAULT_DETECTION,
   );
@@ -146,6 +157,50 @@ describe('proves', () => {
     expect(states.map(({ order }) => order)).toEqual(['POST /a and then POST /b', 'POST /b and then POST /a']);
   });
 
+  it('rows that are deleted and inserted again, although in turn nothing seems to change', async () => {
+    const { states } = await prove({ tags: ['new'] }, async (data) => {
+      data.tags = [];
+      await yieldToOthers();
+      data.tags.push('new');
+    });
+    expect(states).toMatchObject([{ in_turn: 'no new rows in tags', at_once: expect.stringMatching(/^[123] new/) }]);
+  });
+
+  it('a counter that rises once in turn, although the reset leaves it alone', async () => {
+    const claim = async (data) => {
+      if (data.isClaimed) return 409;
+      await yieldToOthers();
+      data.isClaimed = true;
+      data.mails++;
+    };
+    const { states } = await prove({ isClaimed: false }, claim, { kept: { mails: 0 } });
+    expect(states).toMatchObject([
+      { in_turn: 'mails 1 higher', at_once: expect.stringMatching(/^mails [234] higher/) },
+    ]);
+  });
+
+  it('a slug that is repeated among rows of another sort', async () => {
+    const publish = async (data) => {
+      const taken = data.posts.filter(({ slug }) => slug.startsWith('same')).length;
+      await yieldToOthers();
+      data.posts.push({ id: ++data.sequence, slug: taken ? `same-${taken + 1}` : 'same' });
+      data.posts.push({ id: ++data.sequence, slug: `${data.sequence}-revision` });
+    };
+    const print = ({ posts }) => JSON.stringify({ posts });
+    const { differs } = await prove({ posts: [] }, publish, { kept: { sequence: 0 }, print });
+    expect(differs).toEqual(['posts.slug']);
+  });
+
+  it('a grant that is both approved and denied', async () => {
+    const decide = async (data, { path }) => {
+      if (data.status !== 'pending') return 409;
+      await yieldToOthers();
+      data.status = path === '/a' ? 'approved' : 'denied';
+    };
+    const { states } = await prove({ status: 'pending' }, decide, { against: true });
+    expect(states[0].at_once).toMatch(/with 2 accepted$/);
+  });
+
   it('an order that pays for one cart and ships another', async () => {
     const shop = async (data, { path }) => {
       if (path === '/b') return void (await yieldToOthers(), data.cart++);
@@ -169,9 +224,9 @@ describe('does not accuse', () => {
     let last = Promise.resolve();
     const result = await proveOnce({ credit: 100 }, (data) => (last = last.then(() => topUp(data))));
     expectCleared(result);
-    expect(result.text).toBe(
+    expect(result.text).toContain(
       'Not reproduced: POST /a, in 1 round of 4 copies at once.\n' +
-        'Each round left what a serial run leaves in credit.\nReplies in turn: 4 × 200. At once: 4 × 200.',
+        'Compared with serial runs: credit.\nReplies in turn: 4 × 200. At once: 4 × 200.',
     );
   });
 
@@ -264,7 +319,7 @@ describe('does not accuse', () => {
     const failing = async (data) => {
       const mine = (data.credit += 10);
       await yieldToOthers();
-      return data.credit === mine ? 200 : 500;
+      return data.credit === mine ? 200 : 504;
     };
     expectCleared(await proveOnce({ credit: 100 }, failing));
   });
@@ -297,18 +352,89 @@ describe('does not accuse', () => {
     expectCleared(await proveOnce({ users: [] }, signUp));
   });
 
+  it('a soft delete that is accepted several times, and says so', async () => {
+    const remove = async (data) => {
+      if (data.deleted) return 404;
+      await yieldToOthers();
+      data.deleted = 1;
+    };
+    const result = await prove({ deleted: 0 }, remove, { rounds: 5 });
+    expectCleared(result);
+    expect(result.notes).toEqual([expect.stringMatching(/^More requests were accepted at once/)]);
+  });
+
+  it('a table that a debouncing queue writes', async () => {
+    const save = (data, { later }) => {
+      data.credit += 10;
+      const mine = data.credit;
+      later(() => data.credit === mine && data.indexed.push({ id: randomUUID() }));
+    };
+    expectCleared(await prove({ credit: 100, indexed: [] }, save));
+  });
+
+  it('a debouncing queue that is all that the request starts', async () => {
+    let latest = 0;
+    const reindex = (data, { later }) => {
+      const mine = ++latest;
+      later(() => mine === latest && data.builds++);
+    };
+    await expect(prove({ builds: 0 }, reindex)).rejects.toThrow(/Nothing was compared.*in the background: builds/);
+  });
+
+  it('a table that a poller empties', async () => {
+    const order = (data) => void ((data.credit += 10), data.outbox.push({ id: randomUUID() }));
+    const result = await prove({ credit: 100, outbox: [] }, order, { idle: (data) => data.outbox.pop() });
+    expectCleared(result);
+    expect(result.notes).toEqual(['Left out, since the application changes it in the background: the rows of outbox.']);
+  });
+
+  it('a server that fails only under load', async () => {
+    let active = 0;
+    const limited = async (data) => {
+      const isOverloaded = ++active > 3;
+      await yieldToOthers().then(() => active--);
+      return isOverloaded ? 500 : void (data.credit += 10);
+    };
+    expectCleared(await prove({ credit: 100 }, limited));
+  });
+
+  it('a difference that is seen only once', async () => {
+    let count = 0;
+    const result = await prove({ credit: 100 }, (data) => void (data.credit += ++count === 14 ? 0 : 10), { rounds: 2 });
+    expectCleared(result);
+    expect(result.notes).toEqual([expect.stringMatching(/^One round differed in credit, and no other did/)]);
+  });
+
   it('two requests whose order matters', async () => {
     const apply = (data, { path }) => void (data.price = path === '/a' ? data.price * 2 : data.price + 1);
     expectCleared(await proveOnce({ price: 10 }, apply, { against: true }));
   });
 });
 
-it('refuses to judge a request that is never accepted', async () => {
-  await expect(proveOnce({}, () => 401)).rejects.toThrow(
-    'POST /a was refused every time (4 × 401), so nothing was tested.',
-  );
-});
-
-it('says so when the requests change nothing that it can see', async () => {
-  expect((await proveOnce({ credit: 1 }, () => 200)).text).toContain('Nothing was compared');
+describe('says that nothing was tested', () => {
+  it.each([
+    [
+      'is never accepted',
+      () => ({ status: 401, json: { error: 'Log in' } }),
+      'refused every time (4 × 401: {"error":"Log in"})',
+    ],
+    [
+      'gets GraphQL errors',
+      () => ({ json: { errors: [{ message: 'Bad token' }] } }),
+      '(4 × 200 with errors: Bad token)',
+    ],
+    ['changes nothing', () => ({ html: '<p>Wrong code</p>' }), /^Nothing was compared.* 4 × 200: Wrong code\./],
+    [
+      'was used up by the warm-up',
+      (data) => (data.uses++ === 0 ? 200 : 410),
+      /worked only the first time.*410.*used it up/,
+    ],
+    [
+      'was used up, and is refused with 200',
+      (data) => ({ json: { ok: data.uses === 0 && (data.uses = 1) === 1, hits: ++data.credit } }),
+      'used it up',
+    ],
+  ])('for a request that %s', async (_, handle, message) => {
+    await expect(proveOnce({ credit: 1 }, handle, { kept: { uses: 0 } })).rejects.toThrow(message);
+  });
 });

@@ -9,7 +9,7 @@ type Markers = readonly (readonly [value: string, marker: string])[];
 /** The fields that name a row, a key or a lock. A finding's own `id` is too short to be taken for random. */
 const NAME_FIELDS = new Set(['variable', 'id']);
 /** Ids must still lead to their traces, and a command must still run. */
-const KEPT_FIELD = /^(?:prove|(?:trace|span)_?ids?)$/i;
+const KEPT_FIELD = /^(?:trace|span)_?ids?$/i;
 
 /** What stands before the bracket of a row: its database and table. */
 const TABLE = /[^\s[]+\[(?=\w+=)/g;

@@ -27,7 +27,6 @@ export interface PredictionRecord {
   readonly unlessUnique?: UniqueKey | undefined;
   /** Its accesses are the schedule that would do the harm. */
   readonly example: Example<'predicted'>;
-  readonly prove?: string | undefined;
   /** Of the request that it was made from. */
   readonly context?: Context | undefined;
   readonly activity?: Activity | undefined;
@@ -37,8 +36,8 @@ export interface PredictionRecord {
 export interface Prediction extends Finding<'predicted'> {
   readonly risk: (typeof RISKS)[number];
   readonly reasons: string[];
-  /** For an HTTP route, the command to start from. */
-  readonly prove: string | null;
+  /** Spans show no body, login or password, so no command made from them would work. Programs may still read the field. */
+  readonly prove: null;
 }
 
 const pointsOf = (signals: readonly Signal[]) => signals.reduce((sum, { points }) => sum + points, 0);
@@ -94,7 +93,7 @@ function predictionOf(
     ...{ variable, pattern, count: 1, first_seen: isoTime(record.firstSeen), last_seen: isoTime(record.lastSeen) },
     ...{ services: [record.service], routes: routes.toSorted(), trace_ids, explanation, suggestion, accesses },
     examples: [example],
-    prove: record.prove ?? null,
+    prove: null,
     silenced: reasonToSilence(accepted, { id, variable, pattern, routePairs: routes.map((route) => [route]) }),
   };
 }

@@ -1,5 +1,5 @@
 // One patch for every SQLite driver. Each has a class for a connection, with `exec` and `prepare`.
-import { resolve } from 'node:path';
+import { basename, isAbsolute, resolve } from 'node:path';
 import { guarded } from '../../guard.js';
 import { shortPath } from '../../location.js';
 import { withFallbackPlace } from '../../statements.js';
@@ -20,7 +20,9 @@ const valuesIn = (args: unknown[]) => args.filter((arg) => typeof arg !== 'funct
 
 function databaseName(file: string | null | undefined): string {
   if (!file || /^(file:)?:memory:|[?&]mode=memory/.test(file)) return ':memory:';
-  return shortPath(resolve(file.replace(/^file:([^?]*).*/, '$1')), process.env.RACEWAY_PROJECT_ROOT);
+  const path = shortPath(resolve(file.replace(/^file:([^?]*).*/, '$1')), process.env.RACEWAY_PROJECT_ROOT);
+  // A test's temporary folder has another name in every run, and so would give its findings other ids.
+  return isAbsolute(path) ? basename(path) : path;
 }
 
 export class ConnectionPatch {

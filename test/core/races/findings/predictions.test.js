@@ -35,13 +35,6 @@ describe('a prediction', () => {
     expect(predictions).toMatchObject([{ silenced: 'one till' }]);
   });
 
-  it("has a prove command in which the request's path stays one word, without its query", async () => {
-    const at = async (target) =>
-      (await predictionsIn(onRoute('/buy', one(HIDDEN)).with({ 'http.target': target, 'server.port': 3000 })))[0].prove;
-    expect(await at('/buy/7?token=secret')).toBe('raceway-bridge prove -X POST http://localhost:3000/buy/7');
-    expect(await at("/it's;$(x)")).toBe(String.raw`raceway-bridge prove -X POST 'http://localhost:3000/it'\''s;$(x)'`);
-  });
-
   it('is made for declared accesses, unless a lock is held', async () => {
     const steps = [read(10, 'stock.7', 3), write(50, 'stock.7', 2)];
     expect(await predictionsIn(request(0, 99, steps))).toMatchObject([{ type: 'lost-update', risk: 'high' }]);
