@@ -113,11 +113,11 @@ it('suggests the command that was meant', async () => {
   });
 });
 
-it('demo predicts and proves a real lost update, clears its fix, serves its link, and fills every view', async () => {
+it('demo explores a shop, proves its lost update at its line, serves its link, and fills every view', async () => {
   const demo = startCommand(['demo']);
-  await eventually(() => expect(demo.stdout).toContain('Ctrl-C'));
-  expect(demo.stdout).toMatch(
-    /PREDICTED lost-update.*Prove.*CRITICAL lost-update on accounts.alice.balance.*in turn leave balance = 920. At once they left 9[3-9]0.*bank.ts:\d+ +<- lost.*Fix:.*Not reproduced: POST \/withdraw-fixed/s,
+  await eventually(() => expect(demo.stdout).toContain('Ctrl-C'), 60_000);
+  expect(demo.stdout.replace(/\s+/g, ' ')).toMatch(
+    /CRITICAL lost-update on shop.db.products.*in turn leave products.stock = 92. At once they left 9[3-9].*shop.ts:\d+ <- lost.*Fix:.*Proven: 1 race.*Not reproduced: 1 trial/,
   );
   expect((await fetch(/http:\/\/localhost:\d+\/\S*races\/\w+/.exec(demo.stdout)[0])).status).toBe(200);
   const { api } = clientOf({ api: /http:\/\/localhost:\d+/.exec(demo.stdout)[0] });

@@ -22,57 +22,58 @@ async function running(file, endpoint, env) {
   return Object.assign(handle, { first: (await once(handle.child, 'message'))[0] });
 }
 
-it('a breakpoint on the running demo bank gives its local balance with the trace, until the kill switch', async () => {
+it('a breakpoint on the running demo shop gives its local stock with the trace, until the kill switch', async () => {
   const bridge = await startBridge();
-  const bank = breakpointsOf(bridge, 'bank');
-  const { first: port } = await running('dist/cli/demo/bank.js', bridge.endpoints.http, {
-    FRAUD_URL: await serve((_, __, reply) => reply.end()),
+  const shop = breakpointsOf(bridge, 'shop');
+  const { first: port } = await running('dist/cli/demo/shop.js', bridge.endpoints.http, {
+    SHOP_DATABASE: ':memory:',
+    PAYMENTS_URL: await serve((_, __, reply) => reply.end()),
     OTEL_RESOURCE_ATTRIBUTES: 'deployment.environment.name=staging',
   });
-  const withdraw = async () =>
+  const order = async () =>
     (
       await fetch(
-        `http://127.0.0.1:${port}/withdraw`,
-        withJson('POST', { account: 'ada', amount: 100, password: 'hunter2' }, { cookie: 'id=hunter2' }),
+        `http://127.0.0.1:${port}/orders`,
+        withJson('POST', { customer: 'ada', product: 1, amount: 100, password: 'hunter2' }, { cookie: 'id=hunter2' }),
       )
     ).json();
   const line =
-    readFileSync(join(ROOT, 'src/cli/demo/bank.ts'), 'utf8')
+    readFileSync(join(ROOT, 'src/cli/demo/shop.ts'), 'utf8')
       .split('\n')
-      .findIndex((text) => text.includes('balance - amount')) + 1;
-  const breakpoint = await bank.set({
-    file_path: 'src/cli/demo/bank.ts',
+      .findIndex((text) => text.includes('stock - 1')) + 1;
+  const breakpoint = await shop.set({
+    file_path: 'src/cli/demo/shop.ts',
     line_number: line,
-    condition: 'balance < 1000',
+    condition: 'stock < 100',
   });
-  await bank.becomes(breakpoint, { status: 'armed' });
-  expect([await withdraw(), await withdraw()]).toEqual([{ paid: 100 }, { paid: 100 }]);
-  await bank.becomes(breakpoint, { capture_count: 1 });
+  await shop.becomes(breakpoint, { status: 'armed' });
+  expect([await order(), await order()]).toEqual([{ paid: 100 }, { paid: 100 }]);
+  await shop.becomes(breakpoint, { capture_count: 1 });
 
-  const [snapshot] = await bank.snapshots();
+  const [snapshot] = await shop.snapshots();
   expect(snapshot.variables).toMatchObject({
-    balance: 900,
-    account: 'ada',
+    stock: 99,
+    product: 1,
     order: { password: '[REDACTED:password]' },
-    request: { url: '/withdraw' },
+    request: { url: '/orders' },
   });
   expect(snapshot.environment).toBe('staging');
   expect(JSON.stringify(snapshot)).not.toContain('hunter2');
-  expect(snapshot.stack_trace).toContain(`(src/cli/demo/bank.ts:${line})`);
-  expect(snapshot.request_context).toMatchObject({ 'user.id': 'ada', 'url.path': '/withdraw' });
+  expect(snapshot.stack_trace).toContain(`(src/cli/demo/shop.ts:${line})`);
+  expect(snapshot.request_context).toMatchObject({ 'user.id': 'ada', 'url.path': '/orders' });
   const span = await eventually(() => bridge.api(`/api/traces/${snapshot.trace_id}/spans/${snapshot.span_id}`));
-  expect(span.attributes).toMatchObject({ 'http.route': '/withdraw', 'user.id': 'ada' });
+  expect(span.attributes).toMatchObject({ 'http.route': '/orders', 'user.id': 'ada' });
 
-  await bank.kill(true);
-  await withdraw();
-  await bank.kill(false);
-  await bank.change(breakpoint, { max_depth: 1 });
+  await shop.kill(true);
+  await order();
+  await shop.kill(false);
+  await shop.change(breakpoint, { max_depth: 1 });
   // Changes come in order, so once this one is answered the application has heard of both.
-  await bank.becomes(await bank.set({ file_path: 'bank.ts', line_number: 1 }), { status: 'never_runs' });
-  await withdraw();
-  await bank.becomes(breakpoint, { capture_count: 2 });
-  expect((await bank.snapshots()).map(({ variables }) => variables.balance)).toEqual([700, 900]);
-  expect((await bank.snapshots()).map(({ variables }) => variables.request.body)).toMatchObject([
+  await shop.becomes(await shop.set({ file_path: 'shop.ts', line_number: 1 }), { status: 'never_runs' });
+  await order();
+  await shop.becomes(breakpoint, { capture_count: 2 });
+  expect((await shop.snapshots()).map(({ variables }) => variables.stock)).toEqual([97, 99]);
+  expect((await shop.snapshots()).map(({ variables }) => variables.request.body)).toMatchObject([
     '[object]',
     { amount: 100 },
   ]);
@@ -104,12 +105,12 @@ async function shop(endpoint, env) {
 
 it('registers a capture call, logs, keeps to the limits, disarms a hot line, and lets the program end', async () => {
   const bridge = await startBridge();
-  const bank = breakpointsOf(bridge, 'bank');
-  const at = (line, fields) => bank.set({ file_path: 'shop.cjs', line_number: line, ...fields });
+  const shop = breakpointsOf(bridge, 'shop');
+  const at = (line, fields) => shop.set({ file_path: 'shop.cjs', line_number: line, ...fields });
   const log = await at(6, { log_template: '{order.mail} owes {total}', condition: 'total > 2', max_captures: 2 });
   const [hot, nowhere] = [
     await at(6, { condition: 'total < 0' }),
-    await bank.set({ file_path: 'hop.cjs', line_number: 3 }),
+    await shop.set({ file_path: 'hop.cjs', line_number: 3 }),
   ];
   const program = await shop(bridge.endpoints.http);
   for (const [breakpoint, status] of [
@@ -117,10 +118,10 @@ it('registers a capture call, logs, keeps to the limits, disarms a hot line, and
     [hot, 'armed'],
     [nowhere, 'not_loaded'],
   ])
-    await bank.becomes(breakpoint, { status });
+    await shop.becomes(breakpoint, { status });
 
   await program.price(1);
-  const registered = (await bank.list()).find(({ label }) => label === 'priced');
+  const registered = (await shop.list()).find(({ label }) => label === 'priced');
   expect(registered).toMatchObject({
     origin: 'code',
     function_name: 'price',
@@ -130,9 +131,9 @@ it('registers a capture call, logs, keeps to the limits, disarms a hot line, and
   });
   // Were the line not disarmed, this would take minutes.
   expect(await program.price(200_000)).toBe(200_000 * 200_001);
-  await bank.becomes(hot, { status: 'too_hot', enabled: false, capture_count: 0 });
-  await bank.becomes(registered, { capture_count: 10 });
-  const messages = (await bank.snapshots()).flatMap(({ message }) => message || []);
+  await shop.becomes(hot, { status: 'too_hot', enabled: false, capture_count: 0 });
+  await shop.becomes(registered, { capture_count: 10 });
+  const messages = (await shop.snapshots()).flatMap(({ message }) => message || []);
   expect(messages.sort()).toEqual(['[REDACTED:email] owes 4', '[REDACTED:email] owes 6']);
   program.child.send(0);
   expect(await program.exited).toMatchObject({ code: 0, stderr: '' });
@@ -189,20 +190,20 @@ const server = createServer(async (request, response) => {
 
 it('waits out many misses, gives the headers and the stack across await, and names lines that never run', async () => {
   const bridge = await startBridge();
-  const bank = breakpointsOf(bridge, 'bank');
+  const shop = breakpointsOf(bridge, 'shop');
   const file = join(scratchFolder(), 'till.mjs');
   writeFileSync(file, SERVER);
   const { first: port } = await running(file, bridge.endpoints.http);
-  const at = (line, fields) => bank.set({ file_path: 'till.mjs', line_number: line, ...fields });
+  const at = (line, fields) => shop.set({ file_path: 'till.mjs', line_number: line, ...fields });
   const wanted = await at(5, { condition: 'amount == 5000' });
-  await bank.becomes(wanted, { status: 'armed' });
-  await bank.change(wanted, { condition: 'amount + limit == 1009 && absent == null' });
-  for (const line of [2, 99]) await bank.becomes(await at(line), { status: 'never_runs' });
+  await shop.becomes(wanted, { status: 'armed' });
+  await shop.change(wanted, { condition: 'amount + limit == 1009 && absent == null' });
+  for (const line of [2, 99]) await shop.becomes(await at(line), { status: 'never_runs' });
 
   const headers = { 'x-tenant': 'blue', authorization: 'Basic hunter2', 'x-session-id': 'hunter2' };
   await fetch(`http://127.0.0.1:${port}`, { headers });
-  await bank.becomes(wanted, { status: 'armed', capture_count: 1 });
-  const [snapshot] = await bank.snapshots();
+  await shop.becomes(wanted, { status: 'armed', capture_count: 1 });
+  const [snapshot] = await shop.snapshots();
   expect(snapshot).toMatchObject({ variables: { amount: 999 }, request_context: { headers: { 'x-tenant': 'blue' } } });
   expect(JSON.stringify(snapshot)).not.toContain('hunter2');
   expect(snapshot.stack_trace).toMatch(

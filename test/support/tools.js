@@ -32,13 +32,16 @@ export async function python() {
   return join(folder, 'bin/python');
 }
 
-/** The Node applications of the interop suite, in a folder with their packages, which the bridge itself does not need. */
-export async function nodeApps() {
-  const source = join(ROOT, 'test/interop/apps/node');
-  const folder = await cached('node-apps', readFileSync(join(source, 'package.json'), 'utf8'), async (cwd) => {
+/** A copy of a folder of test/interop/apps with its packages, which the bridge itself does not need. */
+async function installedApp(name, cacheName) {
+  const source = join(ROOT, 'test/interop/apps', name);
+  const folder = await cached(cacheName, readFileSync(join(source, 'package.json'), 'utf8'), async (cwd) => {
     cpSync(source, cwd, { recursive: true });
     await mustRun('npm', ['install', '--ignore-scripts', '--no-audit', '--no-fund'], { cwd });
   });
   cpSync(source, folder, { recursive: true });
   return folder;
 }
+
+export const nodeApps = () => installedApp('node', 'node-apps');
+export const betterAuth = () => installedApp('better-auth', 'better-auth');

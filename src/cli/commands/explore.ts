@@ -7,6 +7,7 @@ import { commandVisitor, personVisitor, visitFromHar, visitThroughProxy } from '
 import { note, readLine, screen } from '../output.js';
 import { duration, effortFor, type SessionOptions } from '../prove/options.js';
 import { readVisit } from '../prove/plan.js';
+import type { Proof } from '../prove/proof.js';
 import { reportVerdicts, sourceOf } from '../prove/report.js';
 import { parseUrl } from '../prove/request.js';
 import { saveProof } from '../prove/saved-proof.js';
@@ -81,17 +82,22 @@ function nothingRecorded({ totals: { requests } }: Exploration): string {
     : 'No request of the visit changed data, so nothing was tested. Check that --database is the one that the application uses.';
 }
 
-/** Saves each race once. A later proof of the same operations that shows nothing more is the same race. */
+/** Two requests with other arguments also differ in the columns that hold those, so one difference in common is enough. */
+function isSameRace(known: Proof, later: Proof): boolean {
+  const isKnown = (name: string) => known.differs?.includes(name) ?? false;
+  const { differs = [], requests } = later;
+  return (
+    known.operation_id === later.operation_id && (requests.length > 1 ? differs.some(isKnown) : differs.every(isKnown))
+  );
+}
+
+/** Saves each race once, and reports it once. */
 function withSavedProofs(outcomes: readonly Outcome[], { database = [], start, ignore }: ExploreOptions): Verdict[] {
   const saved: Verdict[] = [];
   return outcomes.map(({ trial, ...verdict }) => {
     const { proof, findings } = verdict;
     if (proof.outcome !== 'proven' || !trial) return verdict;
-    const same = saved.find(
-      (known) =>
-        known.proof.operation_id === proof.operation_id &&
-        proof.differs?.every((name) => known.proof.differs?.includes(name)),
-    );
+    const same = saved.find((known) => isSameRace(known.proof, proof));
     if (same) return { ...verdict, proof: { ...proof, file: same.proof.file }, findings: [] };
     const { requests, snapshots, time, intendedRefusal } = trial;
     const file = saveProof(findings[0]!.id, {

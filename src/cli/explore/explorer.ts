@@ -153,8 +153,11 @@ function recordedRun({ reply, change }: Action, request: number): SerialRun {
   return { answers: [{ ...reply, request }], changes: [new Map(), change], moved: [measuresIn(change)] };
 }
 
-/** Quick requests get more copies, and risky pairs more rounds. */
-function usualEffort({ actions, risk }: Candidate): Effort {
-  if (actions.length > 1) return { copies: 2, rounds: risk < 50 ? 4 : 10 };
-  return { copies: Math.max(4, Math.min(8, Math.floor(600 / actions[0]!.reply.durationMs!))), rounds: 3 };
+/** Quick requests get more copies and more rounds, and so do the riskier pairs. */
+function usualEffort({ actions, isLongShot }: Candidate): Effort {
+  const durationMs = actions.reduce((sum, { reply }) => sum + reply.durationMs!, 0);
+  const fitting = (budgetMs: number, least: number, most: number) =>
+    Math.max(least, Math.min(most, Math.floor(budgetMs / durationMs)));
+  if (actions.length === 1) return { copies: fitting(600, 4, 8), rounds: 3 };
+  return { copies: 2, rounds: isLongShot ? fitting(400, 2, 4) : fitting(3000, 6, 10) };
 }

@@ -23,6 +23,8 @@ export interface Candidate {
   /** Other pairs of the same two operations, for when there is no state in which each of these is accepted. */
   readonly alternatives: readonly (readonly Action[])[];
   readonly risk: number;
+  /** The two requests have only a table in common. */
+  readonly isLongShot?: boolean;
 }
 
 const MAX_VARIANTS = 3;
@@ -126,7 +128,15 @@ function pairBetween(one: readonly Action[], other: readonly Action[], ignored: 
     .map((actions) => ({ actions, risk: riskOfPair(...actions, ignored) }))
     .filter(({ risk }) => risk > 0)
     .sort((a, b) => b.risk - a.risk || distanceOf(a.actions) - distanceOf(b.actions));
-  return best ? [{ ...best, alternatives: rest.slice(0, MAX_ALTERNATIVES).map(({ actions }) => actions) }] : [];
+  return best
+    ? [
+        {
+          ...best,
+          isLongShot: best.risk === RISK.sameTable,
+          alternatives: rest.slice(0, MAX_ALTERNATIVES).map(({ actions }) => actions),
+        },
+      ]
+    : [];
 }
 
 const distanceOf = ([earlier, later]: readonly [Action, Action]) => later.batch.from - earlier.batch.from;

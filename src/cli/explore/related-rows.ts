@@ -1,6 +1,6 @@
 // How the rows that two requests changed have to do with each other.
 import type { HttpRequest } from '../prove/request.js';
-import type { Change } from '../prove/state/changes.js';
+import { type Change, columnsChanged, type TableChange } from '../prove/state/changes.js';
 import { holdsKeys, type Measure } from '../prove/state/measures.js';
 import type { Row } from '../prove/state/state.js';
 
@@ -10,6 +10,10 @@ interface TouchedRow extends Row {
 }
 
 const MAX_ROWS_OF_TABLE = 20;
+
+/** A login touches the user's row, to which most other rows refer. */
+const isSubstantial = (update: TableChange['updated'][number]) =>
+  columnsChanged(update).some((column) => !/^last_?(login|seen|used|active|access)|^(updated|modified)/i.test(column));
 
 export function touchedRows(
   { change, measures }: { change: Change; measures: readonly Measure[] },
@@ -25,7 +29,7 @@ export function touchedRows(
           ...marked(added, 'added'),
           ...marked(removed, 'removed'),
           ...marked(
-            updated.map(({ after }) => after),
+            updated.filter(isSubstantial).map(({ after }) => after),
             'updated',
           ),
         ];

@@ -76,8 +76,10 @@ export function describe(change: Change, measure: Measure, asMoves: boolean, sho
   const { table, column } = measure;
   if (column === undefined) {
     const count = read(change, measure)[0] as number;
+    const name = table === OBSERVED ? 'the output' : table;
+    if (count === 0 && changeOf(change, table).added.length > 0) return `as many rows as before in ${name}`;
     const rows = `${Math.abs(count) || 'no'} ${count < 0 ? 'fewer' : 'new'} ${Math.abs(count) === 1 ? 'row' : 'rows'}`;
-    return `${rows} in ${table === OBSERVED ? 'the output' : table}`;
+    return `${rows} in ${name}`;
   }
   const cells = cellsOf(change, table, column);
   if (cells.length === 0) return `${nameOf(measure)} unchanged`;
