@@ -29,7 +29,7 @@ it('starts the application, proves its race with the states, the statements and 
   ]);
   expect(stderr).toContain("They change the application's data.");
   expect(stdout.replace(/\s+/g, ' ')).toMatch(
-    /lost-update on accounts.* confirmed.*8 requests in turn leave accounts.credit = 180\. At once they left 1[1-7]0\..*SELECT credit.*UPDATE accounts.*Fix:.*Proven: POST \/top-up/,
+    /lost-update on shop.db.accounts.* confirmed.*8 requests in turn leave accounts.credit = 180\. At once they left 1[1-7]0\..*SELECT credit.*UPDATE accounts.*Fix:.*Proven: POST \/top-up/,
   );
   const json = readFileSync(report, 'utf8');
   expect(JSON.parse(json)).toMatchObject({

@@ -13,7 +13,7 @@ async function running(file, endpoint, env) {
     stdio: ['pipe', 'pipe', 'pipe', 'ipc'],
     env: {
       OTEL_EXPORTER_OTLP_ENDPOINT: endpoint,
-      OTEL_SERVICE_NAME: 'bank',
+      OTEL_SERVICE_NAME: 'shop',
       OTEL_BSP_SCHEDULE_DELAY: '50',
       RACEWAY_SNAPSHOTS: 'true',
       ...env,

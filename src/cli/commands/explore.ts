@@ -82,13 +82,13 @@ function nothingRecorded({ totals: { requests } }: Exploration): string {
     : 'No request of the visit changed data, so nothing was tested. Check that --database is the one that the application uses.';
 }
 
-/** Two requests with other arguments also differ in the columns that hold those, so one difference in common is enough. */
+/** One race may leave more or less data different. Two requests with other arguments differ in those too. */
 function isSameRace(known: Proof, later: Proof): boolean {
-  const isKnown = (name: string) => known.differs?.includes(name) ?? false;
-  const { differs = [], requests } = later;
-  return (
-    known.operation_id === later.operation_id && (requests.length > 1 ? differs.some(isKnown) : differs.every(isKnown))
-  );
+  const some = known.differs ?? [];
+  const others = later.differs ?? [];
+  const shared = some.filter((name) => others.includes(name)).length;
+  const isEnough = later.requests.length > 1 ? shared > 0 : shared === Math.min(some.length, others.length);
+  return known.operation_id === later.operation_id && isEnough;
 }
 
 /** Saves each race once, and reports it once. */

@@ -3,7 +3,7 @@ import type { Databases } from '../database/databases.js';
 import type { Setup } from '../prove/experiment.js';
 import type { SerialRun } from '../prove/judge.js';
 import { DatabaseObserver } from '../prove/observer.js';
-import { operationName, operationPattern } from '../prove/operation.js';
+import { isReading, operationName, operationPattern } from '../prove/operation.js';
 import { type Effort, effortFor, type SessionOptions } from '../prove/options.js';
 import { exactAndShifted, judgeRecorded, type RecordedTrial, statusOf } from '../prove/recorded-trial.js';
 import { excerptOf } from '../prove/replies.js';
@@ -21,6 +21,7 @@ export const STOPPED = 'It was stopped before this was tried.';
 export interface Outcome extends Verdict {
   /** Undefined if no starting state was found. */
   readonly trial?: RecordedTrial;
+  readonly notTested?: NotTested['reason'];
 }
 
 export interface ExplorerSettings extends Pick<SessionOptions, 'copies' | 'rounds'> {
@@ -81,7 +82,11 @@ export class Explorer {
       return;
     }
     const trial = second ? await this.pairTrial(candidate) : copiesTrial(first);
-    if (trial) this.outcomes.push(await this.judge(trial, effortFor(this.settings, usualEffort(candidate))));
+    if (trial) {
+      const outcome = await this.judge(trial, effortFor(this.settings, usualEffort(candidate)));
+      // A request that only reads may have coincided with a background job in the visit.
+      if (outcome.notTested !== 'nothing compared' || !requests.some(isReading)) this.outcomes.push(outcome);
+    }
     // A request that needs the other's result, or that is wrong in itself, cannot race with it. That is no gap in the test.
     else if (new Set(requests.map(operationPattern)).size === 1 && second!.measures.length > 0) {
       const reason = `Two requests of ${operationName(first.request)} are not both accepted from any state of the visit.`;
@@ -101,7 +106,7 @@ export class Explorer {
       if (!(error instanceof NotTested)) throw error;
       if (error.reason === 'process memory' && setup.restart && !restart)
         this.needRestarts.push({ at: this.outcomes.length, trial, effort });
-      return untested(trial, error.message);
+      return { ...untested(trial, error.message), notTested: error.reason };
     }
   }
 

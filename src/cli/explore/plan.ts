@@ -1,7 +1,6 @@
 // Which requests of a visit are raced, and in which order. These are guesses, and they decide no verdict.
 import { append } from '../../core/multimap.js';
-import { isChanging } from '../prove/har.js';
-import { isQuery, operationPattern } from '../prove/operation.js';
+import { isReading, operationPattern } from '../prove/operation.js';
 import { headerOf, isAccepted } from '../prove/request.js';
 import type { Change } from '../prove/state/changes.js';
 import { idOf, type Measure } from '../prove/state/measures.js';
@@ -51,8 +50,7 @@ const succeeded = (action: Action) => action.measures.length > 0 && isAccepted(a
 export function groupByOperation(actions: readonly Action[]): Map<string, Action[]> {
   const groups = new Map<string, Action[]>();
   for (const action of actions) append(groups, operationPattern(action.request), action);
-  const mayChange = ({ request, measures }: Action) =>
-    measures.length > 0 || (isChanging(request) && !isQuery(request));
+  const mayChange = ({ request, measures }: Action) => measures.length > 0 || !isReading(request);
   return new Map([...groups].filter(([, own]) => own.some(mayChange)));
 }
 
@@ -145,7 +143,7 @@ function riskOfPair(earlier: Action, later: Action, ignored: ReadonlySet<string>
   if (!succeeded(earlier)) return 0;
   const earlierRows = touchedRows(earlier, ignored);
   if (!succeeded(later))
-    return isChanging(later.request) && namesOneOf(later.request, earlierRows) ? RISK.refusedAfter : 0;
+    return !isReading(later.request) && namesOneOf(later.request, earlierRows) ? RISK.refusedAfter : 0;
   const relation = relationOf(earlierRows, touchedRows(later, ignored));
   return relation ? RISK[relation] : 0;
 }

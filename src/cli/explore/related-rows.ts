@@ -66,11 +66,20 @@ export function mayHoldKeyOf(column: string, table: string, key: string): boolea
   return key.length > 8 || (holdsKeys(column) && isNamedAfterTable);
 }
 
-/** A refused request changed nothing, so only its path and its body can tell which rows it was about. */
-export function namesOneOf(request: HttpRequest, rows: readonly TouchedRow[]): boolean {
-  const words = new Set(
-    `${request.url.pathname} ${request.url.search} ${request.body?.toString() ?? ''}`.split(/[^\w-]+/),
-  );
-  const isNamed = (value: unknown) => typeof value === 'string' && value.length >= 6 && words.has(value);
-  return rows.some((row) => words.has(idIn(row) ?? ' ') || Object.values(row.cells).some(isNamed));
+/** A refused request changed nothing, so only its path and its parameters can tell which rows it was about. */
+export function namesOneOf({ url, body }: HttpRequest, rows: readonly TouchedRow[]): boolean {
+  // In /orders/7, the 7 is an order's id.
+  const inPath = [...url.pathname.matchAll(/([\w-]*?)(?:ies|s)?\/(?=([\w-]+))/g)].map(([, noun, value]) => [
+    `${noun}_id`,
+    value!,
+  ]);
+  const parameters = [...`${url.search} ${body?.toString() ?? ''}`.matchAll(/(\w+)"?\s*[:=]\s*"?([\w-]+)/g)];
+  const named = [...inPath, ...parameters.map(([, name, value]) => [name!, value!])] as [string, string][];
+  const isAbout = (row: TouchedRow) =>
+    named.some(([name, value]) =>
+      value === idIn(row)
+        ? mayHoldKeyOf(name, row.table, value)
+        : value.length >= 8 && Object.values(row.cells).includes(value),
+    );
+  return rows.some(isAbout);
 }

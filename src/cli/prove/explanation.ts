@@ -41,11 +41,19 @@ function names(text: string, name: string): boolean {
   return name !== '' && new RegExp(`(?<![\\w$])${pattern}(?![\\w$])`, 'i').test(text);
 }
 
-/** `--observe` may print no table's name, and a list within a JSON column is a table of its own. */
+/** The tables that an SQL statement reads or writes, apart from those that it only joins. */
+function tablesOf(text: string): string[] {
+  return [...text.matchAll(/\b(?:from|into|update)\s+(?:only\s+)?(?:["`]?\w+["`]?\.)?["`]?(\w+)/gi)].map(
+    ([, table]) => table!,
+  );
+}
+
+/** `--observe` may print no table's name, and a list within a JSON column is a table of its own, such as `carts.items`. */
 function isOn(text: string, { table, column = '' }: Measure): boolean {
-  return table === ''
-    ? column.split('.').some((part) => names(text, part))
-    : names(text, table) || names(text, table.split('.')[0]!);
+  if (table === '') return column.split('.').some((part) => names(text, part));
+  const tables = tablesOf(text);
+  if (tables.length > 0) return tables.some((name) => names(table, name));
+  return names(text, table) || names(text, table.split('.')[0]!);
 }
 
 /** Whether a finding's own writes are those that left the measure different. */
@@ -74,7 +82,7 @@ export function statementsOn(
 ): AccessView[] {
   const failing = requests.find(({ statements }) => statements.some(({ failure }) => failure));
   const failed = measures.length === 0 ? failing?.statements.find(({ failure }) => failure) : undefined;
-  const table = failed && /\b(?:into|update|from)\s+(?:\S+\.)?["`]?(\w+)/i.exec(failed.text)?.[1];
+  const table = failed && tablesOf(failed.text)[0];
   const wanted = table ? [{ table }] : measures;
   const relevant = requests.flatMap(({ traceId, statements }) => {
     const own = statements.filter(({ text }) => wanted.some((measure) => isOn(text, measure)));

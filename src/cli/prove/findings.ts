@@ -104,8 +104,12 @@ function unexplained(trial: ProvenTrial): Omit<Finding, 'id' | 'former_ids' | 's
   const differences = evidence.differences.flat();
   const isInEveryOrder = (one: Difference) =>
     evidence.differences.every((own) => own.some((other) => idOf(other) === idOf(one)));
-  const telling = [...differences.filter(isInEveryOrder), ...differences];
-  const difference = telling.find(({ kind }) => kind !== 'lost') ?? telling[0]!;
+  // A log differs along with the data that matters, and so does a total along with its rows.
+  const rankOf = (one: Difference) =>
+    4 * Number(!isInEveryOrder(one)) +
+    2 * Number(/histor|log|audit|event|\./i.test(one.table)) +
+    Number(one.kind === 'lost');
+  const difference = differences.toSorted((a, b) => rankOf(a) - rankOf(b))[0]!;
   const { type, fix } = BY_KIND[difference.kind];
   const requestAt = (at: number) => requests[answers[at]!.request]!;
   const measures = evidence.measures.filter(({ table }) => table === difference.table);

@@ -1,5 +1,6 @@
 // Which operation a request asks for. One path may serve many, as with GraphQL.
 import { parse } from '@0no-co/graphql.web';
+import { isChanging } from './har.js';
 import { headerOf, type HttpRequest, labelOf } from './request.js';
 import { isObject, parseJson } from './state/state.js';
 
@@ -51,9 +52,9 @@ function graphqlName(parameters: Record<string, unknown>): string | undefined {
   return own && own !== roots ? `${own} (${roots})` : roots;
 }
 
-/** A GraphQL query only reads, although it is sent with POST. */
-export const isQuery = (request: HttpRequest): boolean =>
-  graphqlOperation(parametersOf(request))?.operation === 'query';
+/** Whether a request is meant only to read. A GraphQL query is, although it is sent with POST. */
+export const isReading = (request: HttpRequest): boolean =>
+  !isChanging(request) || graphqlOperation(parametersOf(request))?.operation === 'query';
 
 /** The method and the path, and for GraphQL the operation. */
 export function requestName(request: HttpRequest): string {

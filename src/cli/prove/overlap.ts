@@ -1,5 +1,6 @@
 import type { Comparison } from './experiment.js';
 import { overlapMs, type RequestStatements } from './explanation.js';
+import type { ObservedBurst } from './runner.js';
 
 /** Below this, the times of replies say more about the machine than about the application. */
 const MIN_TELLING_MS = 3;
@@ -11,11 +12,22 @@ export const NEVER_OVERLAPPED =
 export function neverOverlapped({ bursts, serial }: Comparison, requests: readonly RequestStatements[]): boolean {
   if (requests.some(({ statements }) => statements.length > 1))
     return !requests.some((a, at) => requests.slice(at + 1).some((b) => overlapMs(a, b) > 0));
-  const shortest = Math.min(...serial.flat().flatMap(({ answers }) => answers.map(({ durationMs = 0 }) => durationMs)));
-  const together = bursts.filter(({ offsetsMs }) => offsetsMs.every((ms) => ms < shortest / 2));
-  const areSpacedOut = ({ answers }: (typeof bursts)[number]) => {
-    const ends = answers.map(({ durationMs = 0 }) => durationMs).sort((a, b) => a - b);
-    return ends.slice(1).every((end, at) => end - ends[at]! > shortest / 2);
+  const durations = serial.map((_, request) =>
+    serial
+      .flat()
+      .flatMap(({ answers }) => answers.flatMap((one) => (one.request === request ? (one.durationMs ?? 0) : []))),
+  );
+  const shortest = durations.map((own) => Math.min(...own));
+  const longest = Math.max(...durations.flat());
+  // A quick request and a slow one end far apart whether they overlap or not.
+  if (Math.min(...shortest) < Math.max(MIN_TELLING_MS, Math.max(...shortest) / 2)) return false;
+  const areSpacedOut = ({ answers }: ObservedBurst) => {
+    const ends = answers
+      .map(({ request, durationMs = 0 }) => ({ request, ms: durationMs }))
+      .sort((a, b) => a.ms - b.ms);
+    const gapsAreWide = ends.slice(1).every(({ request, ms }, at) => ms - ends[at]!.ms > 0.7 * shortest[request]!);
+    return gapsAreWide && ends[0]!.ms < 1.5 * longest;
   };
-  return shortest >= MIN_TELLING_MS && together.filter(areSpacedOut).length > together.length / 2;
+  const together = bursts.filter(({ offsetsMs }) => offsetsMs.every((ms) => ms === 0));
+  return together.filter(areSpacedOut).length > together.length / 2;
 }
