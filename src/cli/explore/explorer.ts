@@ -7,7 +7,7 @@ import { isReading, operationName, operationPattern } from '../prove/operation.j
 import { type Effort, effortFor, type SessionOptions } from '../prove/options.js';
 import { exactAndShifted, judgeRecorded, type RecordedTrial, statusOf } from '../prove/recorded-trial.js';
 import { excerptOf } from '../prove/replies.js';
-import { isAccepted, isServerError } from '../prove/request.js';
+import { type HttpRequest, isAccepted, isServerError } from '../prove/request.js';
 import { COMMIT_MS } from '../prove/runner.js';
 import { measuresIn } from '../prove/state/measures.js';
 import { NotTested } from '../prove/trial.js';
@@ -39,7 +39,7 @@ class OutOfBudget extends Error {}
 /** Tries the candidates in their order, for as long as the budget lasts. */
 export class Explorer {
   private readonly outcomes: Outcome[] = [];
-  /** Trials that need a restart before each run. That is slow, so they wait for the others. */
+  /** Trials that need a restart before each run. That is slow, so they wait for the likelier others. */
   private readonly needRestarts: { at: number; trial: RecordedTrial; effort: Effort }[] = [];
   private readonly deadline: number;
 
@@ -49,31 +49,48 @@ export class Explorer {
 
   async explore(candidates: readonly Candidate[]): Promise<Outcome[]> {
     const { onProgress, interrupted } = this.settings;
-    const nameOf = ({ requests }: Pick<RecordedTrial, 'requests'>) =>
-      [...new Set(requests.map(operationName))].join(' against ');
-    const requestsOf = ({ actions }: Candidate) => ({ requests: actions.map(({ request }) => request) });
     let done = 0;
+    const announce = (name: string) =>
+      onProgress(name, Math.min(done, candidates.length - 1), candidates.length, this.outcomes);
     try {
       for (; done < candidates.length; done++) {
-        onProgress(nameOf(requestsOf(candidates[done]!)), done, candidates.length, this.outcomes);
-        await this.tryCandidate(candidates[done]!);
+        const candidate = candidates[done]!;
+        if (candidate.isLongShot) await this.retryWithRestarts(announce);
+        announce(nameOf(requestsOf(candidate)));
+        await this.tryCandidate(candidate);
       }
-      for (const [again, { at, trial, effort }] of this.needRestarts.entries()) {
-        onProgress(`${nameOf(trial)}, with restarts`, done + again, done + this.needRestarts.length, this.outcomes);
-        const outcome = await this.judge(trial, effort, this.settings.setup.restart);
-        if (outcome.proof.outcome !== 'not tested') this.outcomes[at] = outcome;
-      }
+      await this.retryWithRestarts(announce);
     } catch (error) {
       if (!(error instanceof OutOfBudget) && !interrupted.aborted) throw error;
       const reason = interrupted.aborted ? STOPPED : OUT_OF_BUDGET;
-      this.outcomes.push(...candidates.slice(done).map((candidate) => untested(requestsOf(candidate), reason)));
+      for (const { at, trial } of this.needRestarts) this.outcomes[at] = untested(trial, reason);
+      this.outcomes.push(
+        ...candidates.slice(done).map((candidate) => untested({ requests: requestsOf(candidate) }, reason)),
+      );
     }
     return this.outcomes;
   }
 
+  private async retryWithRestarts(announce: (name: string) => void): Promise<void> {
+    while (this.needRestarts.length > 0) {
+      const { at, trial, effort } = this.needRestarts[0]!;
+      announce(`${nameOf(trial.requests)}, with restarts`);
+      this.outcomes[at] = await this.judge(trial, effort, this.settings.setup.restart);
+      this.needRestarts.shift();
+    }
+  }
+
   private async tryCandidate(candidate: Candidate): Promise<void> {
     const [first, second] = candidate.actions as [Action, Action?];
-    const requests = candidate.actions.map(({ request }) => request);
+    const requests = requestsOf(candidate);
+    const { touchesTableOf } = this.settings.setup.background;
+    // A request that only reads may have coincided with a background job in the visit.
+    if (
+      candidate.actions.some(
+        ({ request, measures }) => isReading(request) && measures.length > 0 && measures.every(touchesTableOf),
+      )
+    )
+      return;
     if (!second && first.measures.length === 0 && !isAccepted(first.reply)) {
       const refusal = `${statusOf(first.reply)}${excerptOf(first.reply)}`;
       this.outcomes.push(
@@ -84,7 +101,7 @@ export class Explorer {
     const trial = second ? await this.pairTrial(candidate) : copiesTrial(first);
     if (trial) {
       const outcome = await this.judge(trial, effortFor(this.settings, usualEffort(candidate)));
-      // A request that only reads may have coincided with a background job in the visit.
+      // A page that only refreshes a cache in the database is no gap in the test.
       if (outcome.notTested !== 'nothing compared' || !requests.some(isReading)) this.outcomes.push(outcome);
     }
     // A request that needs the other's result, or that is wrong in itself, cannot race with it. That is no gap in the test.
@@ -141,6 +158,9 @@ export class Explorer {
     await this.settings.setup.pause(ms);
   }
 }
+
+const requestsOf = ({ actions }: Candidate) => actions.map(({ request }) => request);
+const nameOf = (requests: readonly HttpRequest[]) => [...new Set(requests.map(operationName))].join(' against ');
 
 function copiesTrial(action: Action): RecordedTrial {
   const { request, reply, before, batch } = action;

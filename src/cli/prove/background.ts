@@ -6,10 +6,14 @@ export class Background {
   private readonly idle = new Set<string>();
   /** Measures that move after the reply, as a job queue's do. A queue may fold several requests into one job. */
   private readonly late = new Set<string>();
+  private readonly tables = new Set<string>();
 
   movesWhenIdle = (measure: Measure): boolean => this.idle.has(idOf(measure));
 
   has = (measure: Measure): boolean => this.movesWhenIdle(measure) || this.late.has(idOf(measure));
+
+  /** Whether a job changes anything in the measure's table. A list within a JSON column belongs to its table. */
+  touchesTableOf = ({ table }: Measure): boolean => table !== '' && this.tables.has(table.split('.')[0]!);
 
   get hasJobs(): boolean {
     return [...this.late].some((id) => !this.idle.has(id));
@@ -20,7 +24,10 @@ export class Background {
     const moved = await movedWithin(ms);
     if (moved.every(this.has)) return;
     // Late writes end, and a heartbeat does not.
-    for (const measure of [...moved, ...(await movedWithin(settleMs))]) this.late.add(idOf(measure));
+    for (const measure of [...moved, ...(await movedWithin(settleMs))]) {
+      this.late.add(idOf(measure));
+      this.tables.add(measure.table.split('.')[0]!);
+    }
     for (const measure of await movedWithin(settleMs)) this.idle.add(idOf(measure));
   }
 }

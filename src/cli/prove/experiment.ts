@@ -193,21 +193,27 @@ export class Experiment {
       this.serial.map(([run]) => run!).find(({ answers }) => !isAccepted(answers[0]!)) ?? this.serial[0]![0]!;
     const name = operationName(this.trial.requests[answers[0]!.request]!);
     const what = `${name} worked only the first time. Later it got ${tally(answers.slice(0, 1))}${excerptOf(answers[0]!)}`;
-    if (startsAlike) throw new NotTested('process memory', `${what}. ${REMEMBERS}`);
+    if (startsAlike) throw new NotTested('process memory', `${what}. ${this.adviceOnMemory()}`);
     throw new NotTested('refused', `${what}. The warm-up used it up, and the reset does not undo that. Try --restore.`);
   }
 
   private checkProcessMemory(firstRuns: readonly SerialRun[], { measures }: Evidence): void {
     const first = compareFirstRuns(firstRuns, this.serial, this.judge, this.isIgnored);
-    const changesOtherwise = first.measures.some(({ table }) => measures.some((measure) => measure.table === table));
+    // A job may have written just before or just after the data was read.
+    const own = first.measures.filter((measure) => !this.setup.background.touchesTableOf(measure));
+    const changesOtherwise = own.some(({ table }) => measures.some((measure) => measure.table === table));
     if (!first.answersOtherwise && !changesOtherwise) return;
     const name = this.trial.requests.map(operationName).join(' against ');
     throw new NotTested(
       'process memory',
-      `${name} did something else at once than in turn, but that proves nothing: from the same data, it also did something else the first time than later. ${REMEMBERS}`,
+      `${name} did something else at once than in turn, but that proves nothing: from the same data, it also did something else the first time than later. ${this.adviceOnMemory()}`,
     );
   }
-}
 
-const REMEMBERS =
-  'The application keeps state that is not restored, such as a cache. Name every store with --database, or give the command that starts it, so that it is restarted before each run.';
+  private adviceOnMemory(): string {
+    const restart = this.setup.restart
+      ? ''
+      : ', or give the command that starts it, so that it is restarted before each run';
+    return `The application keeps state that is not restored, such as a cache. Name every store with --database${restart}.`;
+  }
+}

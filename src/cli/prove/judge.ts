@@ -150,9 +150,10 @@ export class Judge {
       const least = this.requestsNeeded(measure, run, burst);
       return this.differenceIn(measure, repeats, least, burst) ?? this.repeatsIn(measure, repeats, least, burst);
     });
-    // With other rows, a table's columns have other values too.
-    const hasOtherRows = (table: string) => found.some((other) => other.table === table && other.column === undefined);
-    return found.filter(({ table, column }) => column === undefined || !hasOtherRows(table));
+    // With other rows, a table's columns and the lists within them have other values too.
+    const isPartOf = (part: Measure, whole: Measure) =>
+      whole.column === undefined && part !== whole && `${part.table}.`.startsWith(`${whole.table}.`);
+    return found.filter((difference) => !found.some((other) => isPartOf(difference, other)));
   }
 
   /** The length of the shortest start of a serial run that has as many successes as the burst. */
