@@ -1,7 +1,8 @@
 import { execFileSync } from 'node:child_process';
 import { cpSync, readFileSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
-import { cached, needGo, ROOT } from './cache.js';
+import { cached, ROOT } from './cache.js';
+import { goIn, QUICK_BUILD } from './go.js';
 
 const [CORE, CONTRIB] = ['go.opentelemetry.io/collector', 'github.com/open-telemetry/opentelemetry-collector-contrib'];
 const DETECTION = `${CONTRIB}/processor/resourcedetectionprocessor`;
@@ -18,9 +19,9 @@ function modulesOf(source) {
  * Builds from a copy of `resourcedetection` that lists only `env` and `system`. The SDKs of the other detectors would
  * double the code to compile, and no test may ask a cloud's metadata address.
  */
-function withoutCloudDetectors(go, cwd, module) {
+async function withoutCloudDetectors(go, cwd, module) {
   const copy = join(cwd, 'resourcedetection');
-  cpSync(JSON.parse(go('mod', 'download', '-json', module)).Dir, copy, { recursive: true });
+  cpSync(JSON.parse(await go('mod', 'download', '-json', module)).Dir, copy, { recursive: true });
   execFileSync('chmod', ['-R', 'u+w', copy]);
   for (const file of ['factory.go', 'config.go'].map((name) => join(copy, name))) {
     const source = readFileSync(file, 'utf8');
@@ -30,22 +31,25 @@ function withoutCloudDetectors(go, cwd, module) {
     const warnings = /^\tif oCfg\.DetectorConfig\..*\n.*\n\t}\n/gm;
     writeFileSync(file, source.replace(imports, '').replace(uses, '').replace(warnings, ''));
   }
-  go('mod', 'edit', `-require=${module}`, `-replace=${DETECTION}=./resourcedetection`);
+  await go('mod', 'edit', `-require=${module}`, `-replace=${DETECTION}=./resourcedetection`);
 }
 
-/** A real OpenTelemetry Collector, built from its Go modules. The benchmark's is `lean`: more would add to its memory. */
+/**
+ * A real OpenTelemetry Collector, built from its Go modules. The benchmark's is `lean`: it is fully optimised, and has
+ * only the components that are measured, since more would add to its memory.
+ */
 export async function collectorBinary({ lean = false } = {}) {
   const files = ['bench/collector/main.go', ...(lean ? [] : ['test/support/collector.go'])];
   const source = files.map((file) => readFileSync(join(ROOT, file), 'utf8')).join();
   const modules = [`${CORE}/otelcol@v0.165.0`, `${CORE}/service@v0.165.0`, ...modulesOf(source)];
-  const folder = await cached(lean ? 'collector' : 'collector-full', [...modules, source].join(), (cwd) => {
-    const go = (...args) => execFileSync(needGo(), args, { cwd, stdio: 'pipe', maxBuffer: 2 ** 26 });
+  const folder = await cached(lean ? 'collector' : 'collector-full', [...modules, source].join(), async (cwd) => {
+    const go = goIn(cwd);
     for (const file of files) cpSync(join(ROOT, file), join(cwd, basename(file)));
     const detection = modules.find((module) => module.startsWith(DETECTION));
-    go('mod', 'init', 'peer');
-    go('get', ...modules.filter((module) => module !== detection));
-    if (detection) withoutCloudDetectors(go, cwd, detection);
-    go('build', '-mod=mod', '-o', 'otelcol', '.');
+    await go('mod', 'init', 'peer');
+    await go('get', ...modules.filter((module) => module !== detection));
+    if (detection) await withoutCloudDetectors(go, cwd, detection);
+    await go('build', ...(lean ? [] : QUICK_BUILD), '-mod=mod', '-o', 'otelcol', '.');
   });
   return join(folder, 'otelcol');
 }

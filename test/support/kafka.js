@@ -10,7 +10,7 @@ import { eventually, freePort, launch, mustRun } from './processes.js';
 
 export const USER = { username: 'bridge', password: 'open-sesame' };
 
-async function javaWithKafka() {
+export async function javaWithKafka() {
   const pom = join(ROOT, 'test/cluster/peers/pom.xml');
   const jars = await cached('kafka', readFileSync(pom, 'utf8'), (folder) => {
     const goal = ['dependency:copy-dependencies', `-DoutputDirectory=${folder}`];

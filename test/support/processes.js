@@ -1,8 +1,9 @@
 // Starting programs and waiting for them. The benchmarks use this too, so it imports neither src/ nor vitest.
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { createServer } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
+
+export { freePort } from './ports.js';
 
 /** Waits until `check` stops throwing, and returns what it returns. */
 export async function eventually(check, timeout = 30_000) {
@@ -13,14 +14,6 @@ export async function eventually(check, timeout = 30_000) {
       if (performance.now() > deadline) throw error;
     }
   }
-}
-
-export async function freePort() {
-  const server = createServer();
-  await new Promise((resolve) => server.listen(0, '127.0.0.1', resolve));
-  const { port } = server.address();
-  await new Promise((resolve) => server.close(resolve));
-  return port;
 }
 
 /** Without the variables that would point a bridge or an SDK at something outside the test. */

@@ -1,24 +1,28 @@
-// Installs and builds the peers of the slower suites into .cache/, once.
-import { cpSync, readFileSync } from 'node:fs';
+// Installs and builds the peers of the live suites into the cache, once.
+import { cpSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { CACHE, cached, need, needGo, ROOT } from './cache.js';
-import { mustRun } from './command.js';
+import { cached, need, ROOT } from './cache.js';
+import { goIn, QUICK_BUILD } from './go.js';
+import { mustRun } from './processes.js';
 
 export async function jaegerBinary() {
-  const [go, program] = [needGo(), 'github.com/jaegertracing/jaeger/cmd/jaeger'];
+  const program = 'github.com/jaegertracing/jaeger/cmd/jaeger';
   const folder = await cached('jaeger', 'v1.75.0', async (cwd) => {
-    await mustRun(go, ['mod', 'init', 'peer'], { cwd });
-    await mustRun(go, ['get', '-tool', `${program}@v1.75.0`], { cwd });
-    await mustRun(go, ['build', '-o', 'jaeger', program], { cwd });
+    const go = goIn(cwd);
+    await go('mod', 'init', 'peer');
+    await go('get', '-tool', `${program}@v1.75.0`);
+    await go('build', ...QUICK_BUILD, '-o', 'jaeger', program);
   });
   return join(folder, 'jaeger');
 }
 
 /** Builds the Go module in a folder of the project, and returns the program. */
-export async function goProgram(folder) {
-  const output = join(CACHE, folder.replaceAll('/', '-'));
-  await mustRun(needGo(), ['build', '-o', output, '.'], { cwd: join(ROOT, folder) });
-  return output;
+export async function goProgram(path) {
+  const source = join(ROOT, path);
+  const files = readdirSync(source).filter((name) => /\.(go|mod|sum)$/.test(name));
+  const recipe = files.map((name) => readFileSync(join(source, name), 'utf8')).join();
+  const build = (folder) => goIn(source)('build', ...QUICK_BUILD, '-o', join(folder, 'program'), '.');
+  return join(await cached(path.replaceAll('/', '-'), recipe, build), 'program');
 }
 
 /** A Python that has the packages of the interop suite. */
