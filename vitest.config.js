@@ -1,6 +1,6 @@
 import { defineConfig } from 'vitest/config';
 
-const SUITES = ['interop', 'chaos', 'browser', 'cluster'];
+const SUITES = ['interop', 'chaos', 'browser', 'cluster', 'image'];
 
 /** They need only Node, but would take `npm test` past three minutes. */
 const SLOW = [

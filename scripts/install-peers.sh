@@ -1,8 +1,8 @@
 #!/usr/bin/env bash
-# Installs the Debian packages that the slower suites start. Needs root, and starts no service.
+# Installs the Debian packages that the live suites start. Needs root, and starts no service.
 set -euo pipefail
 
-packages=(prometheus postgresql mariadb-server redis-server chromium)
+packages=(prometheus postgresql mariadb-server redis-server chromium buildah debootstrap procps)
 command -v javac >/dev/null || packages+=(default-jdk-headless)
 command -v mvn >/dev/null || packages+=(maven)
 
@@ -10,7 +10,8 @@ missing=()
 for package in "${packages[@]}"; do
   dpkg-query -W -f='${Status}' "$package" 2>/dev/null | grep -q 'ok installed' || missing+=("$package")
 done
-[ ${#missing[@]} -gt 0 ] || exit 0
+# The image suite takes its mirror from apt's lists, so they must exist even if no package is missing.
+[ ${#missing[@]} -gt 0 ] || [ -z "$(apt-get indextargets 'Label: Debian')" ] || exit 0
 
 # Debian starts a server as it installs it, on every interface, unless this file forbids it.
 if [ ! -e /usr/sbin/policy-rc.d ]; then
