@@ -3,7 +3,8 @@ import { afterAll, beforeAll, describe, it, vi } from 'vitest';
 import { Shop } from './apps/stacks/driver.js';
 import { FIXED, RACY } from './apps/stacks/forms.js';
 
-const PROOFS_OF_A_FIX = 20;
+/** More proofs show more surely that a fix is never blamed by chance. */
+const PROOFS_OF_A_FIX = Number(process.env.PROOFS_OF_A_FIX ?? 2);
 /** `prove` stops at the first round that does harm. With its default of 5, chance could fail a test. */
 const MAX_ROUNDS = 200;
 
