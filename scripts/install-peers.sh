@@ -20,4 +20,4 @@ if [ ! -e /usr/sbin/policy-rc.d ]; then
   trap 'rm /usr/sbin/policy-rc.d' EXIT
 fi
 apt-get update -qq
-DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${missing[@]}"
+DEBIAN_FRONTEND=noninteractive apt-get -o DPkg::Lock::Timeout=600 install -y -qq --no-install-recommends "${missing[@]}"

@@ -1,25 +1,18 @@
 // A real Kafka broker on loopback: one node in KRaft mode. The caller stops it.
-import { execFileSync } from 'node:child_process';
-import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { Admin, Consumer, Producer } from '@platformatic/kafka';
-import { cached, need, ROOT } from './cache.js';
+import { need } from './cache.js';
 import { makeCertificates } from './certificates.js';
 import { eventually, freePort, launch, mustRun } from './processes.js';
+import { kafkaJars } from './tools.js';
 
 export const USER = { username: 'bridge', password: 'open-sesame' };
 
 export async function javaWithKafka() {
-  const pom = join(ROOT, 'test/cluster/peers/pom.xml');
-  const jars = await cached('kafka', readFileSync(pom, 'utf8'), (folder) => {
-    const goal = ['dependency:copy-dependencies', `-DoutputDirectory=${folder}`];
-    execFileSync(need('mvn', "Install Debian's maven package."), ['-B', '-q', '-f', pom, ...goal], {
-      stdio: 'inherit',
-    });
-  });
   const options = ['-Xmx1g', '-XX:+UseSerialGC', '-Djava.net.preferIPv4Stack=true'];
-  return [need('java', 'Install Java 17 or later.'), ...options, '-cp', join(jars, '*')];
+  return [need('java', 'Install Java 17 or later.'), ...options, '-cp', join(await kafkaJars(), '*')];
 }
 
 /** `brokers` is its plain listener, `mutual` one that asks for a client certificate, and `sasl` one with TLS and SASL. */

@@ -25,6 +25,15 @@ export async function goProgram(path) {
   return join(await cached(path.replaceAll('/', '-'), recipe, build), 'program');
 }
 
+/** The folder with Kafka's jars. */
+export function kafkaJars() {
+  const pom = join(ROOT, 'test/cluster/peers/pom.xml');
+  return cached('kafka', readFileSync(pom, 'utf8'), (folder) => {
+    const goal = ['dependency:copy-dependencies', `-DoutputDirectory=${folder}`];
+    return mustRun(need('mvn', "Install Debian's maven package."), ['--batch-mode', '--quiet', '-f', pom, ...goal]);
+  });
+}
+
 /** A Python that has the packages of the interop suite. */
 export async function python() {
   const system = need('python3', 'Install Python 3.10 or later, with venv.');
