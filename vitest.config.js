@@ -1,68 +1,35 @@
 import { defineConfig } from 'vitest/config';
 
-const SUITES = ['interop', 'chaos', 'browser', 'cluster', 'image'];
-
-/** They need only Node, but would take `npm test` past three minutes. */
-const SLOW = [
-  'test/api/triage.test.js',
-  'test/cli/gate.test.js',
-  'test/cli/launch/instrumentation.test.js',
-  'test/cli/prove.test.js',
-  'test/cli/serve.test.js',
-  'test/collector/connectors/running.test.js',
-  'test/collector/net/transport.test.js',
-  'test/collector/processors/order.test.js',
-  'test/collector/processors/sampling.test.js',
-  'test/collector/receivers/limits.test.js',
-  'test/collector/receivers/raceway.test.js',
-  'test/collector/receivers/real-exporters.test.js',
-  'test/core/otlp/fuzz.test.js',
-  'test/core/otlp/wire.test.js',
-  'test/core/races/declared.test.js',
-  'test/sdk/setup.test.js',
-  'test/sdk/snapshots.test.js',
-];
-
 // Applications in tests must never ask a cloud's metadata address who they are.
 const env = { OTEL_NODE_RESOURCE_DETECTORS: 'env,host,os,process' };
+
+/** The folders of the suites that start peers or put the bridge under stress. */
+const LIVE = ['interop', 'cluster', 'chaos', 'browser', 'image'];
+/** These run whole commands. The other folders in test/cli hold the tests of the commands' parts. */
+const COMMANDS = ['test/cli/*.test.js', 'test/cli/launch/**/*.test.js'];
+
+const testsIn = (folder) => `test/${folder}/**/*.test.js`;
+const project = (name, options) => ({ test: { name, env, testTimeout: 60_000, hookTimeout: 60_000, ...options } });
 
 export default defineConfig({
   test: {
     projects: [
-      {
-        test: {
-          name: 'unit',
-          env,
-          include: ['test/**/*.test.js'],
-          exclude: [...SUITES.map((name) => `test/${name}/**`), ...SLOW],
-          testTimeout: 60_000,
-          hookTimeout: 60_000,
-        },
-      },
-      { test: { name: 'slow', env, include: SLOW, testTimeout: 60_000, hookTimeout: 60_000 } },
-      {
-        // The tests of the API once more, over the other store.
-        test: {
-          name: 'postgres',
-          env,
-          include: ['test/api/*.test.js'],
-          setupFiles: ['test/support/on-postgres.js'],
-          testTimeout: 60_000,
-          hookTimeout: 60_000,
-        },
-      },
-      ...SUITES.map((name) => ({
-        // The first run of these builds or installs their peers.
-        test: {
-          name,
-          env,
-          include: [`test/${name}/**/*.test.js`],
-          testTimeout: 300_000,
-          hookTimeout: 1_800_000,
-          fileParallelism: false,
-        },
-      })),
+      // Its files share their processes, since loading the bridge anew would cost more than most of them do.
+      project('unit', {
+        include: ['test/**/*.test.js'],
+        exclude: [...COMMANDS, ...['sdk', ...LIVE].map(testsIn)],
+        isolate: false,
+        setupFiles: ['test/support/shared-process.js'],
+      }),
+      // The SDK patches modules and registers globals, so each of its files needs a new process.
+      project('sdk', { include: [testsIn('sdk')] }),
+      project('cli', { include: COMMANDS }),
+      // The tests of the API once more, over the other store.
+      project('postgres', { include: ['test/api/*.test.js'], setupFiles: ['test/support/on-postgres.js'] }),
+      // A hook may have to build a peer.
+      ...LIVE.map((name) => project(name, { include: [testsIn(name)], testTimeout: 300_000, hookTimeout: 1_800_000 })),
     ],
-    maxWorkers: 2,
+    // Most files wait about as long as they compute, so this keeps two cores busy.
+    maxWorkers: 4,
   },
 });

@@ -1,7 +1,6 @@
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
-import { createLog } from '../../src/collector/telemetry/log.js';
 import { httpBackend } from '../support/backends.js';
 import { clientOf, configWith, eventually, freePort, scratchFolder } from '../support/bridge.js';
 import { endpointsOf, ROOT, runCommand, spawnBridge, startCommand } from '../support/command.js';
@@ -41,12 +40,6 @@ it('runs without a file, logs a few lines of JSON, and on SIGTERM drains and exi
       .split('\n')
       .map((line) => JSON.parse(line).msg),
   ).toEqual([expect.stringMatching(/is ready/), expect.stringMatching(/^Race /), 'Stopped']);
-});
-
-it('logs for people on a terminal, where telemetry stays text', () => {
-  const lines = [];
-  createLog({ stream: { isTTY: true, write: (line) => lines.push(line) } }).warn('name \x1b[2J\nforged');
-  expect(lines).toEqual([expect.stringMatching(/\d\d:\d\d:\d\d.*warning: .*name \\u001b\[2J forged\n$/)]);
 });
 
 it.each(['http', 'grpc'])('says in one line that the %s port is taken', async (protocol) => {

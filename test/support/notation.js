@@ -10,8 +10,15 @@ export const CLIENT = 3;
 export const PRODUCER = 4;
 export const CONSUMER = 5;
 
+let seed = 'id';
 let serial = 0;
-export const freshId = (digits) => createHash('sha256').update(`id ${serial++}`).digest('hex').slice(0, digits);
+export const freshId = (digits) => createHash('sha256').update(`${seed} ${serial++}`).digest('hex').slice(0, digits);
+
+/** Starts a new sequence of ids, which is the same whenever the seed is. */
+export function seedIds(text) {
+  seed = text;
+  serial = 0;
+}
 
 export function anyValue(value) {
   if (Array.isArray(value)) return { arrayValue: { values: value.map(anyValue) } };

@@ -14,3 +14,9 @@ it('writes to each of output_paths, with initial_fields', () => {
 it('names a file that it cannot write', () => {
   expect(() => createLog({ output_paths: [scratchFolder()] })).toThrow('it is a folder');
 });
+
+it('logs for people on a terminal, where telemetry stays text', () => {
+  const lines = [];
+  createLog({ stream: { isTTY: true, write: (line) => lines.push(line) } }).warn('name \x1b[2J\nforged');
+  expect(lines).toEqual([expect.stringMatching(/\d\d:\d\d:\d\d.*warning: .*name \\u001b\[2J forged\n$/)]);
+});
