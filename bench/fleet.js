@@ -17,7 +17,7 @@ const RATE = Number(positionals[0] ?? 3000);
 const [WARM_UP, WINDOWS, WINDOW] = values.short ? [30, 3, 10] : [140, 5, 15];
 
 const [kafka, postgres, listen, api] = [
-  await startKafka(),
+  await startKafka({ optimised: true }),
   await startPostgres(),
   await freeEndpoint(),
   await freeEndpoint(),

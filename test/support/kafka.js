@@ -10,14 +10,16 @@ import { kafkaJars } from './tools.js';
 
 export const USER = { username: 'bridge', password: 'open-sesame' };
 
-export async function javaWithKafka() {
+/** In a test, Java's optimising compiler costs more than it saves. A benchmark needs it. */
+export async function javaWithKafka({ optimised = false } = {}) {
   const options = ['-Xmx1g', '-XX:+UseSerialGC', '-Djava.net.preferIPv4Stack=true'];
+  if (!optimised) options.push('-XX:TieredStopAtLevel=1');
   return [need('java', 'Install Java 17 or later.'), ...options, '-cp', join(await kafkaJars(), '*')];
 }
 
 /** `brokers` is its plain listener, `mutual` one that asks for a client certificate, and `sasl` one with TLS and SASL. */
-export async function startKafka({ node = 0, controllers } = {}) {
-  const [java, ...options] = await javaWithKafka();
+export async function startKafka({ node = 0, controllers, optimised } = {}) {
+  const [java, ...options] = await javaWithKafka({ optimised });
   const folder = mkdtempSync(join(tmpdir(), 'raceway-kafka-'));
   const certificates = await makeCertificates(folder);
   writeFileSync(join(folder, 'keystore.pem'), `${certificates.server.key}\n${certificates.server.cert}`);
