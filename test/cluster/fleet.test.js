@@ -13,6 +13,8 @@ import { seeded } from '../support/random.js';
 import { traffic } from './traffic.js';
 
 const [TRACES, ROUNDS, PARTITIONS] = [10_000, 100, 6];
+/** Other files run beside this one, so the bridges may fall behind the traffic. */
+const PATIENCE_MS = 120_000;
 
 let [kafka, postgres] = [];
 beforeAll(async () => void ([kafka, postgres] = [await startKafka(), await startPostgres()]));
@@ -79,15 +81,15 @@ it('finds what one bridge finds and loses no span, while an analyser is killed a
   }
 
   const sent = rounds.flat().map(({ scopeSpans }) => scopeSpans[0].spans[0]);
-  await single.stored(sent.length);
+  await single.stored(sent.length, PATIENCE_MS);
   const [expected, predicted] = [await findingsIn(single), await predictionsIn(single)];
   await eventually(
     async () => expect([analysers.length, await kafka.uncommitted(`${topic}-group`, topic)]).toEqual([3, 0]),
-    120_000,
+    PATIENCE_MS,
   );
   await sharedOut(analysers, topic, PARTITIONS);
-  await eventually(async () => expect(await findingsIn(gateways[0])).toEqual(expected));
-  await eventually(async () => expect(await predictionsIn(gateways[0])).toEqual(predicted));
+  await eventually(async () => expect(await findingsIn(gateways[0])).toEqual(expected), PATIENCE_MS);
+  await eventually(async () => expect(await predictionsIn(gateways[0])).toEqual(predicted), PATIENCE_MS);
   for (const analyser of analysers) expect((await analyser.stop()).code).toBe(0);
 
   const [stored, forwarded] = [

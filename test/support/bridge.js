@@ -81,11 +81,11 @@ export function clientOf(endpoints) {
     races: async (query = '') => (await api(`/api/races${query}`)).races,
     metric: async (name, label) => sumOfSeries(await (await fetch(`${endpoints.api}/metrics`)).text(), name, label),
     /** Resolves once the store holds so many spans. */
-    stored: (count) =>
+    stored: (count, timeout) =>
       eventually(async () => {
         const { spans_stored: stored } = await api('/status');
         if (stored !== count) throw new Error(`The store has ${stored} spans, not ${count}`);
-      }),
+      }, timeout),
   };
 }
 

@@ -1,8 +1,7 @@
-import { execFileSync } from 'node:child_process';
 import { cpSync, readFileSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { cached, ROOT } from './cache.js';
-import { goIn, QUICK_BUILD } from './go.js';
+import { copyModule, goIn, QUICK_BUILD } from './go.js';
 
 const [CORE, CONTRIB] = ['go.opentelemetry.io/collector', 'github.com/open-telemetry/opentelemetry-collector-contrib'];
 const DETECTION = `${CONTRIB}/processor/resourcedetectionprocessor`;
@@ -21,8 +20,7 @@ function modulesOf(source) {
  */
 async function withoutCloudDetectors(go, cwd, module) {
   const copy = join(cwd, 'resourcedetection');
-  cpSync(JSON.parse(await go('mod', 'download', '-json', module)).Dir, copy, { recursive: true });
-  execFileSync('chmod', ['-R', 'u+w', copy]);
+  await copyModule(go, module, copy);
   for (const file of ['factory.go', 'config.go'].map((name) => join(copy, name))) {
     const source = readFileSync(file, 'utf8');
     const imports = /^\t(?:(\w+) )?".*\/internal\/(?!env"|system"|metadata")(?:.*\/)?(\w+)"\n/gm;

@@ -1,3 +1,5 @@
+import { execFileSync } from 'node:child_process';
+import { cpSync } from 'node:fs';
 import { needGo } from './cache.js';
 import { mustRun } from './processes.js';
 
@@ -10,4 +12,10 @@ const env = { CGO_ENABLED: '0', GOGC: '400' };
 /** Returns a function that runs `go` in a folder, and resolves with what it prints. */
 export function goIn(cwd) {
   return (...args) => mustRun(needGo(), args, { cwd, env });
+}
+
+/** Copies a module out of Go's read-only cache, so that it can be edited. `filter` is that of `cpSync`. */
+export async function copyModule(go, module, copy, filter) {
+  cpSync(JSON.parse(await go('mod', 'download', '-json', module)).Dir, copy, { recursive: true, filter });
+  execFileSync('chmod', ['-R', 'u+w', copy]);
 }

@@ -1,9 +1,20 @@
 // Installs and builds the peers of the live suites into the cache, once.
-import { cpSync, readdirSync, readFileSync } from 'node:fs';
+import { cpSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { cached, need, ROOT } from './cache.js';
-import { goIn, QUICK_BUILD } from './go.js';
+import { copyModule, goIn, QUICK_BUILD } from './go.js';
 import { mustRun } from './processes.js';
+
+/** Jaeger never calls the typed API of its Elasticsearch client, which is over a third of the packages to compile. */
+async function withoutTypedElasticsearch(go, cwd) {
+  const module = 'github.com/elastic/go-elasticsearch/v9';
+  const copy = join(cwd, 'elasticsearch');
+  await copyModule(go, module, copy, (path) => !path.endsWith('/typedapi'));
+  mkdirSync(join(copy, 'typedapi'));
+  const empty = ['package typedapi', 'type MethodAPI struct{}', 'func NewMethodAPI(any) *MethodAPI { return nil }'];
+  writeFileSync(join(copy, 'typedapi/empty.go'), empty.join('\n'));
+  await go('mod', 'edit', `-replace=${module}=./elasticsearch`);
+}
 
 export async function jaegerBinary() {
   const program = 'github.com/jaegertracing/jaeger/cmd/jaeger';
@@ -11,6 +22,7 @@ export async function jaegerBinary() {
     const go = goIn(cwd);
     await go('mod', 'init', 'peer');
     await go('get', '-tool', `${program}@v1.75.0`);
+    await withoutTypedElasticsearch(go, cwd);
     await go('build', ...QUICK_BUILD, '-o', 'jaeger', program);
   });
   return join(folder, 'jaeger');
