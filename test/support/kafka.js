@@ -1,30 +1,25 @@
 // A real Kafka broker on loopback: one node in KRaft mode. The caller stops it.
-import { execFileSync } from 'node:child_process';
-import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { Admin, Consumer, Producer } from '@platformatic/kafka';
-import { cached, need, ROOT } from './cache.js';
+import { need } from './cache.js';
 import { makeCertificates } from './certificates.js';
 import { eventually, freePort, launch, mustRun } from './processes.js';
+import { kafkaJars } from './tools.js';
 
 export const USER = { username: 'bridge', password: 'open-sesame' };
 
-async function javaWithKafka() {
-  const pom = join(ROOT, 'test/cluster/peers/pom.xml');
-  const jars = await cached('kafka', readFileSync(pom, 'utf8'), (folder) => {
-    const goal = ['dependency:copy-dependencies', `-DoutputDirectory=${folder}`];
-    execFileSync(need('mvn', "Install Debian's maven package."), ['-B', '-q', '-f', pom, ...goal], {
-      stdio: 'inherit',
-    });
-  });
+/** In a test, Java's optimising compiler costs more than it saves. A benchmark needs it. */
+export async function javaWithKafka({ optimised = false } = {}) {
   const options = ['-Xmx1g', '-XX:+UseSerialGC', '-Djava.net.preferIPv4Stack=true'];
-  return [need('java', 'Install Java 17 or later.'), ...options, '-cp', join(jars, '*')];
+  if (!optimised) options.push('-XX:TieredStopAtLevel=1');
+  return [need('java', 'Install Java 17 or later.'), ...options, '-cp', join(await kafkaJars(), '*')];
 }
 
 /** `brokers` is its plain listener, `mutual` one that asks for a client certificate, and `sasl` one with TLS and SASL. */
-export async function startKafka({ node = 0, controllers } = {}) {
-  const [java, ...options] = await javaWithKafka();
+export async function startKafka({ node = 0, controllers, optimised } = {}) {
+  const [java, ...options] = await javaWithKafka({ optimised });
   const folder = mkdtempSync(join(tmpdir(), 'raceway-kafka-'));
   const certificates = await makeCertificates(folder);
   writeFileSync(join(folder, 'keystore.pem'), `${certificates.server.key}\n${certificates.server.cert}`);
