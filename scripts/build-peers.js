@@ -5,7 +5,7 @@ import { STACKS } from '../test/interop/apps/stacks/stacks.js';
 import { standInFiles } from '../test/image/stand-in.js';
 import { collectorBinary } from '../test/support/collector.js';
 import { tarballs } from '../test/support/packed.js';
-import { goProgram, jaegerBinary, kafkaJars, nodeApps, python } from '../test/support/tools.js';
+import { betterAuth, goProgram, jaegerBinary, kafkaJars, nodeApps, python } from '../test/support/tools.js';
 
 /** They need only Go. */
 const COMPILED = {
@@ -21,6 +21,7 @@ const INSTALLED = {
   kafka: kafkaJars,
   python,
   'node-apps': nodeApps,
+  'better-auth': betterAuth,
   express: STACKS.Express,
   django: STACKS.Django,
   hibernate: STACKS.Hibernate,

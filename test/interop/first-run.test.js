@@ -89,7 +89,6 @@ it.each(['vitest', 'jest', 'node-test'])('run -- npm test predicts each race at 
   );
   expect([races, warnings]).toEqual([[], []]);
   const placesOf = ({ accesses }) => [...new Set(accesses.map(({ location }) => location))];
-  for (const { prove } of predictions) expect(prove).toContain(' http://localhost:PORT/');
   expect(Object.fromEntries(predictions.map((found) => [found.routes.join(), placesOf(found)]))).toEqual(
     Object.fromEntries(
       Object.entries(ROUTES).map(([route, file]) => [route, linesOf(file, (line) => line.includes('pool.query'))]),

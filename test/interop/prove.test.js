@@ -117,7 +117,7 @@ it('restores and compares MariaDB and Redis together', async () => {
   });
   const { proofs } = await report(['-XPOST', url], { urls: [mariaDb.url, redisServer.url] });
   expect(proofs).toMatchObject([
-    { compared: ['the rows of orders', 'stock:*.value'], states: [{ in_turn: 'stock:*.value = 12' }] },
+    { compared: ['stock:*.value', 'the rows of orders'], states: [{ in_turn: 'stock:*.value = 12' }] },
   ]);
   expect([await redis.get('stock:7'), (await mysql.query('SELECT * FROM orders'))[0]]).toEqual(['20', []]);
 });

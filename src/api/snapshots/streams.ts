@@ -21,6 +21,7 @@ export class Streams {
   private readonly timers: NodeJS.Timeout[] = [];
   private polling: Promise<void> | undefined;
   private notedAt = 0;
+  private changesTold = 0;
 
   constructor(
     private readonly store: SnapshotStore,
@@ -62,10 +63,11 @@ export class Streams {
     this.open.set(response, { service });
     this.notedAt = 0;
     response.on('close', () => this.open.delete(response));
-    this.renew(response, await this.states(service));
+    this.renew(response, await this.currentStates(service));
   }
 
   tell(service: string, event: string, data: object): void {
+    this.changesTold++;
     for (const [response, listener] of this.open) {
       if (listener.service !== service) continue;
       send(response, event, data);
@@ -81,13 +83,20 @@ export class Streams {
     await waitBriefly(this.polling);
   }
 
+  /** A state that was read before a change was told would take that change back, so it is read again. */
+  private async currentStates(only?: string): Promise<(service: string) => object> {
+    const toldBefore = this.changesTold;
+    const stateOf = await this.states(only);
+    return this.changesTold === toldBefore ? stateOf : this.currentStates(only);
+  }
+
   private ownServices(): string[] {
     return [...new Set([...this.open.values()].map(({ service }) => service))].sort();
   }
 
   private async poll(): Promise<void> {
     if (this.open.size === 0) return;
-    const stateOf = await this.states();
+    const stateOf = await this.currentStates();
     for (const response of this.open.keys()) this.renew(response, stateOf);
     if (Math.abs(Date.now() - this.notedAt) >= NOTE_MS)
       await this.store.noteListeners(this.ownServices(), (this.notedAt = Date.now()));

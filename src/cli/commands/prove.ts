@@ -5,7 +5,7 @@ import { Database } from '../database/database.js';
 import { readRecovery, recoveryPath, removeRecovery } from '../database/recovery.js';
 import type { CommandLine } from '../launch/process-tree.js';
 import { note, screen } from '../output.js';
-import type { Setup } from '../prove/experiment.js';
+import type { Setup } from '../prove/setup.js';
 import { type Hook, hookFor } from '../prove/hooks.js';
 import { DatabaseObserver, OutputObserver } from '../prove/observer.js';
 import { type Effort, effortFor, type SessionOptions } from '../prove/options.js';

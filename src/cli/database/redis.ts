@@ -141,7 +141,7 @@ class RedisConnection implements Connection {
     const results = (await pipeline.callBuffer('EXEC').exec())!;
     const replies = results.at(-1)![1] as unknown[] | undefined;
     const error = results.find(([failure]) => failure)?.[0] ?? replies?.find((reply) => reply instanceof Error);
-    if (error) throw error as Error;
+    if (error) throw error;
     return replies!;
   }
 }

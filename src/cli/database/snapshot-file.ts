@@ -12,7 +12,7 @@ const table = z.object({ name: z.string(), columns: names, key: names, internal:
 /** A database and its data, as a recovery file and a saved proof hold them. */
 export const savedDatabase = z.object({ url: z.string(), tables: z.array(table) }).transform(({ url, tables }) => ({
   address: parseDatabaseAddress(url),
-  snapshot: new Map(tables.map((saved) => [saved.name, saved])) as Snapshot,
+  snapshot: new Map(tables.map((saved) => [saved.name, saved])),
 }));
 
 export function toSavedDatabase(address: DatabaseAddress, snapshot: Snapshot): object {

@@ -3,10 +3,10 @@ import { type Detection, fits } from '../../core/races/findings/accepted.js';
 import { UserError } from '../../util/errors.js';
 import { plural, printable } from '../../util/terminal.js';
 import { note, progressLine } from '../output.js';
-import type { Setup } from '../prove/experiment.js';
+import type { SharedSetup } from '../prove/setup.js';
 import { DatabaseObserver } from '../prove/observer.js';
 import { operationName, operationPattern } from '../prove/operation.js';
-import type { Effort, SessionOptions } from '../prove/options.js';
+import type { SessionOptions } from '../prove/options.js';
 import { labelOf, type HttpRequest } from '../prove/request.js';
 import { JOB_MS } from '../prove/runner.js';
 import type { Session } from '../prove/session.js';
@@ -35,7 +35,7 @@ export interface Exploration {
 
 export async function exploreVisit(
   session: Session,
-  setup: Omit<Setup, keyof Effort>,
+  setup: SharedSetup,
   visit: Visit,
   options: ExplorationOptions,
 ): Promise<Exploration> {
@@ -70,7 +70,7 @@ export async function exploreVisit(
 async function actionsOf(
   steps: readonly Step[],
   { databases }: Session,
-  { background, pause, spans, isIgnored }: Omit<Setup, keyof Effort>,
+  { background, pause, spans, isIgnored }: SharedSetup,
   detection: Detection,
 ): Promise<Action[]> {
   if (steps.length === 0) return [];

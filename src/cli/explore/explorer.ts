@@ -1,7 +1,7 @@
 import type { Detection } from '../../core/races/findings/accepted.js';
 import type { Databases } from '../database/databases.js';
-import type { Setup } from '../prove/experiment.js';
-import type { SerialRun } from '../prove/judge.js';
+import type { Setup, SharedSetup } from '../prove/setup.js';
+import type { SerialRun } from '../prove/runs.js';
 import { DatabaseObserver } from '../prove/observer.js';
 import { isReading, operationName, operationPattern } from '../prove/operation.js';
 import { type Effort, effortFor, type SessionOptions } from '../prove/options.js';
@@ -26,7 +26,7 @@ export interface Outcome extends Verdict {
 
 export interface ExplorerSettings extends Pick<SessionOptions, 'copies' | 'rounds'> {
   readonly databases: Databases;
-  readonly setup: Omit<Setup, keyof Effort>;
+  readonly setup: SharedSetup;
   readonly detection: Detection;
   readonly budgetMs: number;
   readonly interrupted: AbortSignal;

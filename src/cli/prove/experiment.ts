@@ -1,33 +1,21 @@
-import type { Background } from './background.js';
 import { compareFirstRuns } from './first-run.js';
-import { type Difference, Judge, type SerialRun, type ShowCell } from './judge.js';
+import { type Difference, Judge } from './judge.js';
+import type { SerialRun } from './runs.js';
 import type { Observer } from './observer.js';
 import { operationName } from './operation.js';
-import type { Effort } from './options.js';
 import { excerptOf, tally } from './replies.js';
 import { isAccepted, isServerError } from './request.js';
 import { JOB_MS, type ObservedBurst, type ObservedRun, Runner } from './runner.js';
-import type { SpanLog } from './span-log.js';
+import type { Setup } from './setup.js';
 import { offsetsForCopies, offsetsForPair, type StartOffsets } from './start-offsets.js';
 import { distinctMeasures, idOf, type Measure } from './state/measures.js';
-import { checkAccepted, NotTested, ordersOf, refusalIn, type Sender, type Trial } from './trial.js';
+import { checkAccepted, NotTested, ordersOf, refusalIn, type Trial } from './trial.js';
 
 /** How long the data is watched after the first serial run, and at least before a difference counts. */
 const SHORT_WATCH_MS = 100;
 const LONG_WATCH_MS = 1000;
 /** Rounds beyond `--rounds`, in which something that was seen once may be seen again. */
 const MAX_EXTRA_ROUNDS = 30;
-
-export interface Setup extends Effort {
-  readonly client: Sender;
-  readonly spans: SpanLog;
-  readonly background: Background;
-  readonly isIgnored: (measure: Measure) => boolean;
-  readonly show: ShowCell;
-  readonly pause: (ms: number) => Promise<void>;
-  /** Undefined if the application was running already. */
-  readonly restart?: (() => Promise<void>) | undefined;
-}
 
 export interface Evidence {
   readonly burst: ObservedBurst;

@@ -1,6 +1,7 @@
 // The first time that a request is sent, nothing is left over from an earlier run. If later runs behave otherwise, the
 // reset misses some data, or the process remembers what the reset took away.
-import type { Judge, SerialRun } from './judge.js';
+import type { Judge } from './judge.js';
+import type { SerialRun } from './runs.js';
 import { fieldsOf, varyingFields } from './replies.js';
 import { isAccepted } from './request.js';
 import { holdsKeys, isSame, type Measure, measuresIn, read } from './state/measures.js';

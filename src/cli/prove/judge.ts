@@ -1,5 +1,6 @@
 import { replyKinds } from './replies.js';
 import { isAccepted, type Reply } from './request.js';
+import type { Answer, Burst, SerialRun } from './runs.js';
 import type { Change } from './state/changes.js';
 import {
   cellsOf,
@@ -20,26 +21,6 @@ import {
 import { pointsToNewRow, repeatedValues, unfamiliarRows } from './state/new-rows.js';
 import type { Cell } from './state/state.js';
 import { doesHarm, type Surplus } from './surplus.js';
-
-/** A reply, with the index of the request that it answers. Copies have one index. */
-export interface Answer extends Reply {
-  readonly request: number;
-}
-
-/** Requests sent one after another. */
-export interface SerialRun {
-  readonly answers: readonly Answer[];
-  /** The change since the start: before any request, after one, after two, and so on. */
-  readonly changes: readonly Change[];
-  /** What each request moved. */
-  readonly moved: readonly (readonly Measure[])[];
-}
-
-/** Requests sent at once. */
-export interface Burst {
-  readonly answers: readonly Answer[];
-  readonly change: Change;
-}
 
 export interface Difference extends Measure {
   /**

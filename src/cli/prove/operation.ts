@@ -32,7 +32,7 @@ interface GraphqlNode {
 
 function graphqlOperation({ query, operationName }: Record<string, unknown>): GraphqlNode | undefined {
   try {
-    const { definitions } = parse(query as string) as { definitions: GraphqlNode[] };
+    const { definitions } = parse(query) as { definitions: GraphqlNode[] };
     return definitions.find(({ operation, name }) => operation && (!operationName || name?.value === operationName));
   } catch {
     return undefined;

@@ -2,8 +2,8 @@
 import type { Detection } from '../../core/races/findings/accepted.js';
 import type { Databases, Snapshots } from '../database/databases.js';
 import { shiftedToNow } from '../database/time-shift.js';
-import type { Setup } from './experiment.js';
-import type { SerialRun } from './judge.js';
+import type { Setup } from './setup.js';
+import type { SerialRun } from './runs.js';
 import { DatabaseObserver } from './observer.js';
 import { tally } from './replies.js';
 import type { HttpRequest, Reply } from './request.js';

@@ -1,5 +1,5 @@
-import type { Setup } from './experiment.js';
-import type { Burst, SerialRun } from './judge.js';
+import type { Setup } from './setup.js';
+import type { Burst, SerialRun } from './runs.js';
 import type { Observer } from './observer.js';
 import type { Change } from './state/changes.js';
 import { type Measure, measuresIn } from './state/measures.js';

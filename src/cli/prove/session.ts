@@ -14,7 +14,7 @@ import { Gate } from '../report/gate.js';
 import { Application } from './application.js';
 import { Background } from './background.js';
 import { Client } from './client.js';
-import type { Setup } from './experiment.js';
+import type { SharedSetup } from './setup.js';
 import { AllowedHosts } from './hosts.js';
 import { withListener } from './listener.js';
 import { count, duration, ignoredBy, type SessionOptions, showCell } from './options.js';
@@ -79,7 +79,7 @@ export class Session {
   }
 
   /** Runs `work` while the application listens. Whatever happens, it then stops what it started and restores the data. */
-  async withApplication<T>(target: Target, work: (setup: Omit<Setup, 'copies' | 'rounds'>) => Promise<T>): Promise<T> {
+  async withApplication<T>(target: Target, work: (setup: SharedSetup) => Promise<T>): Promise<T> {
     const { url, command } = target;
     const { options, client, interrupted, listenPort } = this;
     await this.checkListening(target);

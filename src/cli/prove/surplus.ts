@@ -1,6 +1,6 @@
 // A burst may leave the data of a serial run, and still accept more requests than any order does. That is harmless
 // where the action is idempotent, as deleting twice is.
-import type { Answer, SerialRun } from './judge.js';
+import type { Answer, SerialRun } from './runs.js';
 import { fieldsOf } from './replies.js';
 import { cookiesSetBy, isAccepted } from './request.js';
 import type { Change } from './state/changes.js';

@@ -1,6 +1,6 @@
 import { UserError } from '../../util/errors.js';
 import type { Client } from './client.js';
-import type { Answer, SerialRun } from './judge.js';
+import type { Answer, SerialRun } from './runs.js';
 import { operationName } from './operation.js';
 import { excerptOf, tally } from './replies.js';
 import { type HttpRequest, isAccepted } from './request.js';
