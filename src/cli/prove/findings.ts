@@ -12,7 +12,7 @@ import type { Difference } from './judge.js';
 import { operationName } from './operation.js';
 import { type Proof, statesText } from './proof.js';
 import { type HttpRequest, labelOf } from './request.js';
-import { idOf, nameOf } from './state/measures.js';
+import { idOf, type Measure, nameOf } from './state/measures.js';
 
 export type ProvenFinding = Finding & { readonly proof?: Proof };
 
@@ -43,6 +43,8 @@ const BY_KIND: Record<Difference['kind'], { type: RaceType; fix: string }> = {
 export interface ProvenTrial {
   readonly requests: readonly HttpRequest[];
   readonly evidence: Evidence;
+  /** What more requests changed at once than in turn, such as the status that a refund checks and sets. */
+  readonly guards: readonly Measure[];
   readonly proof: Proof;
   /** What the rules say of the spans of the evidence, and the statements in those spans. */
   readonly analysis: Pick<AnalysisResult, 'findings' | 'predictions'>;
@@ -50,14 +52,18 @@ export interface ProvenTrial {
 }
 
 export function provenFinding(trial: ProvenTrial, accepted: readonly Acceptance[]): ProvenFinding {
-  const { requests, evidence, proof, analysis } = trial;
-  const isRelevant = (found: Finding | Prediction) => evidence.measures.some((measure) => isAbout(found, measure));
-  const observed = analysis.findings.find(isRelevant);
+  const { requests, evidence, guards, proof, analysis } = trial;
+  const isOnData = (found: Finding | Prediction) => evidence.measures.some((measure) => isAbout(found, measure));
+  const isOnGuard = (found: Finding | Prediction) =>
+    found.type === 'check-then-act' &&
+    evidence.measures.length > 0 &&
+    guards.some((measure) => isAbout(found, measure));
+  const observed = analysis.findings.find(isOnData) ?? analysis.findings.find(isOnGuard);
   const described = withOperations(observed ?? unexplained(trial), trial);
   const id = digest(JSON.stringify(['proven', proof.operation_id, proof.differs]), 12);
   // Earlier releases gave a proof the id of a finding or a prediction, or else one made from the routes alone.
   const formerIds = [...analysis.findings, ...analysis.predictions]
-    .filter(isRelevant)
+    .filter((found) => isOnData(found) || isOnGuard(found))
     .flatMap((found) => [found.id, ...found.former_ids]);
   const masked = routesOf(requests).map((route) => route.replace(/[\w-]*\d[\w-]*/g, '*'));
   formerIds.push(digest(JSON.stringify(['proven', masked]), 12));
@@ -139,7 +145,7 @@ function unexplained(trial: ProvenTrial): Omit<Finding, 'id' | 'former_ids' | 's
     count: 1,
     first_seen: time,
     last_seen: time,
-    services: [service],
+    services: [...new Set(accesses.map((access) => access.service))].sort(),
     routes: routesOf(requests),
     trace_ids: [...new Set(accesses.map((access) => access.trace_id))],
     explanation:

@@ -95,9 +95,9 @@ export class Judge {
     return this.compared.length > 0 || this.varying.some(isLimited);
   }
 
-  /** Whether more requests succeeded than in any order. */
-  acceptsMore(burst: Burst): boolean {
-    return this.surpluses(burst).length > 0;
+  /** What only so many requests change in turn, and more requests of the burst claim to have changed. */
+  changedTooOften(burst: Burst): Measure[] {
+    return this.surpluses(burst).map(({ measure }) => measure);
   }
 
   /** The order of two requests whose data and replies the burst has, if only one of the orders has them. */

@@ -79,7 +79,11 @@ export async function judgeByState(
     ({ type, confidence }) => type === 'lock-order' && confidence === 'confirmed',
   );
   if (evidence && (evidence.measures.length > 0 || deadlocks.length === 0)) {
-    const finding = provenFinding({ requests, evidence, proof, analysis: result, statements }, detection.accepted);
+    const guards = judge.changedTooOften(evidence.burst);
+    const finding = provenFinding(
+      { requests, evidence, guards, proof, analysis: result, statements },
+      detection.accepted,
+    );
     return { proof, findings: [finding, ...deadlocks], spans };
   }
   const bySpans = judge.comparesSomething ? deadlocks : result.findings.filter(isSure);

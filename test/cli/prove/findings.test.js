@@ -32,7 +32,10 @@ function proven(measures, { findings = [], predictions = [], words = ['-XPOST', 
   const evidence = { burst, measures, differences: [measures.map((measure) => ({ ...measure, kind: 'lost' }))] };
   const states = [{ order: '2 requests in turn', in_turn: 'n = 2', at_once: 'n = 1' }];
   const proof = { ...untestedProof(requests, ''), differs: measures.map(measureText), states };
-  return provenFinding({ requests, evidence, proof, analysis: { findings, predictions }, statements: [] }, []);
+  return provenFinding(
+    { requests, evidence, guards: [], proof, analysis: { findings, predictions }, statements: [] },
+    [],
+  );
 }
 
 const mutation = (field) => [
