@@ -1,6 +1,7 @@
 // prove --restore as a process: what it leaves after a signal, and what it does about an application's memory.
 import { statSync } from 'node:fs';
 import { expect, it } from 'vitest';
+import { Sqlite } from '../../src/util/sqlite.js';
 import { eventually } from '../support/bridge.js';
 import { AS_JSON, shopFixture, STARTING_DATA } from './explore/fixture.js';
 
@@ -54,11 +55,22 @@ it('puts the data back after an error', async () => {
   expect(shop.data()).toEqual(STARTING_DATA);
 });
 
+it('says that nothing was tested if the request changes a table that is too large to compare', async () => {
+  const shop = await shopFixture();
+  await shop.startShop();
+  new Sqlite(shop.database, { timeoutMs: 10_000 }).exec(`
+    WITH RECURSIVE n(i) AS (SELECT 0 UNION ALL SELECT i + 1 FROM n WHERE i < 250000) INSERT INTO gifts (id) SELECT i FROM n`);
+  const flags = ['--reset', 'true', '--database', shop.database, '--copies', '2', '--rounds', '1'];
+  const { code, stderr } = await shop.command(['prove', '-XPOST', `${shop.url}/lists`, ...flags]).exited;
+  expect(stderr).toContain('may change gifts, which is too large to compare');
+  expect(code).toBe(2);
+});
+
 it('does not accuse code behind a cache: it restarts the application, or else says that nothing was tested', async () => {
   const shop = await shopFixture();
   const restarted = await prove(shop, '/remembered', ...shop.startFlag, ...WITHOUT_SPANS, '--rounds', '1', ...AS_JSON)
     .exited;
-  expect(restarted).toMatchObject({ code: 0, stderr: expect.stringContaining('restarted before each') });
+  expect(restarted).toMatchObject({ code: 0, stdout: expect.stringMatching(/restarted\s+before\s+each/) });
   await shop.startShop();
   expect(await prove(shop, '/remembered').exited).toMatchObject({
     code: 2,

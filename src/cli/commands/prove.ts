@@ -5,7 +5,6 @@ import { Database } from '../database/database.js';
 import { readRecovery, recoveryPath, removeRecovery } from '../database/recovery.js';
 import type { CommandLine } from '../launch/process-tree.js';
 import { note, screen } from '../output.js';
-import type { Setup } from '../prove/setup.js';
 import { type Hook, hookFor } from '../prove/hooks.js';
 import { DatabaseObserver, OutputObserver } from '../prove/observer.js';
 import { type Effort, effortFor, type SessionOptions } from '../prove/options.js';
@@ -17,7 +16,7 @@ import { onServer, parseUrl } from '../prove/request.js';
 import { readProof } from '../prove/saved-proof.js';
 import { Session } from '../prove/session.js';
 import { NotTested, type Trial } from '../prove/trial.js';
-import { judgeBySpans, judgeByState, untested, type Verdict, withRestarts } from '../prove/verdict.js';
+import { judgeBySpans, judgeByState, untested, type Verdict } from '../prove/verdict.js';
 
 export interface ProveOptions extends SessionOptions {
   readonly restore?: boolean;
@@ -67,9 +66,7 @@ async function proveRequests(
     return judgeEach(trials, (trial) => {
       if (!comparesData) return judgeBySpans(trial, setup, detection);
       const observer = observeHook ? new OutputObserver(observeHook) : new DatabaseObserver(databases);
-      return restartingIfNeeded(setup, (restart) =>
-        judgeByState(restart ? withRestarts(trial, restart) : trial, observer, setup, detection),
-      );
+      return judgeByState(trial, observer, setup, detection);
     });
   });
   return reportVerdicts(session, verdicts, {
@@ -102,19 +99,6 @@ function effortOf({ requests }: Pick<Trial, 'requests'>, options: ProveOptions):
     throw new UserError('--against sends each of the two requests once, so leave out --copies.');
   // Two requests collide less often than eight.
   return effortFor(options, { copies: 8, rounds: isPair ? 20 : 5 });
-}
-
-async function restartingIfNeeded(
-  { restart }: Setup,
-  judge: (restart: Setup['restart']) => Promise<Verdict>,
-): Promise<Verdict> {
-  try {
-    return await judge(undefined);
-  } catch (error) {
-    if (!(error instanceof NotTested && error.reason === 'process memory' && restart)) throw error;
-    note('The application remembers earlier runs, so it is now restarted before each.');
-    return judge(restart);
-  }
 }
 
 /** One request of a visit that cannot be tested does not stop the others. */
@@ -165,9 +149,7 @@ async function replay(
       note(`Sending real requests to ${url.host}, from the saved data. The present data is put back at the end.`);
       const trial = { ...saved, requests, snapshots: saved.databases.map(({ snapshot }) => snapshot) };
       const setup = { ...base, ...effort };
-      return restartingIfNeeded(setup, (restart) =>
-        judgeRecorded(trial, { databases: session.databases, setup, detection, restart }),
-      );
+      return judgeRecorded(trial, { databases: session.databases, setup, detection });
     });
     return reportVerdicts(session, [verdict], { source: sourceOf(command) ?? file, warnings: [], summarize });
   });

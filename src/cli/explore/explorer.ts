@@ -15,6 +15,9 @@ import { untested, type Verdict } from '../prove/verdict.js';
 import type { Action, Candidate } from './plan.js';
 import { startingStates } from './starting-states.js';
 
+/** The end of the budget is kept for the trials that need a restart, since each has shown a difference already. */
+const RESTART_SHARE = 0.25;
+
 export const OUT_OF_BUDGET = 'The time of --budget was over.';
 export const STOPPED = 'It was stopped before this was tried.';
 
@@ -39,7 +42,7 @@ class OutOfBudget extends Error {}
 /** Tries the candidates in their order, for as long as the budget lasts. */
 export class Explorer {
   private readonly outcomes: Outcome[] = [];
-  /** Trials that need a restart before each run. That is slow, so they wait for the likelier others. */
+  /** Trials that need a restart. That is slow, and may end the recorded logins, so they wait for the others. */
   private readonly needRestarts: { at: number; trial: RecordedTrial; effort: Effort }[] = [];
   private readonly deadline: number;
 
@@ -48,14 +51,14 @@ export class Explorer {
   }
 
   async explore(candidates: readonly Candidate[]): Promise<Outcome[]> {
-    const { onProgress, interrupted } = this.settings;
+    const { onProgress, interrupted, budgetMs } = this.settings;
     let done = 0;
     const announce = (name: string) =>
       onProgress(name, Math.min(done, candidates.length - 1), candidates.length, this.outcomes);
     try {
       for (; done < candidates.length; done++) {
         const candidate = candidates[done]!;
-        if (candidate.isLongShot) await this.retryWithRestarts(announce);
+        if (this.deadline - performance.now() < RESTART_SHARE * budgetMs) await this.retryWithRestarts(announce);
         announce(nameOf(requestsOf(candidate)));
         await this.tryCandidate(candidate);
       }
@@ -83,14 +86,9 @@ export class Explorer {
   private async tryCandidate(candidate: Candidate): Promise<void> {
     const [first, second] = candidate.actions as [Action, Action?];
     const requests = requestsOf(candidate);
-    const { touchesTableOf } = this.settings.setup.background;
-    // A request that only reads may have coincided with a background job in the visit.
-    if (
-      candidate.actions.some(
-        ({ request, measures }) => isReading(request) && measures.length > 0 && measures.every(touchesTableOf),
-      )
-    )
-      return;
+    // A refused request may still be accepted beside another.
+    if (this.onlyMetJob(first) || (second && isReading(second.request) && this.onlyMetJob(second))) return;
+
     if (!second && first.measures.length === 0 && !isAccepted(first.reply)) {
       const refusal = `${statusOf(first.reply)}${excerptOf(first.reply)}`;
       this.outcomes.push(
@@ -111,12 +109,23 @@ export class Explorer {
     }
   }
 
+  /** Whether a request that read, or was refused, seems to have changed data only because a job ran at that time. */
+  private onlyMetJob({ request, measures }: Action): boolean {
+    if (measures.length === 0 || !measures.every(this.settings.setup.background.touchesTableOf)) return false;
+    const pattern = operationPattern(request);
+    const isCopiesOfIt = ({ trial }: Outcome) =>
+      trial?.requests.length === 1 && operationPattern(trial.requests[0]!) === pattern;
+    return (
+      isReading(request) || (measures.every(this.settings.setup.background.has) && this.outcomes.some(isCopiesOfIt))
+    );
+  }
+
   private async judge(trial: RecordedTrial, effort: Effort, restart?: Setup['restart']): Promise<Outcome> {
     const { databases, detection, setup } = this.settings;
     const pause = (ms: number) => this.pause(ms);
     try {
       return {
-        ...(await judgeRecorded(trial, { databases, detection, restart, setup: { ...setup, ...effort, pause } })),
+        ...(await judgeRecorded(trial, { databases, detection, setup: { ...setup, ...effort, pause, restart } })),
         trial,
       };
     } catch (error) {
@@ -184,5 +193,5 @@ function usualEffort({ actions, isLongShot }: Candidate): Effort {
   const fitting = (budgetMs: number, least: number, most: number) =>
     Math.max(least, Math.min(most, Math.floor(budgetMs / durationMs)));
   if (actions.length === 1) return { copies: fitting(600, 4, 8), rounds: 3 };
-  return { copies: 2, rounds: isLongShot ? fitting(400, 2, 4) : fitting(3000, 6, 10) };
+  return { copies: 2, rounds: isLongShot ? fitting(400, 2, 4) : fitting(1500, 6, 10) };
 }

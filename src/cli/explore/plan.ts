@@ -41,7 +41,7 @@ const RISK = {
   refusedAfter: 65,
   sameTable: 20,
   noChange: 10,
-  predicted: 15,
+  predicted: 8,
 };
 
 const succeeded = (action: Action) => action.measures.length > 0 && isAccepted(action.reply);
@@ -78,7 +78,7 @@ function copiesOf(actions: readonly Action[]): Candidate[] {
   const lastAccepted = actions.findLast((action, at) => succeeded(action) && actions[at + 1]?.measures.length === 0);
   const chosen = new Set([...[...variants.values()].slice(0, MAX_VARIANTS), ...(lastAccepted ? [lastAccepted] : [])]);
   if (chosen.size > 0)
-    return [...chosen].map((action, at) => ({ actions: [action], alternatives: [], risk: RISK.copies - 25 * at }));
+    return [...chosen].map((action, at) => ({ actions: [action], alternatives: [], risk: RISK.copies - 12 * at }));
   // Its writes may come after its reply.
   return [
     { actions: [actions.find(({ reply }) => isAccepted(reply)) ?? actions[0]!], alternatives: [], risk: RISK.noChange },

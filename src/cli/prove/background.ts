@@ -10,7 +10,11 @@ export class Background {
 
   movesWhenIdle = (measure: Measure): boolean => this.idle.has(idOf(measure));
 
-  has = (measure: Measure): boolean => this.movesWhenIdle(measure) || this.late.has(idOf(measure));
+  has = (measure: Measure): boolean => {
+    const [table, list] = measure.table.split('.');
+    const isInRowsOfJob = list !== undefined && this.late.has(idOf({ table: table! }));
+    return isInRowsOfJob || this.movesWhenIdle(measure) || this.late.has(idOf(measure));
+  };
 
   /** Whether a job changes anything in the measure's table. A list within a JSON column belongs to its table. */
   touchesTableOf = ({ table }: Measure): boolean => table !== '' && this.tables.has(table.split('.')[0]!);

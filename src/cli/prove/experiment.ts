@@ -16,6 +16,7 @@ const SHORT_WATCH_MS = 100;
 const LONG_WATCH_MS = 1000;
 /** Rounds beyond `--rounds`, in which something that was seen once may be seen again. */
 const MAX_EXTRA_ROUNDS = 30;
+const MAX_FRESH_BURSTS = 2;
 
 export interface Evidence {
   readonly burst: ObservedBurst;
@@ -35,6 +36,7 @@ export interface Comparison {
   readonly background: Measure[];
   /** Differences that were seen in one burst and never again. */
   readonly unconfirmed: Difference[];
+  readonly wasRestarted?: boolean;
 }
 
 /** Runs a trial's requests in turn and at once, and compares what they leave. */
@@ -68,7 +70,7 @@ export class Experiment {
       warmUp.length === 0 || this.runner.movedBetween(warmUp[0]!.start, this.serial[0]![0]!.start).length === 0;
     this.checkNotUsedUp(firstRuns, startsAlike);
     const evidence = (await this.findDifference()) ?? (await this.findServerError());
-    if (evidence && startsAlike) this.checkProcessMemory(firstRuns, evidence);
+    if (evidence && startsAlike) await this.checkProcessMemory(firstRuns, evidence);
     // A token may have expired since the serial runs.
     if (!evidence && this.trial.recorded && this.bursts.slice(-2).every((burst) => refusalIn(this.trial, [burst])))
       checkAccepted(this.trial, await this.runEachOrder());
@@ -185,12 +187,19 @@ export class Experiment {
     throw new NotTested('refused', `${what}. The warm-up used it up, and the reset does not undo that. Try --restore.`);
   }
 
-  private checkProcessMemory(firstRuns: readonly SerialRun[], { measures }: Evidence): void {
+  private async checkProcessMemory(firstRuns: readonly SerialRun[], { measures, burst }: Evidence): Promise<void> {
     const first = compareFirstRuns(firstRuns, this.serial, this.judge, this.isIgnored);
     // A job may have written just before or just after the data was read.
     const own = first.measures.filter((measure) => !this.setup.background.touchesTableOf(measure));
-    const changesOtherwise = own.some(({ table }) => measures.some((measure) => measure.table === table));
-    if (!first.answersOtherwise && !changesOtherwise) return;
+    const isDoubtful = ({ table }: Measure) => own.some((measure) => measure.table === table);
+    if (!first.answersOtherwise && !measures.some(isDoubtful)) return;
+    // The serial runs hold for the rest of the data, so a burst to a new process can settle it.
+    const { restart } = this.setup;
+    for (let tries = 0; restart && !first.answersOtherwise && tries < MAX_FRESH_BURSTS; tries++) {
+      await this.trial.prepare().then(restart);
+      const fresh = await this.runner.atOnce(this.orders[0]!, burst.offsetsMs);
+      if (this.judge.differences(fresh)?.every((ofOrder) => !ofOrder.every(isDoubtful))) return;
+    }
     const name = this.trial.requests.map(operationName).join(' against ');
     throw new NotTested(
       'process memory',

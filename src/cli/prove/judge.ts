@@ -177,7 +177,8 @@ export class Judge {
     const text = (change: Change) => describe(change, measure, !startsAlike, (cell) => this.show(cell, measure));
     const kind = sizeOf(seen) > sizeOf(readings[least]!) ? 'extra' : 'lost';
     const requests = isSame(readings[least]!, readings.at(-1)!) ? run.answers.length : least;
-    return { ...measure, kind, requests, inTurn: text(run.changes[least]!), atOnce: text(burst.change) };
+    const shown = this.orders.length > 1 ? run.changes.at(-1)! : run.changes[least]!;
+    return { ...measure, kind, requests, inTurn: text(shown), atOnce: text(burst.change) };
   }
 
   /** The same for two requests, of which each moves the measure as far in either order, and neither moves it back. */

@@ -74,8 +74,9 @@ export function proofBySpans(
 const listOf = (measures: readonly Measure[]) => distinctMeasures(measures).map(measureText).join(', ');
 
 export function proofByState(requests: readonly HttpRequest[], comparison: Comparison): Proof {
-  const { serial, bursts, judge, evidence, background, unconfirmed } = comparison;
+  const { serial, bursts, judge, evidence, background, unconfirmed, wasRestarted = false } = comparison;
   const notes = [
+    wasRestarted && 'The application remembers earlier runs, as with a cache, so it was restarted before each.',
     !evidence &&
       unconfirmed.length > 0 &&
       `One round differed in ${listOf(unconfirmed)}, and no other did. That proves nothing, since other traffic can cause it. Try more --rounds.`,

@@ -8,7 +8,7 @@ import { DatabaseObserver } from './observer.js';
 import { tally } from './replies.js';
 import type { HttpRequest, Reply } from './request.js';
 import { NotTested, type Sender, type Trial } from './trial.js';
-import { judgeByState, type Verdict, withRestarts } from './verdict.js';
+import { judgeByState, type Verdict } from './verdict.js';
 
 /** Tokens live longer than this, so younger data needs no shifted times. */
 const MIN_LIFETIME_MS = 2000;
@@ -28,8 +28,6 @@ export interface RecordedSetup {
   readonly databases: Databases;
   readonly setup: Setup;
   readonly detection: Detection;
-  /** Given if the application is to be restarted before each run. */
-  readonly restart?: Setup['restart'];
 }
 
 export const statusOf = (reply: Reply): string => tally([reply]).replace(/^1 × /, '');
@@ -46,7 +44,7 @@ export function* exactAndShifted(
 
 export async function judgeRecorded(
   { requests, snapshots, time, recorded, intendedRefusal }: RecordedTrial,
-  { databases, setup, detection, restart }: RecordedSetup,
+  { databases, setup, detection }: RecordedSetup,
 ): Promise<Verdict> {
   const client = intendedRefusal ? intending(intendedRefusal, setup.client) : setup.client;
   let failure: unknown;
@@ -54,12 +52,7 @@ export async function judgeRecorded(
     const trial: Trial = { requests, recorded, prepare: () => databases.restore(start.snapshots).then(() => requests) };
     try {
       const observer = new DatabaseObserver(databases);
-      return await judgeByState(
-        restart ? withRestarts(trial, restart) : trial,
-        observer,
-        { ...setup, client },
-        detection,
-      );
+      return await judgeByState(trial, observer, { ...setup, client }, detection);
     } catch (error) {
       if (!(error instanceof NotTested)) throw error;
       failure = error;

@@ -13,6 +13,7 @@ import { operationName } from './operation.js';
 import { NEVER_OVERLAPPED, neverOverlapped } from './overlap.js';
 import { type Proof, proofBySpans, proofByState, untestedProof } from './proof.js';
 import { excerptOf, tally } from './replies.js';
+import { isAccepted } from './request.js';
 import { checkAccepted, NotTested, ordersOf, sendAtOnce, type Sent, type Trial } from './trial.js';
 
 export interface Verdict {
@@ -51,7 +52,7 @@ export async function judgeBySpans(trial: Trial, setup: Setup, detection: Detect
 }
 
 /** The same trial, with an application that remembers nothing of earlier runs. */
-export function withRestarts(trial: Trial, restart: () => Promise<void>): Trial {
+function withRestarts(trial: Trial, restart: () => Promise<void>): Trial {
   const prepare = async () => {
     // The application may read the data as it starts, and a restart may end a login that was replayed.
     await trial.prepare();
@@ -59,6 +60,16 @@ export function withRestarts(trial: Trial, restart: () => Promise<void>): Trial 
     return trial.prepare();
   };
   return { requests: trial.requests, prepare, recorded: [] };
+}
+
+async function compare(trial: Trial, observer: Observer, setup: Setup): Promise<Comparison> {
+  try {
+    return await new Experiment(trial, observer, setup).run();
+  } catch (error) {
+    if (!(error instanceof NotTested && error.reason === 'process memory' && setup.restart)) throw error;
+    const comparison = await new Experiment(withRestarts(trial, setup.restart), observer, setup).run();
+    return { ...comparison, wasRestarted: true };
+  }
 }
 
 /** Compares the data after bursts with that after serial runs. The spans only explain a difference. */
@@ -69,10 +80,10 @@ export async function judgeByState(
   detection: Detection,
 ): Promise<Verdict> {
   const { requests } = trial;
-  const comparison = await new Experiment(trial, observer, setup).run();
+  const comparison = await compare(trial, observer, setup);
   const { evidence, bursts, judge } = comparison;
   const proof = proofByState(requests, comparison);
-  const { spans, result } = await analysed(trial, evidence ? [evidence.burst] : bursts, setup, detection);
+  const { spans, result } = await analysed(trial, tellingBursts(comparison), setup, detection);
   const statements = statementsByRequest(spans);
   // A deadlock is rolled back, so it leaves no trace in the data.
   const deadlocks = result.findings.filter(
@@ -101,6 +112,12 @@ export async function judgeByState(
     );
   const notes = [...(neverOverlapped(comparison, statements) ? [NEVER_OVERLAPPED] : []), ...proof.notes, ...doubts];
   return { proof: { ...proof, notes }, findings: [], spans };
+}
+
+/** Where the data has the last word, the spans of a few bursts show enough: deadlocks, and whether requests overlap. */
+function tellingBursts({ evidence, bursts, judge }: Comparison): readonly Sent[] {
+  if (evidence) return [evidence.burst];
+  return bursts.filter(({ answers }, at) => at < 3 || !judge.comparesSomething || !answers.every(isAccepted));
 }
 
 /** "Not reproduced" must mean that a race could have been seen. */
