@@ -9,7 +9,7 @@ import { duration, effortFor, type SessionOptions } from '../prove/options.js';
 import { readVisit } from '../prove/plan.js';
 import type { Proof } from '../prove/proof.js';
 import { reportVerdicts, sourceOf } from '../prove/report.js';
-import { parseUrl } from '../prove/request.js';
+import { type HttpRequest, parseUrl, senderOf } from '../prove/request.js';
 import { saveProof } from '../prove/saved-proof.js';
 import { Session } from '../prove/session.js';
 import type { Verdict } from '../prove/verdict.js';
@@ -82,12 +82,18 @@ function nothingRecorded({ totals: { requests } }: Exploration): string {
     : 'No request of the visit changed data, so nothing was tested. Check that --database is the one that the application uses.';
 }
 
-/** One race may leave more or less data different. Two requests with other arguments differ in those too. */
-function isSameRace(known: Proof, later: Proof): boolean {
+/**
+ * One race may leave more or less data different, and one user's requests with other arguments differ in those too. A race
+ * between two users needs another fix than one user's double click, also where both spoil the same column.
+ */
+function isSameRace(known: Proof, later: Proof, requests: readonly HttpRequest[]): boolean {
   const some = known.differs ?? [];
   const others = later.differs ?? [];
   const shared = some.filter((name) => others.includes(name)).length;
-  const isEnough = later.requests.length > 1 ? shared > 0 : shared === Math.min(some.length, others.length);
+  const isEnough =
+    new Set(requests.map(senderOf)).size > 1
+      ? some.join() === others.join()
+      : shared >= (requests.length > 1 ? 1 : Math.min(some.length, others.length));
   return known.operation_id === later.operation_id && isEnough;
 }
 
@@ -97,7 +103,7 @@ function withSavedProofs(outcomes: readonly Outcome[], { database = [], start, i
   return outcomes.map(({ trial, ...verdict }) => {
     const { proof, findings } = verdict;
     if (proof.outcome !== 'proven' || !trial) return verdict;
-    const same = saved.find((known) => isSameRace(known.proof, proof));
+    const same = saved.find((known) => isSameRace(known.proof, proof, trial.requests));
     if (same) return { ...verdict, proof: { ...proof, file: same.proof.file }, findings: [] };
     const { requests, snapshots, time, intendedRefusal } = trial;
     const file = saveProof(findings[0]!.id, {

@@ -1,7 +1,7 @@
 // Which requests of a visit are raced, and in which order. These are guesses, and they decide no verdict.
 import { append } from '../../core/multimap.js';
 import { isReading, operationPattern } from '../prove/operation.js';
-import { headerOf, isAccepted } from '../prove/request.js';
+import { isAccepted, senderOf } from '../prove/request.js';
 import type { Change } from '../prove/state/changes.js';
 import { idOf, type Measure } from '../prove/state/measures.js';
 import type { Step } from './recorder.js';
@@ -85,9 +85,7 @@ function copiesOf(actions: readonly Action[]): Candidate[] {
   ];
 }
 
-const senderOf = ({ request }: Action) => `${headerOf(request, 'cookie')} ${headerOf(request, 'authorization')}`;
-const textOf = (action: Action) =>
-  `${action.request.url.href} ${senderOf(action)} ${action.request.body?.toString('latin1')}`;
+const textOf = ({ request }: Action) => `${request.url.href} ${senderOf(request)} ${request.body?.toString('latin1')}`;
 
 /** Each request against the last different one before it that succeeded. If it was refused, that one may be the reason. */
 function pairsWithin(actions: readonly Action[]): Candidate[] {

@@ -46,6 +46,10 @@ export function headerOf({ headers }: Pick<HttpRequest, 'headers'>, name: string
   return headers.find((header) => isNamed(header, name))?.[1];
 }
 
+/** Equal for the requests of one login. */
+export const senderOf = (request: HttpRequest): string =>
+  `${headerOf(request, 'cookie')} ${headerOf(request, 'authorization')}`;
+
 export const isHttpToken = (text: string): boolean => /^[\w!#$%&'*+.^`|~-]+$/.test(text);
 
 export const isUrl = (text: string): boolean => /^https?:\/\//i.test(text);
