@@ -87,6 +87,14 @@ it('exits 0 on fixed code, and with the code of a visit that fails', async () =>
   expect(shop.data()).toEqual(STARTING_DATA);
 });
 
+it('keeps its proofs when a later trial ends the application', async () => {
+  const shop = await shopFixture();
+  await shop.startShop();
+  const { code, stderr } = await explore(shop, [], ['chunked', 'fragile', 'list']).exited;
+  expect(stderr).toMatch(/Nothing listens on \S+ any more/);
+  expect([code, named(shop.report(), 'proven'), shop.data()]).toEqual([1, ['POST /graphql like'], STARTING_DATA]);
+});
+
 it('takes the visit from a HAR file, whose login and code are no longer valid', async () => {
   const shop = await shopFixture();
   await shop.startShop();
@@ -105,8 +113,20 @@ it('takes the visit from a HAR file, whose login and code are no longer valid', 
     entry('/codes', {}, 'sid=old', { code }),
     entry('/redeem', { code }, 'sid=old'),
   ];
+  // Were it played, the code would be used up before the last request.
+  entries.splice(2, 0, entry('/redeem/', { code }, 'sid=old'));
   writeFileSync(join(shop.cwd, 'visit.har'), JSON.stringify({ log: { entries } }));
-  await shop.command(['explore', '--har', 'visit.har', '--database', shop.database, '--yes', ...AS_JSON]).exited;
+  await shop.command([
+    'explore',
+    '--har',
+    'visit.har',
+    '--database',
+    shop.database,
+    '--yes',
+    '--skip',
+    '/redeem/',
+    ...AS_JSON,
+  ]).exited;
   expect(named(shop.report(), 'proven')).toEqual(['POST /redeem']);
 });
 

@@ -1,5 +1,6 @@
 // prove --restore as a process: what it leaves after a signal, and what it does about an application's memory.
 import { statSync } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, it } from 'vitest';
 import { Sqlite } from '../../src/util/sqlite.js';
 import { eventually } from '../support/bridge.js';
@@ -45,6 +46,20 @@ it('leaves a private file when it is killed, and the next start says how to rest
   expect(statSync(recover[2]).mode & 0o777).toBe(0o600);
   expect(await shop.command(recover).exited).toMatchObject({ code: 0 });
   expect([shop.data(), shop.recoveryFiles()]).toEqual([STARTING_DATA, []]);
+});
+
+it('undoes a write that comes a second after the last reply', async () => {
+  const shop = await shopFixture();
+  await shop.startShop();
+  await prove(shop, '/late', '--copies', '2', '--rounds', '1', '--ignore', 'counters').exited;
+  await sleep(1300);
+  expect(shop.data()).toEqual(STARTING_DATA);
+});
+
+it('shows no variable of the command that starts the application', async () => {
+  const shop = await shopFixture();
+  const { stderr } = await prove(shop, '/lists', '--start', "PAYMENT_KEY='abcd 1234' false", ...WITHOUT_SPANS).exited;
+  expect(stderr).toMatch(/^false ended with exit code 1/);
 });
 
 it('puts the data back after an error', async () => {

@@ -24,7 +24,7 @@ async function running(file, endpoint, env) {
 
 it('a breakpoint on the running demo shop gives its local stock with the trace, until the kill switch', async () => {
   const bridge = await startBridge();
-  const shop = breakpointsOf(bridge, 'shop');
+  const breakpoints = breakpointsOf(bridge, 'shop');
   const { first: port } = await running('dist/cli/demo/shop.js', bridge.endpoints.http, {
     SHOP_DATABASE: ':memory:',
     PAYMENTS_URL: await serve((_, __, reply) => reply.end()),
@@ -41,16 +41,16 @@ it('a breakpoint on the running demo shop gives its local stock with the trace, 
     readFileSync(join(ROOT, 'src/cli/demo/shop.ts'), 'utf8')
       .split('\n')
       .findIndex((text) => text.includes('stock - 1')) + 1;
-  const breakpoint = await shop.set({
+  const breakpoint = await breakpoints.set({
     file_path: 'src/cli/demo/shop.ts',
     line_number: line,
     condition: 'stock < 100',
   });
-  await shop.becomes(breakpoint, { status: 'armed' });
+  await breakpoints.becomes(breakpoint, { status: 'armed' });
   expect([await order(), await order()]).toEqual([{ paid: 100 }, { paid: 100 }]);
-  await shop.becomes(breakpoint, { capture_count: 1 });
+  await breakpoints.becomes(breakpoint, { capture_count: 1 });
 
-  const [snapshot] = await shop.snapshots();
+  const [snapshot] = await breakpoints.snapshots();
   expect(snapshot.variables).toMatchObject({
     stock: 99,
     product: 1,
@@ -64,16 +64,16 @@ it('a breakpoint on the running demo shop gives its local stock with the trace, 
   const span = await eventually(() => bridge.api(`/api/traces/${snapshot.trace_id}/spans/${snapshot.span_id}`));
   expect(span.attributes).toMatchObject({ 'http.route': '/orders', 'user.id': 'ada' });
 
-  await shop.kill(true);
+  await breakpoints.kill(true);
   await order();
-  await shop.kill(false);
-  await shop.change(breakpoint, { max_depth: 1 });
+  await breakpoints.kill(false);
+  await breakpoints.change(breakpoint, { max_depth: 1 });
   // Changes come in order, so once this one is answered the application has heard of both.
-  await shop.becomes(await shop.set({ file_path: 'shop.ts', line_number: 1 }), { status: 'never_runs' });
+  await breakpoints.becomes(await breakpoints.set({ file_path: 'shop.ts', line_number: 1 }), { status: 'never_runs' });
   await order();
-  await shop.becomes(breakpoint, { capture_count: 2 });
-  expect((await shop.snapshots()).map(({ variables }) => variables.stock)).toEqual([97, 99]);
-  expect((await shop.snapshots()).map(({ variables }) => variables.request.body)).toMatchObject([
+  await breakpoints.becomes(breakpoint, { capture_count: 2 });
+  expect((await breakpoints.snapshots()).map(({ variables }) => variables.stock)).toEqual([97, 99]);
+  expect((await breakpoints.snapshots()).map(({ variables }) => variables.request.body)).toMatchObject([
     '[object]',
     { amount: 100 },
   ]);
@@ -105,12 +105,12 @@ async function shop(endpoint, env) {
 
 it('registers a capture call, logs, keeps to the limits, disarms a hot line, and lets the program end', async () => {
   const bridge = await startBridge();
-  const shop = breakpointsOf(bridge, 'shop');
-  const at = (line, fields) => shop.set({ file_path: 'shop.cjs', line_number: line, ...fields });
+  const breakpoints = breakpointsOf(bridge, 'shop');
+  const at = (line, fields) => breakpoints.set({ file_path: 'shop.cjs', line_number: line, ...fields });
   const log = await at(6, { log_template: '{order.mail} owes {total}', condition: 'total > 2', max_captures: 2 });
   const [hot, nowhere] = [
     await at(6, { condition: 'total < 0' }),
-    await shop.set({ file_path: 'hop.cjs', line_number: 3 }),
+    await breakpoints.set({ file_path: 'hop.cjs', line_number: 3 }),
   ];
   const program = await shop(bridge.endpoints.http);
   for (const [breakpoint, status] of [
@@ -118,10 +118,10 @@ it('registers a capture call, logs, keeps to the limits, disarms a hot line, and
     [hot, 'armed'],
     [nowhere, 'not_loaded'],
   ])
-    await shop.becomes(breakpoint, { status });
+    await breakpoints.becomes(breakpoint, { status });
 
   await program.price(1);
-  const registered = (await shop.list()).find(({ label }) => label === 'priced');
+  const registered = (await breakpoints.list()).find(({ label }) => label === 'priced');
   expect(registered).toMatchObject({
     origin: 'code',
     function_name: 'price',
@@ -131,9 +131,9 @@ it('registers a capture call, logs, keeps to the limits, disarms a hot line, and
   });
   // Were the line not disarmed, this would take minutes.
   expect(await program.price(200_000)).toBe(200_000 * 200_001);
-  await shop.becomes(hot, { status: 'too_hot', enabled: false, capture_count: 0 });
-  await shop.becomes(registered, { capture_count: 10 });
-  const messages = (await shop.snapshots()).flatMap(({ message }) => message || []);
+  await breakpoints.becomes(hot, { status: 'too_hot', enabled: false, capture_count: 0 });
+  await breakpoints.becomes(registered, { capture_count: 10 });
+  const messages = (await breakpoints.snapshots()).flatMap(({ message }) => message || []);
   expect(messages.sort()).toEqual(['[REDACTED:email] owes 4', '[REDACTED:email] owes 6']);
   program.child.send(0);
   expect(await program.exited).toMatchObject({ code: 0, stderr: '' });
@@ -190,20 +190,20 @@ const server = createServer(async (request, response) => {
 
 it('waits out many misses, gives the headers and the stack across await, and names lines that never run', async () => {
   const bridge = await startBridge();
-  const shop = breakpointsOf(bridge, 'shop');
+  const breakpoints = breakpointsOf(bridge, 'shop');
   const file = join(scratchFolder(), 'till.mjs');
   writeFileSync(file, SERVER);
   const { first: port } = await running(file, bridge.endpoints.http);
-  const at = (line, fields) => shop.set({ file_path: 'till.mjs', line_number: line, ...fields });
+  const at = (line, fields) => breakpoints.set({ file_path: 'till.mjs', line_number: line, ...fields });
   const wanted = await at(5, { condition: 'amount == 5000' });
-  await shop.becomes(wanted, { status: 'armed' });
-  await shop.change(wanted, { condition: 'amount + limit == 1009 && absent == null' });
-  for (const line of [2, 99]) await shop.becomes(await at(line), { status: 'never_runs' });
+  await breakpoints.becomes(wanted, { status: 'armed' });
+  await breakpoints.change(wanted, { condition: 'amount + limit == 1009 && absent == null' });
+  for (const line of [2, 99]) await breakpoints.becomes(await at(line), { status: 'never_runs' });
 
   const headers = { 'x-tenant': 'blue', authorization: 'Basic hunter2', 'x-session-id': 'hunter2' };
   await fetch(`http://127.0.0.1:${port}`, { headers });
-  await shop.becomes(wanted, { status: 'armed', capture_count: 1 });
-  const [snapshot] = await shop.snapshots();
+  await breakpoints.becomes(wanted, { status: 'armed', capture_count: 1 });
+  const [snapshot] = await breakpoints.snapshots();
   expect(snapshot).toMatchObject({ variables: { amount: 999 }, request_context: { headers: { 'x-tenant': 'blue' } } });
   expect(JSON.stringify(snapshot)).not.toContain('hunter2');
   expect(snapshot.stack_trace).toMatch(

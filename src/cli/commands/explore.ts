@@ -5,6 +5,7 @@ import type { Outcome } from '../explore/explorer.js';
 import { summarize } from '../explore/summary.js';
 import { commandVisitor, personVisitor, visitFromHar, visitThroughProxy } from '../explore/visit.js';
 import { note, readLine, screen } from '../output.js';
+import { matchesOneOf } from '../prove/operation.js';
 import { duration, effortFor, type SessionOptions } from '../prove/options.js';
 import { readVisit } from '../prove/plan.js';
 import type { Proof } from '../prove/proof.js';
@@ -33,9 +34,11 @@ export function explore(urls: string[], command: string[], options: ExploreOptio
     session.hosts.check(url.hostname);
     await askForConsent(session, options);
     const visitor = command.length > 0 ? commandVisitor(session, command) : personVisitor(session);
-    const visit = recorded ? visitFromHar(session, recorded.visit) : visitThroughProxy(session, url, visitor, insecure);
+    const notSent = recorded?.visit.filter(({ request }) => matchesOneOf(options.skip ?? [], request)) ?? [];
+    const played = recorded?.visit.filter((exchange) => !notSent.includes(exchange));
+    const visit = played ? visitFromHar(session, played) : visitThroughProxy(session, url, visitor, insecure);
     const exploration = await session.withApplication({ url, command: start }, (setup) =>
-      exploreVisit(session, setup, visit, { ...options, budgetMs }),
+      exploreVisit(session, setup, visit, { ...options, budgetMs, notSent }),
     );
     const { visitExitCode, outcomes, totals } = exploration;
     const failure = visitExitCode === 0 ? undefined : `${command[0]} failed with exit code ${visitExitCode}.`;
@@ -45,11 +48,11 @@ export function explore(urls: string[], command: string[], options: ExploreOptio
     }
     const found = await reportVerdicts(session, withSavedProofs(outcomes, options), {
       source: sourceOf(start) ?? har ?? sourceOf(command) ?? url.host,
-      warnings: recorded?.notes ?? [],
+      warnings: [...(recorded?.notes ?? []), ...exploration.warnings],
       summarize: (proofs) => summarize(proofs, totals, screen().width),
     });
     if (failure) note(failure);
-    const isComplete = !session.interrupted.aborted && outcomes.some(({ proof }) => proof.outcome !== 'not tested');
+    const isComplete = !exploration.wasCutShort && outcomes.some(({ proof }) => proof.outcome !== 'not tested');
     return visitExitCode || found || (isComplete ? 0 : 2);
   });
 }

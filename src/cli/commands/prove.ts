@@ -2,8 +2,9 @@ import { resolve } from 'node:path';
 import { UserError } from '../../util/errors.js';
 import { describeAddress } from '../database/address.js';
 import { Database } from '../database/database.js';
-import { readRecovery, recoveryPath, removeRecovery } from '../database/recovery.js';
-import type { CommandLine } from '../launch/process-tree.js';
+import { unrestoredText } from '../database/databases.js';
+import { readRecovery, recoveryPath, removeRecovery, setRecoveryAside } from '../database/recovery.js';
+import { type CommandLine, commandName } from '../launch/process-tree.js';
 import { note, screen } from '../output.js';
 import { type Hook, hookFor } from '../prove/hooks.js';
 import { DatabaseObserver, OutputObserver } from '../prove/observer.js';
@@ -142,7 +143,7 @@ async function replay(
   const { url } = requests[0]!;
   return Session.open({ ...options, database, ignore: options.ignore ?? saved.ignore }, true, async (session) => {
     const command = given ?? ((await session.client.isListening(url)) ? undefined : saved.start);
-    if (command !== given) note(`Starting the application with: ${saved.start}`);
+    if (command !== given) note(`Starting the application with: ${commandName(saved.start!)}`);
     const verdict = await session.withApplication({ url, command }, async (base) => {
       const detection = await session.detection();
       await session.databases.saveStartingState();
@@ -162,8 +163,13 @@ async function recover(file: string): Promise<number> {
     database: { address, snapshot },
   } = readRecovery(file);
   const database = new Database(address, true);
-  await database.restore(snapshot).finally(() => database.close());
-  if (resolve(file) === recoveryPath(address)) removeRecovery(address);
+  const unrestored = await database.restore(snapshot).finally(() => database.close());
+  const isOwn = resolve(file) === recoveryPath(address);
+  if (unrestored.length > 0)
+    throw new UserError(
+      `${unrestoredText(unrestored)} The rest was. The saved data is kept in ${isOwn ? setRecoveryAside(address) : file}.`,
+    );
+  if (isOwn) removeRecovery(address);
   note(`${describeAddress(address)} has the data of ${time} again.`);
   return 0;
 }

@@ -2,16 +2,9 @@ import type { Detection } from '../../core/races/findings/accepted.js';
 import type { Schema } from '../../core/races/race.js';
 import { messageOf, UserError } from '../../util/errors.js';
 import { type DatabaseAddress, describeAddress } from './address.js';
-import { type Connection, MAX_ROWS, type TableEdit, type TableVersion } from './connection.js';
-import {
-  keyOf,
-  type RowDifference,
-  rowDifferences,
-  type Snapshot,
-  type Table,
-  type TableShape,
-  valuesOf,
-} from './snapshot.js';
+import { type Connection, MAX_ROWS, type TableVersion } from './connection.js';
+import { planRestore } from './restore-plan.js';
+import type { Snapshot, Table, TableShape } from './snapshot.js';
 
 const MAX_TEXT_BYTES = 128 * 2 ** 20;
 /** A trigger or a background job may change a table again while it is restored. */
@@ -32,6 +25,8 @@ interface TableRead {
 
 /** One database of `--database`. It connects at first use, and writes only in `restore`. */
 export class Database {
+  /** How often it has written. */
+  rewrites = 0;
   private connection: Connection | undefined;
   private lastRead = new Map<string, TableRead>();
   private queue: Promise<unknown> = Promise.resolve();
@@ -76,21 +71,19 @@ export class Database {
     });
   }
 
-  /** Rewrites the rows that differ from `target`. Returns the tables that something else keeps changing. */
+  /** Rewrites the rows that differ from `target`. Returns the tables and columns that it could not put back. */
   restore(target: Snapshot): Promise<string[]> {
     return this.connected('restore', async (connection) => {
       for (let attempt = 0; ; attempt++) {
         const current = await this.read(connection);
         const grown = [...current.values()].find(({ rows }) => !rows);
         if (grown) throw new Error(`${grown.name} has grown too large. The limit is ${SIZE_LIMIT}`);
-        const differences = rowDifferences(current, target);
-        if (differences.length === 0 || attempt === MAX_RESTORE_ATTEMPTS)
-          return differences.map(({ table }) => table.name);
-        await connection.rewrite(
-          differences.map((difference) => editFor(difference, current, target)),
-          attempt,
-        );
-        for (const { table } of differences) this.forgetVersion(table.name);
+        const { edits, missing } = planRestore(current, target, this.address.engine === 'redis');
+        const differing = edits.map(({ table }) => table.name);
+        if (edits.length === 0 || attempt === MAX_RESTORE_ATTEMPTS) return [...differing, ...missing];
+        await connection.rewrite(edits, attempt);
+        this.rewrites++;
+        for (const name of differing) this.forgetVersion(name);
       }
     });
   }
@@ -161,15 +154,6 @@ async function readTable(
   // Snapshots share the text of the rows that have not changed, so keeping many of them takes little memory.
   const shared = new Map(known?.rows?.map((row) => [row, row]));
   return { table: { ...shape, rows: rows.map((row) => shared.get(row) ?? row) }, version, bytes };
-}
-
-function editFor({ table, removed, added }: RowDifference, current: Snapshot, target: Snapshot): TableEdit {
-  const now = current.get(table.name);
-  if (now && !hasSameColumns(now, table))
-    throw new Error(`the columns of ${table.name} have changed since it was saved`);
-  const keys = removed.map((row) => keyOf(table, valuesOf(row)));
-  if (keys.every((key) => key !== undefined)) return { table, deleteKeys: keys, insertRows: added.map(valuesOf) };
-  return { table, deleteKeys: undefined, insertRows: (target.get(table.name)?.rows ?? []).map(valuesOf) };
 }
 
 async function connect(address: DatabaseAddress, isWritable: boolean): Promise<Connection> {

@@ -165,10 +165,12 @@ class PostgresConnection implements Connection {
     return this.client.end();
   }
 
-  private async apply({ table: { name, key }, deleteKeys, insertRows }: TableEdit): Promise<void> {
-    const table = catalogEntry(this.catalog, name);
-    const { quoted, columns } = table;
-    const keyColumns = key.map((part) => columns.find((column) => column.name === part)!);
+  private async apply({ table: edited, deleteKeys, insertRows }: TableEdit): Promise<void> {
+    const table = catalogEntry(this.catalog, edited.name);
+    const { quoted } = table;
+    const named = (name: string) => table.columns.find((column) => column.name === name)!;
+    const columns = edited.columns.map(named);
+    const keyColumns = edited.key.map(named);
     if (!deleteKeys) await this.query(`DELETE FROM ${ownRows(table)}`);
     else if (deleteKeys.length > 0)
       await this.query(`DELETE FROM ${ownRows(table)} WHERE (${listOf(keyColumns)}) IN (${givenRows(keyColumns)})`, [

@@ -1,6 +1,6 @@
 // The data as it was before an experiment, kept on disk until it has been put back.
 import { hash } from 'node:crypto';
-import { existsSync, rmSync } from 'node:fs';
+import { existsSync, renameSync, rmSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { z } from 'zod';
@@ -38,12 +38,16 @@ export const recoverCommand = (address: DatabaseAddress): string =>
 
 export function saveRecovery(address: DatabaseAddress, snapshot: Snapshot): void {
   const database = toSavedDatabase(address, snapshot);
-  writePrivateFile(recoveryPath(address), {
-    format: FORMAT,
-    pid: process.pid,
-    time: new Date().toISOString(),
-    database,
-  });
+  const contents = { format: FORMAT, pid: process.pid, time: new Date().toISOString(), database };
+  // Another experiment may have begun since the check, and this snapshot would then hold its changes.
+  if (!writePrivateFile(recoveryPath(address), contents, false)) checkNoRecovery(address);
+}
+
+/** Keeps the file under a name that does not stop the next experiment, and returns that. */
+export function setRecoveryAside(address: DatabaseAddress): string {
+  const path = recoveryPath(address).replace(/\.json$/, `-${Date.now()}.json`);
+  renameSync(recoveryPath(address), path);
+  return path;
 }
 
 export const readRecovery = (path: string) => readPrivateFile(path, recoveryFile, 'a recovery file');

@@ -1,7 +1,7 @@
-import { mkdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
+import { existsSync, linkSync, mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { z } from 'zod';
-import { fileErrorText, UserError } from '../../util/errors.js';
+import { codeOf, fileErrorText, UserError } from '../../util/errors.js';
 import { decodeText } from '../../util/text.js';
 import { addressText, type DatabaseAddress, parseDatabaseAddress } from './address.js';
 import type { Snapshot } from './snapshot.js';
@@ -19,15 +19,22 @@ export function toSavedDatabase(address: DatabaseAddress, snapshot: Snapshot): o
   return { url: addressText(address), tables: [...snapshot.values()] };
 }
 
-/** Writes JSON that only its owner can read. The file is whole or absent, also after a crash. */
-export function writePrivateFile(path: string, contents: object): void {
+/**
+ * Writes JSON that only its owner can read. The file is whole or absent, also after a crash. Returns false if it is there
+ * already and is not to be replaced.
+ */
+export function writePrivateFile(path: string, contents: object, replaces: boolean): boolean {
+  const temporary = `${path}.${process.pid}.tmp`;
   try {
     mkdirSync(dirname(path), { recursive: true, mode: 0o700 });
-    const temporary = `${path}.${process.pid}.tmp`;
     writeFileSync(temporary, JSON.stringify(contents), { mode: 0o600, flush: true });
-    renameSync(temporary, path);
+    (replaces ? renameSync : linkSync)(temporary, path);
+    return true;
   } catch (error) {
+    if (codeOf(error) === 'EEXIST' && existsSync(path)) return false;
     throw new UserError(`Cannot write ${path}: ${fileErrorText(error)}.`);
+  } finally {
+    if (existsSync(temporary)) rmSync(temporary);
   }
 }
 

@@ -1,13 +1,13 @@
 // From a visit to its verdicts.
-import { type Detection, fits } from '../../core/races/findings/accepted.js';
-import { UserError } from '../../util/errors.js';
+import type { Detection } from '../../core/races/findings/accepted.js';
+import { messageOf, UserError } from '../../util/errors.js';
 import { plural, printable } from '../../util/terminal.js';
 import { note, progressLine } from '../output.js';
 import type { SharedSetup } from '../prove/setup.js';
+import type { Exchange } from '../prove/har.js';
 import { DatabaseObserver } from '../prove/observer.js';
-import { operationName, operationPattern } from '../prove/operation.js';
+import { matchesOneOf, operationName } from '../prove/operation.js';
 import type { SessionOptions } from '../prove/options.js';
-import { labelOf, type HttpRequest } from '../prove/request.js';
 import { JOB_MS } from '../prove/runner.js';
 import type { Session } from '../prove/session.js';
 import { measuresIn } from '../prove/state/measures.js';
@@ -25,11 +25,15 @@ const LOG_INTERVAL_MS = 10_000;
 export interface ExplorationOptions extends Pick<SessionOptions, 'copies' | 'rounds'> {
   readonly budgetMs: number;
   readonly skip?: readonly string[] | undefined;
+  /** The requests of a HAR file that `--skip` names. Playing them would repeat them. */
+  readonly notSent?: readonly Exchange[];
 }
 
 export interface Exploration {
   readonly visitExitCode: number;
   readonly outcomes: readonly Outcome[];
+  readonly warnings: readonly string[];
+  readonly wasCutShort: boolean;
   readonly totals: Totals;
 }
 
@@ -52,6 +56,9 @@ export async function exploreVisit(
   const all = [...groupByOperation(await actionsOf(steps, session, setup, detection)).values()];
   const isSkipped = (own: readonly Action[]) => own.some(({ request }) => matchesOneOf(options.skip ?? [], request));
   const operations = all.filter((own) => !isSkipped(own));
+  for (const pattern of options.skip ?? [])
+    if (![...steps, ...(options.notSent ?? [])].some(({ request }) => matchesOneOf([pattern], request)))
+      note(`warning: --skip ${pattern} matches no request of the visit.`);
   const candidates = planCandidates(operations);
   if (candidates.length > 0)
     note(
@@ -59,12 +66,34 @@ export async function exploreVisit(
     );
 
   const progress = progressReporter(session);
-  const explorer = new Explorer({ ...options, databases, setup, detection, interrupted, onProgress: progress.show });
+  const checkRunning = async () => {
+    const { url } = steps[0]!.request;
+    if (await session.client.isListening(url)) return;
+    if (!setup.restart)
+      throw new UserError(`Nothing listens on ${url.host} any more. A request may have ended the application.`);
+    await setup.restart();
+  };
+  const explorer = new Explorer({
+    ...options,
+    databases,
+    setup,
+    detection,
+    interrupted,
+    checkRunning,
+    onProgress: progress.show,
+  });
   const outcomes = await explorer.explore(candidates).finally(progress.clear);
-  for (const [{ request }] of all.filter(isSkipped) as [Action][])
+  for (const { request } of [...all.filter(isSkipped).map(([first]) => first!), ...(options.notSent ?? [])])
     outcomes.push(untested({ requests: [request] }, `${operationName(request)} is left out by --skip.`));
   const seconds = Math.round((performance.now() - startedAt) / 1000);
-  return { visitExitCode, outcomes, totals: { requests: steps.length, operations: operations.length, seconds } };
+  const warnings = [failure, explorer.failure].flatMap((error) => (error ? messageOf(error) : []));
+  return {
+    visitExitCode,
+    outcomes,
+    warnings,
+    wasCutShort: explorer.wasCutShort,
+    totals: { requests: steps.length, operations: operations.length, seconds },
+  };
 }
 
 async function actionsOf(
@@ -90,13 +119,6 @@ async function actionsOf(
     const measures = measuresIn(change).filter((measure) => !background.movesWhenIdle(measure) && !isIgnored(measure));
     return { ...step, change, measures, isPredicted: predicted.has(step.batch.traceIds[0]!) };
   });
-}
-
-/** A pattern may name the whole operation, its path, or a GraphQL operation or field. */
-function matchesOneOf(patterns: readonly string[], request: HttpRequest): boolean {
-  const name = operationName(request);
-  const names = [name, operationPattern(request), labelOf(request), ...name.split(/[ (),]+/)];
-  return patterns.some((pattern) => names.some((one) => fits(pattern.trim().toLowerCase(), one.toLowerCase())));
 }
 
 function progressReporter({ secrets, gate }: Session): { show: ExplorerSettings['onProgress']; clear: () => void } {

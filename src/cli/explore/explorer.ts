@@ -1,4 +1,5 @@
 import type { Detection } from '../../core/races/findings/accepted.js';
+import { UserError } from '../../util/errors.js';
 import type { Databases } from '../database/databases.js';
 import type { Setup, SharedSetup } from '../prove/setup.js';
 import type { SerialRun } from '../prove/runs.js';
@@ -33,6 +34,8 @@ export interface ExplorerSettings extends Pick<SessionOptions, 'copies' | 'round
   readonly detection: Detection;
   readonly budgetMs: number;
   readonly interrupted: AbortSignal;
+  /** Throws if an earlier trial has ended the application, and it cannot be started again. */
+  readonly checkRunning: () => Promise<void>;
   /** Called before each trial, with the outcomes so far. */
   readonly onProgress: (next: string, done: number, total: number, outcomes: readonly Outcome[]) => void;
 }
@@ -41,6 +44,9 @@ class OutOfBudget extends Error {}
 
 /** Tries the candidates in their order, for as long as the budget lasts. */
 export class Explorer {
+  /** It was interrupted, or could not go on. The outcomes so far still hold. */
+  wasCutShort = false;
+  failure: UserError | undefined;
   private readonly outcomes: Outcome[] = [];
   /** Trials that need a restart. That is slow, and may end the recorded logins, so they wait for the others. */
   private readonly needRestarts: { at: number; trial: RecordedTrial; effort: Effort }[] = [];
@@ -60,12 +66,16 @@ export class Explorer {
         const candidate = candidates[done]!;
         if (this.deadline - performance.now() < RESTART_SHARE * budgetMs) await this.retryWithRestarts(announce);
         announce(nameOf(requestsOf(candidate)));
+        await this.settings.checkRunning();
         await this.tryCandidate(candidate);
       }
       await this.retryWithRestarts(announce);
     } catch (error) {
-      if (!(error instanceof OutOfBudget) && !interrupted.aborted) throw error;
-      const reason = interrupted.aborted ? STOPPED : OUT_OF_BUDGET;
+      const isOutOfBudget = error instanceof OutOfBudget && !interrupted.aborted;
+      if (!isOutOfBudget && !interrupted.aborted && !(error instanceof UserError)) throw error;
+      this.wasCutShort = !isOutOfBudget;
+      if (error instanceof UserError && !interrupted.aborted) this.failure = error;
+      const reason = isOutOfBudget ? OUT_OF_BUDGET : STOPPED;
       for (const { at, trial } of this.needRestarts) this.outcomes[at] = untested(trial, reason);
       this.outcomes.push(
         ...candidates.slice(done).map((candidate) => untested({ requests: requestsOf(candidate) }, reason)),
@@ -111,12 +121,13 @@ export class Explorer {
 
   /** Whether a request that read, or was refused, seems to have changed data only because a job ran at that time. */
   private onlyMetJob({ request, measures }: Action): boolean {
-    if (measures.length === 0 || !measures.every(this.settings.setup.background.touchesTableOf)) return false;
+    if (measures.length === 0 || !measures.every(this.settings.setup.background.late.touchesTableOf)) return false;
     const pattern = operationPattern(request);
     const isCopiesOfIt = ({ trial }: Outcome) =>
       trial?.requests.length === 1 && operationPattern(trial.requests[0]!) === pattern;
     return (
-      isReading(request) || (measures.every(this.settings.setup.background.has) && this.outcomes.some(isCopiesOfIt))
+      isReading(request) ||
+      (measures.every(this.settings.setup.background.late.has) && this.outcomes.some(isCopiesOfIt))
     );
   }
 
@@ -129,7 +140,8 @@ export class Explorer {
         trial,
       };
     } catch (error) {
-      if (!(error instanceof NotTested)) throw error;
+      if (!(error instanceof UserError) || this.settings.interrupted.aborted) throw error;
+      if (!(error instanceof NotTested)) return untested(trial, error.message);
       if (error.reason === 'process memory' && setup.restart && !restart)
         this.needRestarts.push({ at: this.outcomes.length, trial, effort });
       return { ...untested(trial, error.message), notTested: error.reason };
@@ -144,7 +156,7 @@ export class Explorer {
         const takenAt = state === later.before ? later.batch.from : earlier.batch.from;
         for (const { snapshots, time } of exactAndShifted(state, takenAt)) {
           if (!(await this.succeedsFrom(snapshots, later)) || !(await this.succeedsFrom(snapshots, earlier))) continue;
-          const recorded = pair.flatMap((action, at) => (action.before === state ? recordedRun(action, at) : []));
+          const recorded = pair.flatMap((action, at) => (action.before === state ? recordedRuns(action, at) : []));
           return { requests: pair.map(({ request }) => request), snapshots, time, recorded };
         }
       }
@@ -154,12 +166,19 @@ export class Explorer {
 
   private async succeedsFrom(snapshots: RecordedTrial['snapshots'], { request }: Action): Promise<boolean> {
     const { databases, setup } = this.settings;
-    await databases.restore(snapshots);
+    // A state that was put together may break a unique key.
+    if (
+      !(await databases.restore(snapshots).then(
+        () => true,
+        () => false,
+      ))
+    )
+      return false;
     const reply = await setup.client.send(request);
     await this.pause(COMMIT_MS);
     if (!isAccepted(reply)) return false;
     const change = new DatabaseObserver(databases).change(snapshots, await databases.snapshot());
-    return measuresIn(change).some((measure) => !setup.background.has(measure) && !setup.isIgnored(measure));
+    return measuresIn(change).some((measure) => !setup.background.movesWhenIdle(measure) && !setup.isIgnored(measure));
   }
 
   private async pause(ms: number): Promise<void> {
@@ -178,13 +197,14 @@ function copiesTrial(action: Action): RecordedTrial {
     requests: [request],
     snapshots: before,
     time: batch.from,
-    recorded: [recordedRun(action, 0)],
+    recorded: recordedRuns(action, 0),
     intendedRefusal,
   };
 }
 
-function recordedRun({ reply, change }: Action, request: number): SerialRun {
-  return { answers: [{ ...reply, request }], changes: [new Map(), change], moved: [measuresIn(change)] };
+function recordedRuns({ reply, change }: Action, request: number): SerialRun[] {
+  if (reply.isStreamed) return [];
+  return [{ answers: [{ ...reply, request }], changes: [new Map(), change], moved: [measuresIn(change)] }];
 }
 
 /** Quick requests get more copies and more rounds, and so do the riskier pairs. */

@@ -32,7 +32,10 @@ export class RecordingProxy {
     private readonly recorder: Recorder,
   ) {
     this.server.on('connection', (socket) => this.track(socket));
-    this.server.on('upgrade', (incoming, socket, head) => this.tunnel(incoming, socket, head));
+    this.server.on('upgrade', (incoming, socket, head) => {
+      if (/websocket/i.test(incoming.headers.upgrade ?? '')) this.tunnel(incoming, socket, head);
+      else this.declineUpgrade(incoming, socket, head);
+    });
     this.server.on('request', (incoming, response) => {
       this.relay(incoming, response).catch((error: unknown) => {
         if (response.headersSent) return void response.destroy();
@@ -117,9 +120,8 @@ export class RecordingProxy {
   private tunnel(incoming: IncomingMessage, visitor: Duplex, head: Buffer): void {
     try {
       const { method, url, headers } = this.requestTo(this.target.origin, this.visitedOrigin(incoming), incoming, head);
-      const lines = [['Host', this.target.host], ...headers].map(([name, value]) => `${name}: ${value}\r\n`);
       const application = this.connect(this.target);
-      application.write(`${method} ${url.pathname}${url.search} HTTP/1.1\r\n${lines.join('')}\r\n`, 'latin1');
+      application.write(requestHead(method, url.pathname + url.search, [['Host', this.target.host], ...headers]));
       application.write(head);
       pipeline(visitor, application, visitor, () => undefined);
     } catch {
@@ -127,12 +129,25 @@ export class RecordingProxy {
     }
   }
 
+  /** Java's client and curl offer HTTP/2 in this way. The request is read again without the offer. */
+  private declineUpgrade(incoming: IncomingMessage, visitor: Duplex, head: Buffer): void {
+    const headers = headerPairs(incoming).filter(([name]) => !/^(upgrade|connection|http2-settings)$/i.test(name));
+    visitor.unshift(Buffer.concat([requestHead(incoming.method!, incoming.url!, headers), head]));
+    this.server.emit('connection', visitor);
+  }
+
   private connect(url: URL): Socket {
     return this.track(this.client.connect(url, this.insecure));
   }
 
   private track<Stream extends Duplex>(socket: Stream): Stream {
+    if (this.sockets.has(socket)) return socket;
     this.sockets.add(socket);
     return socket.once('close', () => this.sockets.delete(socket));
   }
+}
+
+function requestHead(method: string, path: string, headers: readonly Header[]): Buffer {
+  const lines = headers.map(([name, value]) => `${name}: ${value}\r\n`);
+  return Buffer.from(`${method} ${path} HTTP/1.1\r\n${lines.join('')}\r\n`, 'latin1');
 }

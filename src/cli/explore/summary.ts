@@ -49,9 +49,11 @@ function listed(proofs: readonly Proof[]): string {
   return names.slice(0, MAX_LISTED).join('; ') + (more > 0 ? `; and ${more} more` : '');
 }
 
-/** What was left out of a comparison is only in the JSON report, since nearly every trial has some. */
+/** What varies between serial runs is only in the JSON report, since nearly every trial has some. */
 function remarksOn(proofs: readonly Proof[]): string[] {
-  const remarks = new Set(proofs.flatMap(({ notes }) => notes).filter((text) => !text.startsWith('Left out')));
+  const remarks = new Set(
+    proofs.flatMap(({ notes }) => notes).filter((text) => !text.startsWith('Left out, since two')),
+  );
   return [...remarks].map((text) => {
     const own = proofs.filter(({ notes }) => notes.includes(text));
     return `${text === NEVER_OVERLAPPED && own.length > 3 ? plural(own.length, 'trial') : listed(own)}: ${text}`;

@@ -41,7 +41,7 @@ export async function forward({ method, url, headers, body }: HttpRequest, socke
   const head = { status: response.statusCode!, headers: response.headers };
   const { 'content-type': type = '', 'content-length': size, 'content-encoding': encoding } = response.headers;
   const isWhole = TEXT_TYPE.test(type) || Number(size) <= MAX_SHORT_BODY;
-  if (!isWhole) return { reply: { ...head, body: '' }, response, body: undefined };
+  if (!isWhole) return { reply: { ...head, body: '', isStreamed: true }, response, body: undefined };
   const sent = await buffer(response);
   const decoded = decode(sent, encoding);
   return { reply: { ...head, body: decoded.toString() }, response, body: { sent, decoded } };

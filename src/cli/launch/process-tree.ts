@@ -12,7 +12,11 @@ const INTERRUPTED_GRACE_MS = 5000;
 /** A program with its arguments, or a line for the shell. */
 export type CommandLine = readonly string[] | string;
 
-export const commandName = (command: CommandLine): string => (typeof command === 'string' ? command : command[0]!);
+/** For messages. A line for the shell may set a password, so its variables and URLs are left out. */
+export function commandName(command: CommandLine): string {
+  if (typeof command !== 'string') return command[0]!;
+  return command.replace(/(?<!\S)[\w-]+=("[^"]*"|'[^']*'|\S)*\s*|\S+:\/\/\S+\s*/g, '').trim();
+}
 
 /**
  * A command with every process that it starts. It has a process group of its own, so a Ctrl-C reaches it only once, from

@@ -100,7 +100,7 @@ export class Experiment {
     if (this.trial.recorded) checkAccepted(this.trial, this.serial.flat());
     await this.runner.watchBackground(this.judge.comparesSomething ? SHORT_WATCH_MS : JOB_MS);
     await this.addSerialRuns();
-    if (this.judge.comparesSomething || this.runner.waitsForJobs || !this.setup.background.hasJobs) return;
+    if (this.judge.comparesSomething || this.runner.waitsForJobs || !this.runner.startsJobs) return;
     this.runner.waitsForJobs = true;
     await this.calibrate();
   }
@@ -190,7 +190,7 @@ export class Experiment {
   private async checkProcessMemory(firstRuns: readonly SerialRun[], { measures, burst }: Evidence): Promise<void> {
     const first = compareFirstRuns(firstRuns, this.serial, this.judge, this.isIgnored);
     // A job may have written just before or just after the data was read.
-    const own = first.measures.filter((measure) => !this.setup.background.touchesTableOf(measure));
+    const own = first.measures.filter((measure) => !this.setup.background.late.touchesTableOf(measure));
     const isDoubtful = ({ table }: Measure) => own.some((measure) => measure.table === table);
     if (!first.answersOtherwise && !measures.some(isDoubtful)) return;
     // The serial runs hold for the rest of the data, so a burst to a new process can settle it.

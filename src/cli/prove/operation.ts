@@ -1,5 +1,6 @@
 // Which operation a request asks for. One path may serve many, as with GraphQL.
 import { parse } from '@0no-co/graphql.web';
+import { fits } from '../../core/races/findings/accepted.js';
 import { isChanging } from './har.js';
 import { headerOf, type HttpRequest, labelOf } from './request.js';
 import { isObject, parseJson } from './state/state.js';
@@ -77,4 +78,11 @@ export function operationPattern(request: HttpRequest): string {
   const isId = (segment: string) =>
     (/\d/.test(segment) && !/^v\d$/.test(segment)) || /^(?=.*[A-Z].*[A-Z])\w{20,}$/.test(segment);
   return operationName(request).replace(/(?<=[/;])[^/; ]+/g, (segment) => (isId(segment) ? '*' : segment));
+}
+
+/** A pattern may name the whole operation, its path, or a GraphQL operation or field. */
+export function matchesOneOf(patterns: readonly string[], request: HttpRequest): boolean {
+  const name = operationName(request);
+  const names = [name, operationPattern(request), labelOf(request), ...name.split(/[ (),]+/)];
+  return patterns.some((pattern) => names.some((one) => fits(pattern.trim().toLowerCase(), one.toLowerCase())));
 }

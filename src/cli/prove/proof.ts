@@ -82,7 +82,7 @@ export function proofByState(requests: readonly HttpRequest[], comparison: Compa
       `One round differed in ${listOf(unconfirmed)}, and no other did. That proves nothing, since other traffic can cause it. Try more --rounds.`,
     !evidence &&
       bursts.some((burst) => judge.changedTooOften(burst).length > 0) &&
-      'More requests were accepted at once than in turn, with the same data and the same replies. That is harmless if the action is idempotent, as deleting twice is. Check that it sends no mail or payment twice.',
+      'More requests were accepted at once than in turn, and the data is the same. That is harmless if the action is idempotent, as deleting twice is. Check that it sends no mail or payment twice.',
     judge.varying.length > 0 && `Left out, since two serial runs differ in it: ${listOf(judge.varying)}.`,
     background.length > 0 && `Left out, since the application changes it in the background: ${listOf(background)}.`,
   ].filter((note) => note !== false);

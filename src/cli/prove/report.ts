@@ -1,4 +1,4 @@
-import type { CommandLine } from '../launch/process-tree.js';
+import { type CommandLine, commandName } from '../launch/process-tree.js';
 import { analyzeSpans } from '../report/analyze-spans.js';
 import type { Proof } from './proof.js';
 import type { Session } from './session.js';
@@ -14,7 +14,7 @@ export interface ReportSettings {
 
 /** The file that a command names, or else its program. */
 export function sourceOf(command: CommandLine | undefined): string | undefined {
-  const words = typeof command === 'string' ? command.split(/\s+/) : command;
+  const words = typeof command === 'string' ? commandName(command).split(/\s+/) : command;
   return words?.slice(1).find((word) => /\.\w+$/.test(word)) ?? words?.[0];
 }
 

@@ -20,6 +20,8 @@ export interface Reply {
   readonly body: string;
   /** From the request's last byte to the reply's. */
   readonly durationMs?: number;
+  /** The body was passed on as a stream, and is not here. */
+  readonly isStreamed?: boolean;
   /** A refusal that is what the trial tests, as for a wrong password that is counted. */
   readonly isIntended?: boolean;
 }

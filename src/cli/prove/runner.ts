@@ -1,3 +1,4 @@
+import { LateWrites } from './background.js';
 import type { Setup } from './setup.js';
 import type { Burst, SerialRun } from './runs.js';
 import type { Observer } from './observer.js';
@@ -18,6 +19,7 @@ export type ObservedBurst = Burst & Sent & { readonly offsetsMs: readonly number
 export class Runner {
   /** Set where requests change nothing before they reply. What their jobs change is then waited for and compared. */
   waitsForJobs = false;
+  private readonly late = new LateWrites();
   private latest: unknown;
 
   constructor(
@@ -28,7 +30,7 @@ export class Runner {
 
   isIgnored = (measure: Measure): boolean => {
     const { background, isIgnored } = this.setup;
-    return isIgnored(measure) || (this.waitsForJobs ? background.movesWhenIdle(measure) : background.has(measure));
+    return isIgnored(measure) || background.movesWhenIdle(measure) || (!this.waitsForJobs && this.late.has(measure));
   };
 
   movedBetween(before: unknown, after: unknown): Measure[] {
@@ -63,8 +65,12 @@ export class Runner {
   }
 
   /** Sends nothing for a while, and notes what changes all the same. */
-  watchBackground(ms: number): Promise<void> {
-    return this.setup.background.watch(ms, JOB_MS, (waitMs) => this.movedWithin(waitMs));
+  async watchBackground(ms: number): Promise<void> {
+    this.late.add(await this.setup.background.watch(ms, JOB_MS, (waitMs) => this.movedWithin(waitMs)));
+  }
+
+  get startsJobs(): boolean {
+    return !this.late.all.every(this.setup.background.movesWhenIdle);
   }
 
   private async begin() {

@@ -50,12 +50,13 @@ export interface ProofToSave {
 /** Returns the path. The file holds logins and data, so git is told to ignore its folder. */
 export function saveProof(id: string, { addresses, snapshots, requests, ...rest }: ProofToSave): string {
   const path = join(FOLDER, `proof-${id}.json`);
-  writePrivateFile(path, {
+  const contents = {
     format: FORMAT,
     ...rest,
     requests: requests.map((one) => ({ ...one, body: one.body?.toString('base64') })),
     databases: addresses.map((address, at) => toSavedDatabase(address, snapshots[at]!)),
-  });
+  };
+  writePrivateFile(path, contents, true);
   if (!existsSync(join(FOLDER, '.gitignore'))) writeFileSync(join(FOLDER, '.gitignore'), '*\n');
   return path;
 }

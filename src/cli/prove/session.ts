@@ -84,13 +84,14 @@ export class Session {
     const { options, client, interrupted, listenPort } = this;
     await this.checkListening(target);
     const spans = new SpanLog(command || listenPort ? this.spanWaitMs : 0, interrupted);
+    const background = new Background();
     const run = async (application?: Application) => {
       try {
         await application?.start();
         const setup = {
           client,
           spans,
-          background: new Background(),
+          background,
           isIgnored: ignoredBy(options.ignore ?? []),
           show: showCell,
           pause: (ms: number) => sleep(ms, undefined, { signal: interrupted }),
@@ -103,7 +104,9 @@ export class Session {
         throw interrupted.aborted ? new UserError('Stopped before the test was over.') : error;
       } finally {
         await application?.stop();
-        await this.databases.leaveAsFound(!application).finally(() => this.databases.close());
+        // A worker that runs the application's jobs may be a process of its own.
+        const mayStillWrite = !application || background.late.all.length > 0;
+        await this.databases.leaveAsFound(mayStillWrite).finally(() => this.databases.close());
       }
     };
     if (!command) return listenPort ? withListener(listenPort, options.protocol, spans.add, () => run()) : run();

@@ -4,10 +4,11 @@ import type { Answer, SerialRun } from './runs.js';
 import { fieldsOf } from './replies.js';
 import { cookiesSetBy, isAccepted } from './request.js';
 import type { Change } from './state/changes.js';
-import { cellsOf, changeOf, holdsKeys, idOf, isSame, type Measure, measuresIn, read } from './state/measures.js';
+import { cellsOf, changeOf, holdsKeys, idOf, type Measure, measuresIn, read } from './state/measures.js';
 
 /** A number that names a state, and counts nothing. */
 const STATE_COLUMN = /active|enabled|visible|live|open|published|status|state|flag|version|revision|(^|\.)is_?/i;
+const VALUABLE_COLUMN = /balance|credit|amount|fund|cash|money|points|coins|stock|quantity|remaining|available|seats/i;
 const TOKEN = /^(?!\d{4}-\d\d-\d\d)(?=.*(\d|[A-Z].*[A-Z]))\S{16,}$/;
 const TRACING_FIELD = /request|trace|correlation|etag/i;
 
@@ -32,8 +33,13 @@ function spendsQuantity({ measure: { table, column }, orders }: Surplus): boolea
   if (column === undefined || holdsKeys(column) || STATE_COLUMN.test(column)) return false;
   const { changes, moved } = orders[0]![0]!;
   const steps = moved.filter((measures) => measures.some((one) => idOf(one) === idOf({ table, column }))).length;
+  // Setting a count to 0 in one step, as "mark all as read" does, takes nothing. Paying out a whole balance does.
+  const isCleared = (before: number, after: number) => before > 1 && after === 0 && !VALUABLE_COLUMN.test(column);
   return cellsOf(changes.at(-1)!, table, column).some(
-    ({ before, after }) => typeof before === 'number' && typeof after === 'number' && (after < before || steps > 1),
+    ({ before, after }) =>
+      typeof before === 'number' &&
+      typeof after === 'number' &&
+      (steps > 1 || (after < before && !isCleared(before, after))),
   );
 }
 
@@ -68,5 +74,14 @@ function exchangesForSecret({ measure, orders }: Surplus): boolean {
 function contradict({ measure, orders }: Surplus): boolean {
   const [one, other] = orders.map(([run]) => run!);
   if (!other || !isAccepted(one!.answers[0]!) || !isAccepted(other.answers[0]!)) return false;
-  return !isSame(read(one!.changes[1]!, measure), read(other.changes[1]!, measure));
+  // A reading hides keys, and the winner of a seat is told by nothing else.
+  const { table, column } = measure;
+  const written = ({ changes }: SerialRun) =>
+    column === undefined
+      ? read(changes[1]!, measure).join()
+      : cellsOf(changes[1]!, table, column)
+          .map(({ after }) => after)
+          .join();
+  const isSteady = orders.every((repeats) => new Set(repeats.map(written)).size === 1);
+  return isSteady && written(one!) !== written(other);
 }

@@ -72,11 +72,25 @@ export function restoreContract(server, { serial, oddColumns, oddValues, trigger
     await database.restore(start);
   });
 
-  it('empties a table that was made later', async () => {
-    await query('CREATE TABLE later (n int)');
-    await query('INSERT INTO later VALUES (1)');
-    await database.restore(start);
-    expect(await query('SELECT * FROM later')).toEqual([]);
-    await query('DROP TABLE later');
+  it('restores the rows after a migration, leaves its ledger alone, and names what it has removed', async () => {
+    await query('CREATE TABLE dropped (n int)');
+    await query('INSERT INTO dropped VALUES (1)');
+    const saved = await database.snapshot();
+    for (const statement of [
+      'DROP TABLE dropped',
+      'ALTER TABLE children ADD COLUMN version int NOT NULL DEFAULT 7',
+      'DELETE FROM children WHERE id = 2',
+      ...['later', 'schema_migrations'].flatMap((name) => [
+        `CREATE TABLE ${name} (n int)`,
+        `INSERT INTO ${name} VALUES (1)`,
+      ]),
+    ])
+      await query(statement);
+    expect(await database.restore(saved)).toEqual(['dropped']);
+    expect(await query('SELECT * FROM children WHERE id = 2')).toEqual([{ id: 2, parent: 2, version: 7 }]);
+    expect([await query('SELECT * FROM later'), await query('SELECT * FROM schema_migrations')]).toEqual([
+      [],
+      [{ n: 1 }],
+    ]);
   });
 }

@@ -89,6 +89,13 @@ it('passes a WebSocket and a stream of events through while other requests are r
   socket.destroy();
 });
 
+it('records a request that offers HTTP/2', async () => {
+  const { url, steps } = await proxied((_, body, response) => response.end(body));
+  const headers = { connection: 'Upgrade, HTTP2-Settings', upgrade: 'h2c', 'http2-settings': 'AAMAAABk' };
+  const [reply] = await once(httpRequest(url, { method: 'POST', headers }).end('body'), 'response');
+  expect([String(await buffer(reply)), String(steps[0].request.body)]).toEqual(['body', 'body']);
+});
+
 it('gives each of several simultaneous requests its own data before and after', async () => {
   let count = 0;
   const { url, steps } = await proxied(

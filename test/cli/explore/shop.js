@@ -38,7 +38,8 @@ function post(path, handle) {
         response,
       );
     const result = await (process.env.FIXED ? (lock = lock.then(answer)) : answer());
-    if (typeof result === 'number') response.status(result).json({ error: 'Refused' });
+    if (request.query.chunked) response.writeHead(200, { 'content-type': 'text/plain' }).end('ok');
+    else if (typeof result === 'number') response.status(result).json({ error: 'Refused' });
     else response.json(result ?? {});
   });
 }
@@ -95,6 +96,19 @@ post('/graphql', async ({ query }) => {
   await work();
   database.prepare('UPDATE counters SET likes = ? WHERE id = 1').run([likes + 1]);
   return { data: { like: true } };
+});
+
+post('/late', () => void setTimeout(() => run('UPDATE counters SET views = views + 1'), 1200));
+
+// A second call at the same time ends the process.
+let isBusy = false;
+app.post('/fragile', async (request, response) => {
+  if (isBusy) process.exit(1);
+  isBusy = true;
+  run('INSERT INTO gifts (name) VALUES (?)', 'fragile');
+  await work();
+  isBusy = false;
+  response.end();
 });
 
 // This has no race. But once a restore has deleted the list that it remembers, every request makes a list of its own.

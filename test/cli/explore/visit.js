@@ -27,6 +27,8 @@ const SCENES = {
     await post(ann, '/graphql', { query: 'mutation { view }' });
   },
   guess: () => post(ann, '/guess', {}, 401),
+  chunked: () => post(ann, '/graphql?chunked=1', { query: 'mutation { like }' }),
+  fragile: () => post(ann, '/fragile'),
   fail: () => process.exit(7),
 };
 

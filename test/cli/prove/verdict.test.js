@@ -14,7 +14,11 @@ import { hosts, newClient, serve } from './servers.js';
  * Proves an endpoint that works on plain data. `start` is what a reset restores, and `kept` what it leaves alone.
  * `later` takes writes that happen only once the prover waits, and `idle` runs whenever it does.
  */
-async function prove(start, handle, { kept = {}, against, idle, rounds = 10, print = JSON.stringify } = {}) {
+async function prove(
+  start,
+  handle,
+  { kept = {}, against, idle, background = new Background(), rounds = 10, print = JSON.stringify } = {},
+) {
   const [data, waiting] = [structuredClone(kept), []];
   const url = await serve((request) => handle(data, { path: request.url, later: (write) => waiting.push(write) }));
   const runJobs = () => waiting.splice(0).forEach((write) => write());
@@ -31,7 +35,7 @@ async function prove(start, handle, { kept = {}, against, idle, rounds = 10, pri
     isIgnored: () => false,
     show: String,
     pause,
-    background: new Background(),
+    background,
   };
   const { proof, findings } = await judgeByState(
     trial,
@@ -201,6 +205,22 @@ describe('proves', () => {
     expect(states[0].at_once).toMatch(/with 2 accepted$/);
   });
 
+  it('a seat that two users both win', async () => {
+    const book = async ({ seat }, { path }) => {
+      if (seat.user_id !== null) return 409;
+      await yieldToOthers();
+      seat.user_id = path === '/a' ? 1 : 2;
+    };
+    expect((await prove({ seat: { user_id: null } }, book, { against: true })).differs).toEqual(['seat.user_id']);
+  });
+
+  it('a lost update of a column that another operation writes late', async () => {
+    const background = new Background();
+    await prove({ credit: 100 }, (data, { later }) => void later(() => (data.credit += 10)), { background, rounds: 1 });
+    const logged = (data) => (data.log.push({ id: data.log.length }), topUp(data));
+    expect((await prove({ credit: 100, log: [] }, logged, { background })).differs).toEqual(['credit']);
+  });
+
   it('an order that pays for one cart and ships another', async () => {
     const shop = async (data, { path }) => {
       if (path === '/b') return void (await yieldToOthers(), data.cart++);
@@ -352,13 +372,16 @@ describe('does not accuse', () => {
     expectCleared(await proveOnce({ users: [] }, signUp));
   });
 
-  it('a soft delete that is accepted several times, and says so', async () => {
+  it.each([
+    ['a soft delete', 'deleted', 0, 1],
+    ['"mark all as read"', 'unread', 5, 0],
+  ])('%s that is accepted several times, and says so', async (_, column, before, after) => {
     const remove = async (data) => {
-      if (data.deleted) return 404;
+      if (data[column] === after) return 404;
       await yieldToOthers();
-      data.deleted = 1;
+      data[column] = after;
     };
-    const result = await prove({ deleted: 0 }, remove, { rounds: 5 });
+    const result = await prove({ [column]: before }, remove, { rounds: 5 });
     expectCleared(result);
     expect(result.notes).toEqual([expect.stringMatching(/^More requests were accepted at once/)]);
   });
