@@ -99,7 +99,7 @@ it('hostile telemetry stays text in a prediction, and within the window', async 
   await fresh.send(otlp(root.with({ 'http.request.method': 'POST', 'url.path': HOSTILE })));
   const page = await browse(fresh, '/predictions?risk=any');
   await page.locator('.lead').click();
-  await soon(() => page.locator('pre').textContent()).toContain(HOSTILE);
+  await soon(textOf(page)).toContain('<img src=x onerror=alert(1)>');
   expect(await page.locator('main :is(img, script, [onerror])').count()).toBe(0);
   expect(await page.evaluate('document.documentElement.scrollWidth')).toBe(1280);
 });
