@@ -67,11 +67,12 @@ it('counts the decisions of each policy, and has late spans follow them, also af
       'otelcol_processor_tail_sampling_count_traces_sampled',
       `policy="status_code",decision="${decision}"`,
     );
-  expect([
+  const counts = async () => [
     await decided('sampled'),
     await decided('not_sampled'),
     await before.metric('otelcol_processor_dropped_spans'),
-  ]).toEqual([1, 2, 2]);
+  ];
+  await eventually(async () => expect(await counts()).toEqual([1, 2, 2]));
   await before.bridge.stop();
 
   const after = await startBridge(partsFor(backend, [ERRORS]), before.dataDir);
