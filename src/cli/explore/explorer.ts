@@ -6,8 +6,8 @@ import type { SerialRun } from '../prove/runs.js';
 import { DatabaseObserver } from '../prove/observer.js';
 import { isReading, operationName, operationPattern } from '../prove/operation.js';
 import { type Effort, effortFor, type SessionOptions } from '../prove/options.js';
-import { exactAndShifted, judgeRecorded, type RecordedTrial, statusOf } from '../prove/recorded-trial.js';
-import { excerptOf } from '../prove/replies.js';
+import { exactAndShifted, judgeRecorded, type RecordedTrial } from '../prove/recorded-trial.js';
+import { excerptOf, statusOf } from '../prove/replies.js';
 import { type HttpRequest, isAccepted, isServerError } from '../prove/request.js';
 import { COMMIT_MS } from '../prove/runner.js';
 import { measuresIn } from '../prove/state/measures.js';
@@ -166,14 +166,12 @@ export class Explorer {
 
   private async succeedsFrom(snapshots: RecordedTrial['snapshots'], { request }: Action): Promise<boolean> {
     const { databases, setup } = this.settings;
-    // A state that was put together may break a unique key.
-    if (
-      !(await databases.restore(snapshots).then(
-        () => true,
-        () => false,
-      ))
-    )
+    try {
+      await databases.restore(snapshots);
+    } catch {
+      // A state that was put together may break a unique key.
       return false;
+    }
     const reply = await setup.client.send(request);
     await this.pause(COMMIT_MS);
     if (!isAccepted(reply)) return false;

@@ -141,11 +141,9 @@ export class Experiment {
     const fails = ({ answers }: Pick<SerialRun, 'answers'>) => answers.some(isServerError);
     const first = this.bursts.find(fails);
     if (!first || this.serial.flat().some(fails)) return undefined;
-    const sizes = first.offsetsMs.length > 2 ? [2, 2, 3] : [2];
-    const burst = await this.repeat(
-      sizes.map((size) => (sizes.length > 1 ? Array<number>(size).fill(0) : first.offsetsMs)),
-      fails,
-    );
+    const isSmall = first.offsetsMs.length <= 2;
+    const offsets = isSmall ? [first.offsetsMs] : [2, 2, 3].map((copies) => Array<number>(copies).fill(0));
+    const burst = await this.repeat(offsets, fails);
     if (!burst) return undefined;
     // A server that fails now and then, whatever it is sent, fails in as many serial requests too.
     for (let sent = 0; sent < this.bursts.indexOf(burst) - this.bursts.indexOf(first) + 1; sent++)

@@ -5,7 +5,7 @@ import { shiftedToNow } from '../database/time-shift.js';
 import type { Setup } from './setup.js';
 import type { SerialRun } from './runs.js';
 import { DatabaseObserver } from './observer.js';
-import { tally } from './replies.js';
+import { statusOf } from './replies.js';
 import type { HttpRequest, Reply } from './request.js';
 import { NotTested, type Sender, type Trial } from './trial.js';
 import { judgeByState, type Verdict } from './verdict.js';
@@ -29,8 +29,6 @@ export interface RecordedSetup {
   readonly setup: Setup;
   readonly detection: Detection;
 }
-
-export const statusOf = (reply: Reply): string => tally([reply]).replace(/^1 × /, '');
 
 /** The exact data, and then the same with its times moved to now. */
 export function* exactAndShifted(

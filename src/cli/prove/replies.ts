@@ -62,13 +62,13 @@ function shapeOf(reply: Reply): Map<string, string> {
 const withoutIds = (text: string) =>
   text.replace(/[\w.-]+/g, (word) => (/\d|^(?=.*[a-z])(?=.*[A-Z].*[A-Z]).{20}/.test(word) ? '#' : word));
 
+/** Such as `409`, or `200 with errors` for a refusal of GraphQL's. */
+export const statusOf = (reply: Reply): string =>
+  `${reply.status || 'no answer'}${reply.status === 200 && !isAccepted(reply) ? ' with errors' : ''}`;
+
 /** Such as `3 × 200, 5 × 409`. */
 export function tally(replies: readonly Reply[]): string {
-  const names = replies
-    .toSorted((a, b) => (a.status || 600) - (b.status || 600))
-    .map(
-      (reply) => `${reply.status || 'no answer'}${reply.status === 200 && !isAccepted(reply) ? ' with errors' : ''}`,
-    );
+  const names = replies.toSorted((a, b) => (a.status || 600) - (b.status || 600)).map(statusOf);
   return [...new Set(names)].map((name) => `${names.filter((other) => other === name).length} × ${name}`).join(', ');
 }
 

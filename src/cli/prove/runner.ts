@@ -2,6 +2,7 @@ import { LateWrites } from './background.js';
 import type { Setup } from './setup.js';
 import type { Burst, SerialRun } from './runs.js';
 import type { Observer } from './observer.js';
+import type { HttpRequest } from './request.js';
 import type { Change } from './state/changes.js';
 import { type Measure, measuresIn } from './state/measures.js';
 import { sendAtOnce, sendInTurn, type Sent, type Trial } from './trial.js';
@@ -21,6 +22,8 @@ export class Runner {
   waitsForJobs = false;
   private readonly late = new LateWrites();
   private latest: unknown;
+  /** `--observe` sends the headers of the round's own request. */
+  private tested!: HttpRequest;
 
   constructor(
     private readonly trial: Trial,
@@ -75,12 +78,13 @@ export class Runner {
 
   private async begin() {
     const requests = await this.trial.prepare();
-    this.read = async () => (this.latest = await this.observer.read(requests[0]!));
+    this.tested = requests[0]!;
     return { requests, start: await this.read() };
   }
 
-  /** `--observe` sends the headers of the round's own request. */
-  private read = (): Promise<unknown> => Promise.resolve();
+  private async read(): Promise<unknown> {
+    return (this.latest = await this.observer.read(this.tested));
+  }
 
   private async movedWithin(ms: number): Promise<Measure[]> {
     const before = this.latest;
