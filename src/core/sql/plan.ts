@@ -94,7 +94,12 @@ class Planner {
     const tables = [...new Set(inputs.flatMap((input) => input.tables))];
 
     if (verb !== 'merge') this.narrow(own, where, scope);
-    for (const { on, narrows } of block.joins) this.narrow(ownOf(narrows), on, scope);
+    // An outer join is an inner one if the WHERE asks for a value in its optional side.
+    const required = own.filter(({ equalities }) => equalities.length > 0);
+    for (const { on, sides, narrows } of block.joins) {
+      const isInner = ownOf(narrows).some((target) => required.includes(target));
+      this.narrow(ownOf(isInner ? sides : narrows), on, scope);
+    }
     if (verb === 'merge') this.merge(block, scope);
     else if (verb === 'insert') this.insert(block, own[0]!, parts[0]!, scope);
     else if (verb === 'update' || verb === 'delete') this.change(block, ownOf(block.written), scope);

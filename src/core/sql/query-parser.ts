@@ -149,15 +149,16 @@ export abstract class QueryParser extends ExpressionParser {
       const middle = from.length;
       this.source(block);
       const narrows = from.slice(/left|full/.test(kind) ? middle : start, /right|full/.test(kind) ? middle : undefined);
+      const sides = from.slice(start);
       const same = (name: string) =>
         operation(
           '=',
           [middle - 1, middle].map((at) => refTo(name, from[at]?.alias)),
         );
       if (this.peek(1) === '(' && this.take('using'))
-        joins.push({ on: operation('AND', this.names().map(same)), narrows });
+        joins.push({ on: operation('AND', this.names().map(same)), sides, narrows });
       // There are two in `a JOIN b JOIN c ON x ON y`.
-      while (!this.isAtConflict() && this.take('on')) joins.push({ on: this.expression(), narrows });
+      while (!this.isAtConflict() && this.take('on')) joins.push({ on: this.expression(), sides, narrows });
     }
   }
 

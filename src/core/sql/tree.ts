@@ -58,7 +58,7 @@ export class Block {
   from: Source[] = [];
   written: Source[] = [];
   /** An outer join's condition narrows only one of its sides. */
-  readonly joins: { readonly on: Expr; readonly narrows: readonly Source[] }[] = [];
+  readonly joins: { readonly on: Expr; readonly sides: readonly Source[]; readonly narrows: readonly Source[] }[] = [];
   /** The select list, or RETURNING. */
   fields: Field[] = [];
   where: Expr | undefined;

@@ -59,6 +59,7 @@ describe('the parser', () => {
     ['select 1 from t where id = 1 and exists (select 1 from u where u.t = t.id)', 't[id]; u[t]'],
     ['select 1 from t where id in (select t from u where t = 1)', 't[id]; u[t] t'],
     ['select 1 from t left join u on u.t = t.id and u.t = 1 and t.a = 2', 't[]; u[t]'],
+    ['select 1 from t left join u on u.id = t.u where u.id = 1', 't[u]; u[id]'],
     ['select 1 from t right join u on u.t = t.id and t.id = 1', 't[id]; u[]'],
     ['select 1 from t join u using (id) where t.id = 1', 't[id]; u[id]'],
     ['select 1 from t where (a = 1 and b = 2) or (a = 3 and c = 4)', 't[a]'],
