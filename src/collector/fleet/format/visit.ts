@@ -76,6 +76,7 @@ const WRITE = record<Operations.Write>({
   guards: ['guards', texts],
   changed: ['changed', maybeNumber],
   basis: ['basis', optional(BASIS)],
+  otherReads: ['other_reads', optional(texts)],
   effects: ['effects', list(EFFECT)],
   doubt: ['doubt', maybeText],
   uncommittedUntil: ['uncommitted_until', maybeNumber],

@@ -5,7 +5,9 @@ import type { Race, RaceType, RequestFacts } from '../race.js';
 import { idOf } from './ids.js';
 
 export function formerIdsOf(race: Race, pattern: string): string[] {
-  return [...new Set([...byStatement(race, pattern), ...byLineOrRoute(race, pattern)])].map(idOf);
+  // Where several reads came before an insert, an earlier release may have named the bug after another of them.
+  const patterns = [pattern, ...(race.second.inferred?.write?.otherReads ?? [])];
+  return [...new Set(patterns.flatMap((name) => [...byStatement(race, name), ...byLineOrRoute(race, name)]))].map(idOf);
 }
 
 /** What these races were called before they had types of their own. */

@@ -70,7 +70,7 @@ export function parentIn({ joinedBy, isJoined }: Read, cells: readonly Cell[]): 
 const isChosenValue = (cell: Cell | undefined) => cell !== undefined && cell.source !== 'generated';
 
 /** Whether a new row has the values that a read looked for. A state or a flag may be left to its default. */
-function isAskedAbout({ key }: Read, cells: readonly Cell[]): boolean {
+export function isAskedAbout({ key }: Read, cells: readonly Cell[]): boolean {
   const given = key.filter(({ column }) => columnIn(cells, column));
   const agrees = given.every((part) => {
     const cell = columnIn(cells, part.column)!;

@@ -4,6 +4,7 @@ import {
   basisOfChange,
   basisOfInsert,
   isAggregate,
+  isAskedAbout,
   isCheck,
   isViolated,
   mayRefer,
@@ -17,6 +18,7 @@ import { compareRows, isKnown, type Subject, subjectOf } from './rows.js';
 import { columnIn, columnsOf } from './values.js';
 
 const MAX_LOOKUPS = 3;
+const MAX_OTHER_READS = 3;
 /** How many reads of other data one write, and all of a request's writes, are paired with. */
 const ELSEWHERE_PER_WRITE = 2;
 const ELSEWHERE_PER_REQUEST = 6;
@@ -156,8 +158,16 @@ export class History {
     if (lookup) byColumns.set(lookup.kept.reading.subject.pattern, lookup);
     const keys = write.isUpsert ? [] : [...byColumns.values()].slice(-MAX_LOOKUPS);
     const checks = [...keys, question ?? (lookup ? undefined : asked.at(-1))];
+    const related = reads.filter(({ reading }) => isAskedAbout(reading.read, write.cells));
+    const patterns = new Set(related.map(({ reading }) => (reading.several ?? reading.subject).pattern));
     for (const { kept } of asked) kept.isBasis = true;
-    return checks.flatMap((check) => (check ? this.onPredicate(execution, write, check.kept, check.basis) : []));
+    const accesses = checks.flatMap((check) =>
+      check ? this.onPredicate(execution, write, check.kept, check.basis) : [],
+    );
+    for (const { inferred } of accesses) patterns.delete(inferred!.pattern);
+    if (patterns.size > 0)
+      for (const { inferred } of accesses) inferred!.write!.otherReads = [...patterns].slice(-MAX_OTHER_READS);
+    return accesses;
   }
 
   private change(execution: Execution, draft: Write): Access[] {

@@ -107,6 +107,8 @@ export interface Write extends Selection {
   /** How many rows it changed. */
   readonly changed?: number | undefined;
   basis?: Basis | undefined;
+  /** For an insert, the patterns of the reads that its row would have met, and that it is not paired with. Former ids may name those. */
+  otherReads?: readonly string[] | undefined;
   /** What the request did since the read. */
   effects: readonly Effect[];
   /** Why it may not have taken effect. */

@@ -174,3 +174,23 @@ describe('an id that was made from a line or a route', () => {
     expect((await resultOf(requests().slice(0, 1), { accepted })).predictions).toMatchObject([{ silenced: 'known' }]);
   });
 });
+
+describe('an id that was named after another of the reads before an insert', () => {
+  const replace = (listed) => [
+    "DELETE FROM labels WHERE badge_id = 7 AND name = 'new'",
+    `SELECT id, name, value FROM labels WHERE badge_id = ${listed}`,
+    "INSERT INTO labels (badge_id, name, value) VALUES (7, 'new', 1)",
+  ];
+  const accepted = [{ id: 'e4f6a1a60213', reason: 'known' }];
+
+  it('still accepts the race', async () => {
+    expect((await resultOf(twice('postgresql', replace(7)), { accepted })).findings).toMatchObject([
+      { pattern: 'shop.labels[badge_id=*,name=*]', silenced: 'known' },
+    ]);
+  });
+
+  it('does not accept a race whose new row that read would not have seen', async () => {
+    const { findings } = await resultOf(twice('postgresql', replace(8)), { accepted });
+    expect(findings.map(({ silenced }) => silenced)).toEqual([undefined]);
+  });
+});
