@@ -99,6 +99,11 @@ export class SpanNode {
     return this.request.entry === this;
   }
 
+  /** Its parent is in the same process, and has not arrived. */
+  get isOrphan(): boolean {
+    return !this.parent && this.facts.parentId !== undefined && this.facts.role === 'other';
+  }
+
   encloses(other: SpanNode): boolean {
     return this.first <= other.first && other.first <= this.last;
   }

@@ -1,6 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import { processNames } from '../causality/process.js';
 import { Reader } from './reader.js';
+import { commonText } from './texts.js';
 import { type Attributes, firstText, readAttributes } from './values.js';
 
 /** Who sent a span. */
@@ -40,18 +41,20 @@ export class Resource {
 export class Scope {
   /** Every field but `spans`, as it came. */
   header = NOTHING;
+  private knownName: string | undefined;
 
   constructor(readonly resource: Resource) {}
 
   get name(): string {
+    if (this.knownName !== undefined) return this.knownName;
     const reader = new Reader(this.header);
     let name = '';
     while (reader.next(this.header.length)) {
       if (reader.field !== 1) continue;
       const end = reader.to;
-      for (reader.pos = reader.from; reader.next(end);) if (reader.field === 1) name = reader.text();
+      for (reader.pos = reader.from; reader.next(end);) if (reader.field === 1) name = commonText(reader);
     }
-    return name;
+    return (this.knownName = name);
   }
 }
 

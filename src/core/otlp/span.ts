@@ -60,11 +60,11 @@ export class Span {
   }
 
   get spanId(): string {
-    return (this.spanIdHex ??= this.bytes.toString('hex', this.spanIdAt, this.spanIdAt + 8));
+    return (this.spanIdHex ??= spanIdAt(this.bytes, this.spanIdAt));
   }
 
   get parentId(): string | undefined {
-    return this.parentIdAt === ABSENT ? undefined : this.bytes.toString('hex', this.parentIdAt, this.parentIdAt + 8);
+    return this.parentIdAt === ABSENT ? undefined : spanIdAt(this.bytes, this.parentIdAt);
   }
 
   /** By OpenTelemetry's SDK, or by our own. */
@@ -174,6 +174,20 @@ export class Span {
     }
     return found;
   }
+}
+
+const HIGH_DIGIT = Uint8Array.from({ length: 256 }, (_, byte) => (byte >> 4).toString(16).charCodeAt(0));
+const LOW_DIGIT = Uint8Array.from({ length: 256 }, (_, byte) => (byte & 15).toString(16).charCodeAt(0));
+
+/** Eight bytes in hex. This takes a third of the time of the call into Buffer's native code. */
+function spanIdAt(bytes: Buffer, at: number): string {
+  const high = (index: number) => HIGH_DIGIT[bytes[at + index]!]!;
+  const low = (index: number) => LOW_DIGIT[bytes[at + index]!]!;
+  // prettier-ignore
+  return String.fromCharCode(
+    high(0), low(0), high(1), low(1), high(2), low(2), high(3), low(3),
+    high(4), low(4), high(5), low(5), high(6), low(6), high(7), low(7),
+  );
 }
 
 export function groupByTrace(spans: readonly Span[]): Map<string, Span[]> {

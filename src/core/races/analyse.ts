@@ -5,6 +5,8 @@ import { type Access, Observed, type Placed } from './history/access.js';
 import { recordDatabases } from './history/databases.js';
 import { readDeclared } from './evidence/declared.js';
 import { framesOf, partingFrames } from './evidence/frames.js';
+import { statementsIn } from './evidence/statements.js';
+import { countIfReadOnly } from './history/read-only.js';
 import { sweepHolds } from './history/holds.js';
 import { nestingsIn } from './history/nested-locks.js';
 import { sizeOfVisit } from './matching/visit-size.js';
@@ -35,12 +37,22 @@ export const touchesState = ({ accesses, holds }: Observed): boolean => accesses
 
 const inTraceOrder = (a: Placed, b: Placed) => a.point.order - b.point.order;
 
+export interface ObserveOptions {
+  /** The accesses of a trace that only reads from SQL databases are counted, and not listed. No verdict depends on them. */
+  readonly skipsReadOnly?: boolean;
+}
+
 /** A trace's accesses in causal order, each with the locks that it holds. */
-export function observe(trace: Trace, rules: Rules): Observed {
+export function observe(trace: Trace, rules: Rules, { skipsReadOnly }: ObserveOptions = {}): Observed {
   const observed = new Observed();
   if (!mayTouchState(trace.spans, rules)) return observed;
   readDeclared(trace, observed);
-  if (rules.databases) recordDatabases(trace, rules, observed);
+  if (rules.databases) {
+    const evidence = statementsIn(trace);
+    for (const gap of evidence.unread) observed.gaps.push(gap);
+    if (skipsReadOnly && countIfReadOnly(trace, evidence, observed)) return observed;
+    recordDatabases(trace, evidence, rules, observed);
+  }
   observed.accesses.sort(inTraceOrder);
   observed.operations.sort(inTraceOrder);
 
@@ -62,8 +74,7 @@ export function observe(trace: Trace, rules: Rules): Observed {
 
 /** A lock may be hiding in a parent that never came, or among events that the SDK dropped. */
 function isWhole(trace: Trace, { entry, members }: Request): boolean {
-  const isOrphan = !entry.parent && entry.facts.parentId !== undefined && entry.facts.role === 'other';
-  return !isOrphan && members.every((member) => trace.spanOf(member).droppedEvents === 0);
+  return !entry.isOrphan && members.every((member) => trace.spanOf(member).droppedEvents === 0);
 }
 
 /** Moves the location of each write, and of its read, to the frame that tells most about the two. */
@@ -80,8 +91,8 @@ function locate(trace: Trace, { operations, refusedWrites }: Observed, pointOf: 
   }
 }
 
-export function analyse(trace: Trace, rules: Rules): Analysis {
-  const observed = observe(trace, rules);
+export function analyse(trace: Trace, rules: Rules, options?: ObserveOptions): Analysis {
+  const observed = observe(trace, rules, options);
   const analysis: Analysis = { races: [], visits: [], observed };
   const factsOf = requestFacts(trace, rules.impact);
   let points: Map<Access, Point> | undefined;

@@ -111,7 +111,7 @@ export class Predictor {
 
   private sharedRows(trace: Trace, { entry }: Request, writes: readonly Access[]): string[] {
     const named = writes.filter(({ inferred, lock, read }) => !lock && read && inferred?.known !== false);
-    const id = named.length > 0 && firstText(trace.spanOf(entry).attributes(), 'user.id', 'enduser.id', 'session.id');
+    const id = named.length > 0 && firstText(trace.attributesOf(entry), 'user.id', 'enduser.id', 'session.id');
     if (!id) return [];
     const user = digest(id, 12);
     return named.flatMap((write) => {

@@ -17,6 +17,7 @@ export function countExtraEvents(trace: Trace, observed: Observed, rules: Rules)
     for (const node of trace.graph.nodes) add(trace.spanOf(node).process.service, -plainEventCount(trace.spanOf(node)));
     return counts;
   }
+  for (const [{ entry }, reads] of observed.unlistedReads) add(trace.spanOf(entry).process.service, reads);
   let last: Point | undefined;
   const count = (point: Point) => {
     // The first step at a span's event stands in place of that event.

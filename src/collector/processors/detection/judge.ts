@@ -61,7 +61,7 @@ export class Judge {
   /** What would be said of a trace by itself. It is not remembered. */
   sayOf(trace: Trace): Said {
     const { rules, hasNoStore } = this.setup;
-    const { races, observed } = analyse(trace, rules);
+    const { races, observed } = analyse(trace, rules, { skipsReadOnly: true });
     return saidOf(hasNoStore ? undefined : usageOf(trace, observed, rules), races.map(recorder(this.identifier)));
   }
 
@@ -69,7 +69,7 @@ export class Judge {
   judge(trace: Trace, now: number, replace: boolean): Judgement | undefined {
     const { rules, inFleet, hasNoStore } = this.setup;
     if (!mayTouchState(trace.spans, rules) && !hasOwnEvents(trace.spans)) return undefined;
-    const analysis = analyse(trace, rules);
+    const analysis = analyse(trace, rules, { skipsReadOnly: true });
     const { visits, observed } = analysis;
     const usage = hasNoStore ? undefined : usageOf(trace, observed, rules);
     const hasNews = visits.length > 0 || replace;
@@ -102,8 +102,6 @@ export function saidOf(usage: Usage | undefined, occurrences: readonly Occurrenc
 }
 
 /** A finished request that only read from a database can no longer take part in a race. */
-function mayRaceLater({ graph }: Trace, { visits, observed }: Analysis): boolean {
-  const lacksParent = () =>
-    graph.nodes.some(({ parent, facts }) => !parent && facts.parentId !== undefined && facts.role === 'other');
-  return visits.length > 0 || (touchesState(observed) && lacksParent());
+function mayRaceLater(trace: Trace, { visits, observed }: Analysis): boolean {
+  return visits.length > 0 || (touchesState(observed) && trace.lacksParent);
 }

@@ -2,7 +2,7 @@ import { append } from '../../../core/multimap.js';
 import { Mark } from '../../../core/otlp/marks.js';
 import type { Span } from '../../../core/otlp/span.js';
 import type { Trace } from '../../../core/races/evidence/trace.js';
-import type { Observed } from '../../../core/races/history/access.js';
+import { isWrite, type Observed } from '../../../core/races/history/access.js';
 import { variablePattern } from '../../../core/races/pattern.js';
 import type { Rules } from '../../../core/races/race.js';
 import { countExtraEvents } from '../../../core/raceway-events/count.js';
@@ -16,7 +16,10 @@ export const hasOwnEvents = (spans: readonly Span[]): boolean => spans.some((spa
 export function usageOf(trace: Trace, observed: Observed, rules: Rules): Usage {
   const accesses: AccessCount[] = [];
   const byName = new Map<string, AccessCount[]>();
+  // Reads from a database count only where their trace also writes.
+  const writes = observed.operations.length > 0 || observed.accesses.some(({ access }) => isWrite(access));
   for (const { access, point } of observed.accesses) {
+    if (access.inferred && !writes) continue;
     const name = access.variable.slice(0, 256);
     const pattern = storable(access.inferred?.pattern ?? variablePattern(access.variable));
     const service = storable(trace.spanOf(point.node).process.service);

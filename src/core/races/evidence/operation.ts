@@ -24,7 +24,7 @@ export interface Operation {
 
 export function operationOf(trace: Trace, request: Request): Operation {
   const span = trace.spanOf(request.entry);
-  const attributes = span.attributes();
+  const attributes = trace.attributesOf(request.entry);
   const method = firstText(attributes, 'http.request.method', 'http.method');
   const template = firstText(attributes, 'http.route');
   const route = detached(method && template ? `${method} ${template}` : span.name, MAX_LENGTH);
@@ -44,7 +44,7 @@ function childrenOf(trace: Trace, { members }: Request): Attributes[] {
     const span = trace.spanOf(members[at]!);
     // A call to another service has a route and an operation of its own.
     if (!members[at]!.isEntry && span.marks & Mark.Operation && span.kind !== Kind.Client)
-      children.push(span.attributes());
+      children.push(trace.attributesOf(members[at]!));
   }
   return children;
 }

@@ -17,6 +17,7 @@ export interface Statement {
   /** In milliseconds since 1970. */
   readonly ran: Interval;
   readonly engine: Engine | 'redis' | 'mongodb';
+  readonly service: string;
   /** The database system, as the span names it. */
   readonly system: string;
   readonly text: string;

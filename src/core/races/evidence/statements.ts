@@ -86,6 +86,7 @@ function statementOf(trace: Trace, node: SpanNode, query: Query, around: Surroun
     point: node.start,
     ran: { from: trace.millis(node.start.time), to: trace.millis(node.end.time) },
     engine,
+    service: span.process.service,
     system: query.system!,
     text: query.text!,
     collection: query.collection,

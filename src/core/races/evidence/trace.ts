@@ -5,7 +5,7 @@ import type { SpanFacts, SpanNode } from '../../causality/model.js';
 import { CLOCK_KEYS, Mark } from '../../otlp/marks.js';
 import { Kind, type Span, Status } from '../../otlp/span.js';
 import { eraOf, nanosAt, startsOnWholeMillisecond, toMillis } from '../../otlp/time.js';
-import { firstText } from '../../otlp/values.js';
+import { type Attributes, firstText } from '../../otlp/values.js';
 import { exactTimes } from './exact-order.js';
 import { orderThreads } from './threads.js';
 
@@ -24,6 +24,7 @@ const NO_REPLY = /^(1|4|14|CANCELLED|DEADLINE_EXCEEDED|UNAVAILABLE)$/i;
 export class Trace {
   readonly graph: Graph;
   readonly era: number;
+  private decoded: Map<SpanNode, Attributes> | undefined;
 
   /** With `earlier`, the clocks continue from those of a part that is already gone. */
   constructor(
@@ -43,6 +44,17 @@ export class Trace {
 
   spanOf(node: SpanNode): Span {
     return this.spans[node.index]!;
+  }
+
+  get lacksParent(): boolean {
+    return this.graph.nodes.some((node) => node.isOrphan);
+  }
+
+  /** For the spans whose attributes several rules ask for, such as a request's entry. They are decoded once. */
+  attributesOf(node: SpanNode): Attributes {
+    let attributes = (this.decoded ??= new Map<SpanNode, Attributes>()).get(node);
+    if (!attributes) this.decoded.set(node, (attributes = this.spanOf(node).attributes()));
+    return attributes;
   }
 
   /** A time of the graph in milliseconds since 1970. */

@@ -146,6 +146,20 @@ export class Observed {
   readonly controls: Point[] = [];
   /** The requests that ran statements. */
   readonly requests: Request[] = [];
+  /** For a trace that was only counted, how many rows each request has read by their keys. */
+  readonly unlistedReads = new Map<Request, number>();
+
+  count(statement: Statement, outcome: 'skipped' | 'shown' | 'hidden'): void {
+    const { statements, gaps } = this;
+    const { instrumentation, system, service } = statement;
+    statements[outcome === 'skipped' ? 'skipped' : 'understood']++;
+    if (outcome === 'skipped') {
+      statements.notUnderstood.push(statement);
+      gaps.push({ cause: 'not-understood', instrumentation, system, service });
+    }
+    if (outcome === 'shown') statements.withValues++;
+    if (outcome === 'hidden') gaps.push({ cause: 'hidden-values', instrumentation });
+  }
 }
 
 export function parseAccessKind(text: string | undefined): AccessKind | undefined {

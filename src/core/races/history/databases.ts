@@ -1,7 +1,8 @@
 import { append } from '../../multimap.js';
 import { Mark } from '../../otlp/marks.js';
 import type { Statement } from '../evidence/statement.js';
-import { statementsIn } from '../evidence/statements.js';
+import type { Evidence } from '../evidence/statements.js';
+import { isRefusal } from '../evidence/status.js';
 import type { Trace } from '../evidence/trace.js';
 import type { Rules } from '../race.js';
 import type { Observed } from './access.js';
@@ -10,13 +11,8 @@ import { recordMongodb } from './engines/mongodb.js';
 import { recordRedis } from './engines/redis.js';
 import { recordSql } from './engines/sql.js';
 
-/** Replies that refuse for what was read. The others are about who asks, or about a row that is not there. */
-const REFUSAL = /^4(?!0[13457])\d\d$/;
-
 /** Works out what each request read, locked and wrote, from ordinary database spans. docs/databases.md has the rules. */
-export function recordDatabases(trace: Trace, rules: Rules, into: Observed): void {
-  const { statements, unread } = statementsIn(trace);
-  for (const gap of unread) into.gaps.push(gap);
+export function recordDatabases(trace: Trace, { statements }: Evidence, rules: Rules, into: Observed): void {
   for (const [request, own] of statements) {
     const recorder = new Recorder(trace, request, rules, into);
     const touched = byDatabase(own).map((some) => adapterOf(some[0]!)(recorder, some));
@@ -41,8 +37,4 @@ function byDatabase(statements: Statement[]): Statement[][] {
   const groups = new Map<string, Statement[]>();
   for (const statement of statements) append(groups, groupOf(statement), statement);
   return [...groups.values()];
-}
-
-function isRefusal({ http, grpc }: { http: string; grpc: string }): boolean {
-  return REFUSAL.test(http) || /^(6|8|9|ALREADY_EXISTS|RESOURCE_EXHAUSTED|FAILED_PRECONDITION)$/.test(grpc);
 }

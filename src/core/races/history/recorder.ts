@@ -1,8 +1,8 @@
 import type { Point, Request } from '../../causality/model.js';
 import { detached } from '../../detach.js';
 import { memoized } from '../../memo.js';
-import { firstText } from '../../otlp/values.js';
 import type { Statement } from '../evidence/statement.js';
+import { type ReplyStatus, statusOf } from '../evidence/status.js';
 import type { Trace } from '../evidence/trace.js';
 import type { Rules } from '../race.js';
 import {
@@ -230,16 +230,8 @@ export class Recorder {
     this.observed.waits.push({ access, point: inner.statement.node.start });
   }
 
-  /** The request's HTTP or gRPC status. */
-  status(): { http: string; grpc: string } {
-    const attributes = this.trace.spanOf(this.request.entry).attributes();
-    const http = firstText(attributes, 'http.response.status_code', 'http.status_code') ?? '';
-    // GraphQL answers 200 also when it refuses.
-    const hasErrors = http === '200' && Number(firstText(attributes, 'raceway.graphql.errors')) > 0;
-    return {
-      http: hasErrors ? '400' : http,
-      grpc: firstText(attributes, 'rpc.grpc.status_code', 'rpc.response.status_code') ?? '',
-    };
+  status(): ReplyStatus {
+    return statusOf(this.trace, this.request.entry);
   }
 
   hasFailed(): boolean {
@@ -256,18 +248,6 @@ export class Recorder {
   /** Notes a read with its shape, or a write without. The latest of all counts. */
   noteCheck({ ran }: Statement, shape = ''): void {
     if (ran.from >= (this.lastCheck?.time ?? 0)) this.lastCheck = { shape, time: ran.from };
-  }
-
-  count(statement: Statement, outcome: 'skipped' | 'shown' | 'hidden'): void {
-    const { statements, gaps } = this.observed;
-    statements[outcome === 'skipped' ? 'skipped' : 'understood']++;
-    if (outcome === 'skipped') {
-      const { instrumentation, system, node } = statement;
-      statements.notUnderstood.push(statement);
-      gaps.push({ cause: 'not-understood', instrumentation, system, service: this.trace.spanOf(node).process.service });
-    }
-    if (outcome === 'shown') statements.withValues++;
-    if (outcome === 'hidden') gaps.push({ cause: 'hidden-values', instrumentation: statement.instrumentation });
   }
 }
 

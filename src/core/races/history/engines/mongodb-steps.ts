@@ -33,8 +33,8 @@ export function stepsOf(statements: readonly Statement[], recorder: Recorder): S
   });
   return sorted.map((statement, at) => {
     const command = commands[at]!;
-    if (command === NOT_UNDERSTOOD) recorder.count(byNameAlone(statement), 'skipped');
-    else recorder.count(statement, command.hidesValues ? 'hidden' : 'shown');
+    if (command === NOT_UNDERSTOOD) recorder.observed.count(byNameAlone(statement), 'skipped');
+    else recorder.observed.count(statement, command.hidesValues ? 'hidden' : 'shown');
     const collection = command.collection ?? guessCollection(commands, at) ?? '?';
     const shown = command.parts.length > 0 ? { ...statement, text: command.summary } : statement;
     return { statement: shown, command, table: `${statement.database}.${collection}`, isGuessed: !command.collection };

@@ -78,7 +78,7 @@ class RedisSession {
 
   run(command: Command): void {
     const { statement, name, args } = command;
-    this.recorder.count(statement, isOnKeys(command) && args.includes(undefined) ? 'hidden' : 'shown');
+    this.recorder.observed.count(statement, isOnKeys(command) && args.includes(undefined) ? 'hidden' : 'shown');
     if (statement.failure) return void (name === 'exec' && this.watched.clear());
     if (/^(watch|unwatch|exec|discard)$/.test(name)) this.recorder.observed.controls.push(statement.point);
     if (name === 'watch') for (const key of args.length > 0 ? args : [undefined]) this.watched.add(key);

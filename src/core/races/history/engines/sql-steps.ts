@@ -37,6 +37,10 @@ export interface Step extends BoundCommand {
 interface BoundStatement {
   readonly outcome: 'skipped' | 'shown' | 'hidden';
   readonly commands: readonly BoundCommand[];
+  /** It writes nothing, locks nothing and changes no schema. */
+  readonly isPlainRead: boolean;
+  /** How many of the rows that it reads are named by values that the span shows. */
+  readonly namedRows: number;
 }
 
 export type RowStep = Step & { readonly command: { kind: 'rows' } };
@@ -49,13 +53,18 @@ const unknown: ValueAt = () => undefined;
 const NOT_UNDERSTOOD: BoundStatement = {
   outcome: 'skipped',
   commands: [{ command: { kind: 'other' }, shape: '', valueAt: unknown, digestAt: unknown, reads: [] }],
+  isPlainRead: false,
+  namedRows: 0,
 };
+
+export const boundOf = (statement: Statement): BoundStatement =>
+  (statement.sent.derived ??= bind(statement)) as BoundStatement;
 
 export function stepsOf(statements: readonly Statement[], recorder: Recorder): Step[] {
   const steps: Step[] = [];
   for (const statement of statements) {
-    const { outcome, commands } = (statement.sent.derived ??= bind(statement)) as BoundStatement;
-    recorder.count(statement, outcome);
+    const { outcome, commands } = boundOf(statement);
+    recorder.observed.count(statement, outcome);
     for (const { command, shape, valueAt, digestAt, reads } of commands)
       steps.push({ statement, command, shape, valueAt, digestAt, reads });
   }
@@ -85,7 +94,16 @@ function bind({ text, engine, database, sent }: Statement): BoundStatement {
     });
     return { command, shape, valueAt, digestAt, reads };
   });
-  return { outcome: firstUnwritten && valueOf(firstUnwritten) === undefined ? 'hidden' : 'shown', commands };
+  const outcome = firstUnwritten && valueOf(firstUnwritten) === undefined ? 'hidden' : 'shown';
+  let namedRows = 0;
+  for (const { reads } of commands) for (const { rows } of reads) for (const row of rows) namedRows += Number(row.subject.known);
+  return { outcome, commands, isPlainRead: parsed.commands.every(isPlainRead), namedRows };
+}
+
+function isPlainRead(command: Command): boolean {
+  if (command.kind !== 'rows') return command.kind !== 'schema' && command.kind !== 'lock table';
+  const { writes, reads, calls } = command.plan;
+  return writes.length === 0 && !reads.some(({ lock }) => lock) && !calls.some(({ name }) => name.includes('lock'));
 }
 
 /** The name that each target had last, which is nearly always the one that it has next. */
@@ -110,8 +128,13 @@ type Values = Pick<BoundCommand, 'valueAt' | 'digestAt'>;
 
 /** The rows that equalities name: one, or one for each member of a list. None where they name no particular row. */
 export function keysOf(equalities: readonly Equality[], values: Values): RowKey[] {
+  if (equalities.length === 0) return [];
+  if (equalities.length === 1) {
+    const choices = choicesOf(equalities[0]!, values);
+    return choices.length > MAX_LIST ? [] : choices.map((choice) => [choice]);
+  }
   const byColumn = new Map(equalities.map((equality) => [equality.column, equality]));
-  let keys: RowKey[] = byColumn.size > 0 ? [[]] : [];
+  let keys: RowKey[] = [[]];
   for (const column of [...byColumn.keys()].sort()) {
     const choices = choicesOf(byColumn.get(column)!, values);
     if (keys.length * choices.length > MAX_LIST) return [];
