@@ -69,8 +69,12 @@ const jobOf = (spans) => packTraces([...groupByTrace(spans)].map(([id, members])
 function detect(jobs) {
   const room = { maxSpans: 100_000, memoryBytes: 2 ** 30, resultBytes: 2 ** 28 };
   const service = new AnalysisService({ rules: DEFAULT_RULES, accepted: [], rememberMs: 120_000, ...room }, () => {});
+  // Only the jobs of one trace in parts have anything to meet again.
+  let earlier;
   for (const job of jobs) {
-    const [failure] = service.analyse({ ...job, now: 0 }).failures;
+    const { failures, bytes } = service.analyse({ ...job, earlier, now: 0 });
+    const [failure] = failures;
+    earlier = bytes;
     if (failure) throw new Error(`A trace was not analysed: ${failure.detail}`);
   }
 }

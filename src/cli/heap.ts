@@ -1,11 +1,14 @@
 // V8's defaults suit neither a sidecar, which is paid for in memory, nor a busy bridge, which is paid for in CPU.
 import { getHeapStatistics, setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
+import { takeMovedBytes } from '../util/thread.js';
 
 const MIB = 2 ** 20;
 const DEAD_BUFFER_BYTES = 6 * MIB;
-/** A bridge is busy once its load has been high for so long. The young generation hardly ever shrinks again. */
+/** A bridge is busy once its load has been high for so long, and stays busy through a lull of the same length. */
 const BUSY_SECONDS = 3;
+/** Each second. With detection and the store on, that is about 2,000 spans of SQL traffic. */
+const BUSY_WORKER_BYTES = 3 * MIB;
 /** How far the heap may grow before it is collected whole. V8 counts the buffers outside it as growth too. */
 const HEADROOM = { least: 8 * MIB, most: 80 * MIB, secondsOfBuffers: 2 };
 /** How much a function has to run before it is optimised, in the unit of V8 11.3, which Node 20 has. */
@@ -16,16 +19,26 @@ interface Load {
   readonly cores: number;
   /** Of the buffers that the main thread made, which are a few times the size of the requests. */
   readonly bufferBytes: number;
+  /** Of the spans that it handed to workers. */
+  readonly workerBytes: number;
 }
 
 /** CPU alone does not tell: while its code is being compiled, a bridge uses much of it for little traffic. */
-const isHigh = ({ cores, bufferBytes }: Load): boolean => cores > (bufferBytes > 16 * MIB ? 0.25 : 0.9);
+function isHigh({ cores, bufferBytes, workerBytes }: Load): boolean {
+  return workerBytes > BUSY_WORKER_BYTES || cores > (bufferBytes > 16 * MIB ? 0.25 : 0.9);
+}
 
 /** Call it before the bridge's code is loaded, which by itself would grow the young generation to its full size. */
 export function tuneHeap(): void {
+  // The rules keep a few of their objects for minutes. V8 would then make all objects of those kinds in the old
+  // generation, where the dead ones keep young objects alive. That costs a fifth of the bridge's CPU.
+  setFlagsFromString('--no-allocation-site-pretenuring');
   const newBufferBytes = collectDeadBuffers();
   // The first second holds the start, and does not count.
-  let [last, highSeconds, bufferBytes, hasWorkers] = [process.cpuUsage(), -1, 0, false];
+  let highSeconds = -1;
+  let last = process.cpuUsage();
+  let bufferBytes = 0;
+  let hasWorkers = false;
   const apply = () => {
     const isBusy = highSeconds >= BUSY_SECONDS;
     sizeHeap(isBusy, bufferBytes);
@@ -36,7 +49,8 @@ export function tuneHeap(): void {
     const { user, system } = process.cpuUsage(last);
     last = process.cpuUsage();
     bufferBytes = newBufferBytes();
-    highSeconds = isHigh({ cores: (user + system) / 1e6, bufferBytes }) ? highSeconds + 1 : 0;
+    const step = isHigh({ cores: (user + system) / 1e6, bufferBytes, workerBytes: takeMovedBytes() }) ? 1 : -1;
+    highSeconds = Math.min(2 * BUSY_SECONDS, Math.max(0, highSeconds + step));
     apply();
   }, 1000).unref();
   process.on('worker', (worker) => {

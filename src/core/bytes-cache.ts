@@ -1,6 +1,7 @@
 const SEEN_SLOTS = 2 ** 16;
 /** Above this size the call into Buffer's native code beats a loop. */
 const NATIVE_BYTES = 256;
+const LONG_BYTES = 96;
 
 interface Entry<Value> {
   readonly at: number;
@@ -23,6 +24,7 @@ export class BytesCache<Value> {
   private keysEnd = 0;
   private source: Uint8Array;
   private sourceWords: DataView;
+  private readonly last = { words: undefined as DataView | undefined, from: 0, to: 0, hash: 0 };
 
   /** `sizeOf` estimates what an entry takes, with its key, from the length of that key. */
   constructor(
@@ -36,7 +38,7 @@ export class BytesCache<Value> {
   get(bytes: Uint8Array, from: number, to: number): Value | undefined {
     if (!this.takes(to - from)) return undefined;
     const words = this.wordsOf(bytes);
-    const entry = this.entries.get(hashOf(words, from, to));
+    const entry = this.entries.get(this.hashOf(words, from, to));
     if (entry?.length !== to - from) return undefined;
     const isEqual =
       entry.length > NATIVE_BYTES
@@ -48,7 +50,7 @@ export class BytesCache<Value> {
   set(bytes: Uint8Array, from: number, to: number, value: Value): void {
     const length = to - from;
     if (!this.takes(length)) return;
-    const hash = hashOf(this.wordsOf(bytes), from, to);
+    const hash = this.hashOf(this.wordsOf(bytes), from, to);
     if (!this.hasSeen(hash)) return;
     if (this.bytes + this.sizeOf(length) > this.maxBytes || this.keysEnd + length > this.keys.length) {
       this.entries.clear();
@@ -62,6 +64,19 @@ export class BytesCache<Value> {
 
   private takes(length: number): boolean {
     return length <= this.maxBytes / 128;
+  }
+
+  /** A long run is often asked for several times in a row. A stale hash could only cost a miss. */
+  private hashOf(words: DataView, from: number, to: number): number {
+    if (to - from < LONG_BYTES) return hashOf(words, from, to);
+    const { last } = this;
+    if (last.words !== words || last.from !== from || last.to !== to) {
+      last.words = words;
+      last.from = from;
+      last.to = to;
+      last.hash = hashOf(words, from, to);
+    }
+    return last.hash;
   }
 
   private hasSeen(hash: number): boolean {

@@ -20,6 +20,8 @@ export interface Dialect {
   /** Follows a text column. The value is a JSON list. */
   readonly inList: string;
   readonly forUpdate: string;
+  /** The engine compresses large values itself. */
+  readonly compressesValues: boolean;
   /** Whether the text or the bytes `within` hold `part`. */
   holds(within: string, part: string): string;
 }

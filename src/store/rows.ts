@@ -1,8 +1,7 @@
 import { append } from '../core/multimap.js';
-import { DecodeError } from '../core/otlp/reader.js';
-import { scanRequest } from '../core/otlp/scan.js';
 import type { Span } from '../core/otlp/span.js';
 import type { Sql } from './engine.js';
+import { spansOfPart } from './parts.js';
 import type { ServiceShare, TraceSummary } from './summary.js';
 
 const READ_BYTES = 4 * 2 ** 20;
@@ -49,16 +48,6 @@ export function summaryOf(row: TraceRow): TraceSummary {
     failed: row.failed === 1,
     shares: parseStored<ServiceShare[]>(row.shares, (shares) => shares.every(({ length }) => length === 3)) ?? [],
   };
-}
-
-/** A damaged part has none. */
-function spansOfPart(part: Buffer): Span[] {
-  try {
-    return scanRequest(part).spans;
-  } catch (error) {
-    if (error instanceof DecodeError) return [];
-    throw error;
-  }
 }
 
 /** The spans of a stored trace, a part at a time. */

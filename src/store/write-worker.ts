@@ -1,5 +1,5 @@
 // Writes and evicts on a thread and a connection of its own, so that neither holds up a request or a probe.
-import { scanRequest } from '../core/otlp/scan.js';
+import { rescanRequest } from '../core/otlp/scan.js';
 import { asBuffer, serve } from '../util/thread.js';
 import { openStore } from './open.js';
 import { type Retention, type Store, type StoreLocation, StoreUnavailable } from './store.js';
@@ -25,7 +25,7 @@ export class WriteService {
   constructor(private readonly setup: WriteSetup) {}
 
   write({ bytes, verdicts, now }: WriteJob): Promise<Outcome<string[]>> {
-    return this.using((store) => store.write(scanRequest(asBuffer(bytes)).spans, verdicts, now));
+    return this.using((store) => store.write(rescanRequest(asBuffer(bytes)), verdicts, now));
   }
 
   prune(now: number): Promise<Outcome<boolean>> {

@@ -7,6 +7,7 @@ import { Cardinality } from './cardinality.js';
 import { RollupBuilder, OperationNames } from './rollup-builder.js';
 import type { Sql } from './engine.js';
 import { isSurelyNew, MAX_WHOLE, UniqueSpans } from './merge.js';
+import { storedPart } from './parts.js';
 import { savePeriods } from './periods.js';
 import { saveRollups } from './rollups.js';
 import { partsOf, ServiceChanges, summaryOf, TRACE_COLUMNS, type TraceRow } from './rows.js';
@@ -90,7 +91,7 @@ export class Writer {
       const summary = withUsage(work, rollups.add(traceId, spans, now, 1), spans, now);
       services.add(summary, 1);
       const part = encodeRequest(spans);
-      parts.push(part);
+      parts.push(storedPart(part, sql.dialect));
       rows.push([traceId, now, ...columnsOf(summary, part.length, bloomFilterOf(spans, this.cardinality))]);
       if ((bytes += part.length) < INSERT_BYTES) continue;
       await insert();
@@ -132,7 +133,7 @@ export class Writer {
       ...columnsOf(summary, row.bytes + part.length, isSmall ? bloomFilterOf(whole, this.cardinality) : EVERYTHING),
       row.id,
     );
-    await sql.insert('parts (trace, spans)', [[row.id, part]]);
+    await sql.insert('parts (trace, spans)', [[row.id, storedPart(part, sql.dialect)]]);
   }
 }
 
@@ -145,8 +146,8 @@ function withUsage(
 ): TraceSummary {
   const parts = usage.get(summary.traceId);
   if (!parts) return summary;
-  const ids = new Set(fresh.map((span) => span.spanId));
-  const uncounted = parts.filter(({ spanId }) => ids.delete(spanId));
+  const isFirstOf = (part: TraceUsage) => parts.find(({ spanId }) => spanId === part.spanId) === part;
+  const uncounted = parts.filter((part) => isFirstOf(part) && fresh.some(({ spanId }) => spanId === part.spanId));
   const events: [string, number][] = [];
   const count = (counted: Usage | undefined, sign: 1 | -1) => {
     if (counted) rollups.addAccesses(counted.accesses, sign, summary, storedAt);

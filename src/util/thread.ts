@@ -4,7 +4,8 @@ import { codeOf, messageOf } from './errors.js';
 
 /** Starting a worker costs about 100 ms, so one that is done waits this long for a reload to use it again. */
 const SPARE_MS = 10_000;
-const YOUNG_GENERATION_MIB = 24;
+/** A young generation is this share of its heap, within these bounds. It grows to that size only under load. */
+const YOUNG_GENERATION = { share: 1 / 5, leastMib: 24, mostMib: 96 };
 
 /** The worker has ended, and all that it held in memory is gone. */
 export class ThreadEnded extends Error {
@@ -32,6 +33,15 @@ interface Started {
 }
 
 const spares = new Map<string, Started & { timer: NodeJS.Timeout }>();
+
+let movedBytes = 0;
+
+/** How many bytes were moved to workers since the last call. */
+export function takeMovedBytes(): number {
+  const bytes = movedBytes;
+  movedBytes = 0;
+  return bytes;
+}
 
 /** A service on a worker thread. Arguments and results are copied, apart from a field `bytes`, which is moved. */
 export class Thread<Service extends Record<keyof Service, Method>> {
@@ -84,7 +94,9 @@ export class Thread<Service extends Record<keyof Service, Method>> {
   private send(method: string, argument: unknown): Promise<unknown> {
     if (this.ended) return Promise.reject(this.ended);
     const id = this.nextId++;
-    this.started.worker.postMessage({ id, method, argument } satisfies Call, movable(argument));
+    const moved = movable(argument);
+    movedBytes += moved[0]?.byteLength ?? 0;
+    this.started.worker.postMessage({ id, method, argument } satisfies Call, moved);
     return new Promise((resolve, reject) => this.waiting.set(id, { resolve, reject }));
   }
 
@@ -112,9 +124,11 @@ function takeSpare(kind: string): Started | undefined {
 
 function startWorker(file: string, heapMib: number | undefined): Started {
   const progress = new Int32Array(new SharedArrayBuffer(4));
+  const { share, leastMib, mostMib } = YOUNG_GENERATION;
+  const youngMib = Math.min(mostMib, Math.max(leastMib, Math.floor(share * (heapMib ?? 0))));
   const worker = new Worker(new URL(`../../dist/${file}`, import.meta.url), {
     workerData: progress,
-    resourceLimits: { maxYoungGenerationSizeMb: YOUNG_GENERATION_MIB, maxOldGenerationSizeMb: heapMib },
+    resourceLimits: { maxYoungGenerationSizeMb: youngMib, maxOldGenerationSizeMb: heapMib },
   });
   return { worker, progress };
 }

@@ -1,27 +1,22 @@
 import { describe, expect, it } from 'vitest';
-import { packTraces } from '../../src/collector/isolation/trace-job.js';
-import { AnalysisService } from '../../src/collector/processors/detection/analysis.js';
-import { writeStamps } from '../../src/collector/processors/detection/stamps.js';
-import { groupByTrace } from '../../src/core/otlp/span.js';
 import { DEFAULT_IMPACT } from '../../src/core/races/evidence/stakes.js';
 import { DEFAULT_RULES } from '../../src/core/races/race.js';
 import { spansOf } from '../support/analysis.js';
 import { call, flatten, freshId, lostUpdate, otlp, read, request, span, toOtlp, write } from '../support/notation.js';
+import { openAnalysis } from '../support/analysis-thread.js';
 import { EPOCH_MS } from '../support/times.js';
 
 const HOUR = 3_600_000;
 
 const rules = { ...DEFAULT_RULES, impact: { ...DEFAULT_IMPACT, value: 'order_value' } };
 const UNLIMITED = { rememberMs: Infinity, maxSpans: Infinity, memoryBytes: 2 ** 30, resultBytes: 2 ** 30 };
-const services = new WeakMap();
+const analyses = new WeakMap();
 
 /** Writes spans with the verdicts that the processor before this store would give them. */
 export function put(store, json, now = 0) {
-  if (!services.has(store)) services.set(store, new AnalysisService({ rules, accepted: [], ...UNLIMITED }, () => {}));
-  const { job, spans } = packTraces(Array.from(groupByTrace(spansOf(json)), ([id, spans]) => ({ id, spans })));
-  const analysed = services.get(store).analyse({ ...job, now });
-  writeStamps(spans, analysed);
-  return store.write(spans, { ...analysed.verdicts, usage: analysed.usage }, now);
+  if (!analyses.has(store)) analyses.set(store, openAnalysis({ rules, ...UNLIMITED }));
+  const { spans, verdicts, usage } = analyses.get(store)(spansOf(json), now);
+  return store.write(spans, { ...verdicts, usage }, now);
 }
 
 export async function pruneAll(store, now) {

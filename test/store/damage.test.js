@@ -1,3 +1,4 @@
+import { randomBytes } from 'node:crypto';
 import { join } from 'node:path';
 import { expect, it, onTestFinished } from 'vitest';
 import { openStore } from '../../src/store/open.js';
@@ -41,7 +42,7 @@ it('damaged counts and a damaged trace cost no batch', async () => {
 
 it('a late span is added to its trace without writing the others again', async () => {
   const { store, database } = await open();
-  const [root, late] = flatten(request(0, 9, span('late', 1, 2)).with({ filler: 'x'.repeat(10_000) }));
+  const [root, late] = flatten(request(0, 9, span('late', 1, 2)).with({ filler: randomBytes(10_000).toString('base64') }));
   for (const entry of [root, late]) await put(store, toOtlp([entry]));
   expect(database.prepare('SELECT length(spans) > 10000 AS large FROM parts ORDER BY id').all()).toEqual([
     { large: 1 },

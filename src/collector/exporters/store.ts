@@ -50,7 +50,7 @@ export const storeExporter: ExporterType<z.output<typeof schema>> = {
     return {
       takesVerdicts: true,
       // Each write reads and rewrites the counts and findings that it touches.
-      gatherMs: 500,
+      gatherMs: 1000,
       unready: () => store.unreached(),
       async send({ bytes, verdicts }, signal) {
         try {

@@ -1,7 +1,7 @@
 // How whole traces cross to a worker thread: as one request in a buffer that is moved, not copied.
 import { getHeapStatistics } from 'node:v8';
 import { encodeRequest, sizeOf } from '../../core/otlp/encode.js';
-import { scanRequest } from '../../core/otlp/scan.js';
+import { rescanRequest } from '../../core/otlp/scan.js';
 import { groupByTrace, type Span } from '../../core/otlp/span.js';
 import { messageOf } from '../../util/errors.js';
 import { asBuffer } from '../../util/thread.js';
@@ -45,7 +45,7 @@ export class UnpackedTraces {
   readonly traces: WholeTrace[];
 
   constructor({ ids, bytes }: TraceJob) {
-    this.spans = scanRequest(asBuffer(bytes)).spans;
+    this.spans = rescanRequest(asBuffer(bytes));
     const byId = groupByTrace(this.spans);
     this.traces = ids.map((id) => ({ id, spans: byId.get(id)! }));
   }

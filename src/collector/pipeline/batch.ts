@@ -1,5 +1,5 @@
 import { halveRequest } from '../../core/otlp/halve.js';
-import { scanRequest } from '../../core/otlp/scan.js';
+import { rescanRequest } from '../../core/otlp/scan.js';
 import { countItems, type Signal } from '../../core/otlp/signals.js';
 import type { Span } from '../../core/otlp/span.js';
 import { type BatchVerdicts, joinVerdicts } from '../../store/verdicts.js';
@@ -24,7 +24,7 @@ export class Batch {
   ) {}
 
   get spans(): Span[] {
-    return (this.scanned ??= scanRequest(this.bytes).spans);
+    return (this.scanned ??= rescanRequest(this.bytes));
   }
 
   /** Nothing if it holds a single item. */

@@ -1,4 +1,4 @@
-import { scanRequest } from '../../core/otlp/scan.js';
+import { rescanRequest } from '../../core/otlp/scan.js';
 import type { Span } from '../../core/otlp/span.js';
 import type { SegmentLog } from './segment-log.js';
 
@@ -34,7 +34,7 @@ export class Journal implements RequestLog {
   /** None if the record has been damaged since. */
   spansAt(position: number): Span[] {
     const record = this.log.read(position);
-    return record?.position === position ? scanRequest(record.payload.subarray(1)).spans : [];
+    return record?.position === position ? rescanRequest(record.payload.subarray(1)) : [];
   }
 
   trim([oldest]: ReadonlySet<number>): void {
@@ -60,9 +60,7 @@ export class Journal implements RequestLog {
     }
     for (const { payload, position } of this.log.records()) {
       if (payload[0] !== REQUEST) continue;
-      const spans = scanRequest(payload.subarray(1)).spans.filter(
-        (span) => (released.get(span.traceId) ?? -1) < position,
-      );
+      const spans = rescanRequest(payload.subarray(1)).filter((span) => (released.get(span.traceId) ?? -1) < position);
       yield { spans, position, bytes: payload.length };
     }
   }

@@ -11,7 +11,7 @@ const MAX_BYTES_UNDER_WAY = 16 * BATCH_BYTES;
 const MAX_FRESH_BYTES = 4 * BATCH_BYTES;
 /** After a batch of this size more is likely to follow soon. */
 const BUSY_BYTES = BATCH_BYTES / 8;
-const GATHERED_BYTES = 2 * BATCH_BYTES;
+const GATHERED_BYTES = 4 * BATCH_BYTES;
 const MAX_PAUSING = 100;
 const DISK_RETRY_MS = 5000;
 const RECHECK_MS = 100;

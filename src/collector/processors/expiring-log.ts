@@ -31,10 +31,10 @@ export class ExpiringLog {
     for (const { position } of this.log.records()) this.mark(position, now);
   }
 
-  *unexpired(): Generator<{ payload: Buffer; time: number }> {
+  *unexpired(): Generator<{ payload: Buffer; position: number; time: number }> {
     for (const { position, time } of this.marks.slice()) {
       const record = this.log.read(position);
-      if (record?.position === position) yield { payload: record.payload, time };
+      if (record?.position === position) yield { payload: record.payload, position, time };
     }
   }
 

@@ -35,6 +35,12 @@ export function scanRequest(bytes: Buffer, refusals = new Refusals(), limits = N
   return { spans: scanner.spans, bytes: scanner.bytes, refusals };
 }
 
+/** The spans of a request that has passed `scanRequest` before, or that was made of such spans. Their values are not checked again. */
+export function rescanRequest(bytes: Buffer): Span[] {
+  const scanner = new Scanner(bytes, NO_LIMITS, true).request();
+  return scanner.sawZeroParent ? rescanRequest(withoutZeroParents(bytes)) : scanner.spans;
+}
+
 /** An all-zero parent id means a root. A backend would look for that parent, so it is emptied, as in the Collector. */
 function withoutZeroParents(request: Buffer): Buffer {
   const emptied = ({ bytes, from, to }: Reader) => (bytes.subarray(from, to).some(Boolean) ? undefined : NOTHING);
@@ -65,6 +71,7 @@ class Scanner extends Reader {
   constructor(
     bytes: Buffer,
     private readonly limits: ScanLimits,
+    private readonly isValid = false,
   ) {
     super(bytes);
   }
@@ -158,6 +165,7 @@ class Scanner extends Reader {
           span.endAt = this.from;
           break;
         case 9:
+          if (this.isValid && this.validAttributes(span, end)) break;
           if (this.plainAttributes(span, end) || this.longTextAttribute(span)) break;
           span.marks |= this.marked(shapes.KEY_VALUE, 1, markOfKey);
           break;
@@ -184,6 +192,30 @@ class Scanner extends Reader {
       this.sawZeroParent ||= parentIdSize > 0;
     } else if (parentIdSize !== 8) return `the parent span id has ${parentIdSize} bytes, not 8`;
     return this.idFault('trace', span.traceIdAt, traceIdSize, 16) ?? this.idFault('span', span.spanIdAt, spanIdSize, 8);
+  }
+
+  /** Reads only the keys of the run of attributes that begins with the current field. False if it has an unusual form. */
+  private validAttributes(span: Span, end: number): boolean {
+    const { bytes, at: first } = this;
+    let at = first;
+    while (at + 5 <= end && bytes[at] === 0x4a) {
+      const isShort = bytes[at + 1]! < 0x80;
+      const from = at + (isShort ? 2 : 3);
+      const to = from + (isShort ? bytes[at + 1]! : (bytes[at + 1]! & 0x7f) + (bytes[at + 2]! << 7));
+      const keyTo = from + 2 + bytes[from + 1]!;
+      const isUsual = bytes[from - 1]! < 0x80 && bytes[from] === 0x0a && bytes[from + 1]! < 0x80;
+      if (
+        !isUsual ||
+        !(this.opensRest(keyTo, 0x12, to) || (bytes[keyTo] === 0x12 && keyTo + 2 + bytes[keyTo + 1]! === to))
+      )
+        break;
+      this.from = from + 2;
+      this.to = keyTo;
+      span.marks |= markOfKey(this);
+      at = to;
+    }
+    if (at !== first) this.pos = at;
+    return at !== first;
   }
 
   /**
@@ -276,7 +308,7 @@ class Scanner extends Reader {
 
   private checkText(): void {
     const { bytes, from, to } = this;
-    if (to - from < LONG_TEXT && this.isAscii(from, to)) return;
+    if (this.isValid || (to - from < LONG_TEXT && this.isAscii(from, to))) return;
     if (!isUtf8(new Uint8Array(bytes.buffer, bytes.byteOffset + from, to - from))) this.sawInvalidUtf8 = true;
   }
 

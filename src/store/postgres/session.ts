@@ -17,6 +17,7 @@ export class PostgresSql implements Sql {
   readonly dialect: Dialect = {
     inList: '= ANY (ARRAY (SELECT json_array_elements_text(?)))',
     forUpdate: 'FOR UPDATE',
+    compressesValues: true,
     holds: (within, part) => `position(${part} IN ${within}) > 0`,
   };
 

@@ -14,6 +14,7 @@ export class SqliteEngine implements Engine, Sql {
   readonly dialect: Dialect = {
     inList: 'IN (SELECT value FROM json_each(?))',
     forUpdate: '',
+    compressesValues: false,
     holds: (within, part) => `instr(${within}, ${part}) > 0`,
   };
 

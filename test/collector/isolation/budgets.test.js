@@ -1,33 +1,23 @@
 // What analysis hands back or remembers is bounded in bytes.
 import { expect, it } from 'vitest';
-import { packTraces } from '../../../src/collector/isolation/trace-job.js';
 import { requestLimits } from '../../../src/collector/pipeline/request-limits.js';
-import { AnalysisService } from '../../../src/collector/processors/detection/analysis.js';
 import { RecentTraces } from '../../../src/collector/processors/detection/recent.js';
-import { writeStamps } from '../../../src/collector/processors/detection/stamps.js';
 import { scanRequest } from '../../../src/core/otlp/scan.js';
-import { groupByTrace } from '../../../src/core/otlp/span.js';
-import { DEFAULT_RULES } from '../../../src/core/races/race.js';
 import { spansOf, traceOf } from '../../support/analysis.js';
+import { openAnalysis } from '../../support/analysis-thread.js';
 import { lostUpdate, otlp, span } from '../../support/notation.js';
 import { rawRequest, rawSpan, wideJob } from '../../support/poison.js';
 
 const MIB = 2 ** 20;
 const clockOf = (view) => view.addedValue('raceway.vector_clock');
 
-function analyse(json, resultBytes) {
-  const setup = { rules: DEFAULT_RULES, accepted: [], rememberMs: 1, maxSpans: 1e5, memoryBytes: MIB, resultBytes };
-  const { job, spans } = packTraces(Array.from(groupByTrace(spansOf(json)), ([id, spans]) => ({ id, spans })));
-  const analysed = new AnalysisService(setup, () => {}).analyse({ ...job, now: 0 });
-  writeStamps(spans, analysed);
-  return { ...analysed, spans };
-}
+const analyse = (json, resultBytes) => openAnalysis({ memoryBytes: MIB, resultBytes })(spansOf(json));
 
 it('cuts the clocks of a wide job to their budget, with a warning, and leaves those of the next trace whole', () => {
   const json = otlp(wideJob(600), span('next', 0, 9, span('a', 1, 5), span('b', 2, 6)));
   const [whole, cut] = [analyse(json, 16 * MIB), analyse(json, MIB)];
-  expect(whole.bytes.length).toBeGreaterThan(2 * MIB);
-  expect(cut.bytes.length).toBeLessThan(1.05 * MIB);
+  expect(whole.clocks.length).toBeGreaterThan(2 * MIB);
+  expect(cut.clocks.length).toBeLessThan(1.05 * MIB);
   expect(cut.spans[600].addedValue('raceway.warning')).toMatch(/^its vector clock was cut to \d+ components$/);
   expect(Math.min(...cut.spans.slice(201, 601).map((view) => JSON.parse(clockOf(view)).length))).toBeGreaterThan(10);
   expect(cut.spans.slice(601).map(clockOf)).toEqual(whole.spans.slice(601).map(clockOf));

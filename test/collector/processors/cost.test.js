@@ -2,14 +2,11 @@
 import { describe, expect, it } from 'vitest';
 import { millisAt } from '../../../src/core/otlp/time.js';
 import { scanRequest } from '../../../src/core/otlp/scan.js';
-import { packTraces } from '../../../src/collector/isolation/trace-job.js';
-import { AnalysisService } from '../../../src/collector/processors/detection/analysis.js';
 import { RequestScrubber } from '../../../src/collector/processors/pii/request.js';
-import { groupByTrace } from '../../../src/core/otlp/span.js';
-import { DEFAULT_RULES } from '../../../src/core/races/race.js';
 import { PATTERNS } from '../../../src/core/scrub/patterns.js';
 import { Scrubber } from '../../../src/core/scrub/scrubber.js';
 import { protobufOf, spansOf } from '../../support/analysis.js';
+import { openAnalysis } from '../../support/analysis-thread.js';
 import { lostUpdate, otlp, request, span } from '../../support/notation.js';
 import { listSpans } from '../../support/oracle.js';
 import { statement } from '../../support/poison.js';
@@ -57,18 +54,9 @@ describe('a scrubber that has seen clean spans', () => {
   });
 });
 
-function open(more) {
-  const limits = { rememberMs: 120_000, maxSpans: 100_000, memoryBytes: 2 ** 26, resultBytes: 2 ** 24 };
-  const service = new AnalysisService({ rules: DEFAULT_RULES, accepted: [], ...limits, ...more }, () => {});
-  return (spans, now = 0) => {
-    const traces = Array.from(groupByTrace(spans), ([id, members]) => ({ id, spans: members }));
-    return service.analyse({ ...packTraces(traces).job, now });
-  };
-}
-
 describe('the analysis', () => {
   it('counts a race each time, and explains it five times in ten seconds', () => {
-    const analyse = open();
+    const analyse = openAnalysis();
     const times = [0, 1000, 2000, 3000, 4000, 5000, 9999, 10_000];
     const occurrences = times.flatMap(
       (now, at) => analyse(spansOf(otlp(...lostUpdate(undefined, at * 1000))), now).verdicts.occurrences,
@@ -77,7 +65,7 @@ describe('the analysis', () => {
   });
 
   it('explains a race at once when it comes in another release', () => {
-    const analyse = open();
+    const analyse = openAnalysis();
     const versions = [...Array(6).fill('1.0.0'), '1.1.0'];
     const occurrences = versions.flatMap(
       (version, at) => analyse(spansOf(racing(at * 1000, { version }))).verdicts.occurrences,
@@ -86,7 +74,7 @@ describe('the analysis', () => {
   });
 
   it('works out the usage of variables only for a store', () => {
-    const usageWith = (setup) => open(setup)(spansOf(otlp(...lostUpdate()))).usage;
+    const usageWith = (setup) => openAnalysis(setup)(spansOf(otlp(...lostUpdate()))).usage;
     expect(usageWith({ hasNoStore: true })).toEqual([]);
     expect(usageWith({})[0].whole.accesses.map(([pattern, , kind]) => `${kind} ${pattern}`)).toEqual([
       'Read accounts.*.balance',
@@ -102,7 +90,7 @@ describe('a job whose spans come in forty parts', () => {
 
   /** The job ends with a read and a write, between which another request writes. */
   function run(opening, ofOther) {
-    const analyse = open();
+    const analyse = openAnalysis();
     const steps = [...opening, ...Array(1600).fill('SELECT name FROM labels WHERE id = 2'), READ];
     const statements = (texts, from) => texts.map((text, at) => statement(text, from + 2 * at));
     const job = inOrder(request(0, 4000, statements(steps, 1), statements([WRITE, 'COMMIT'], 3900)));
@@ -115,14 +103,14 @@ describe('a job whose spans come in forty parts', () => {
   it('is still judged, and less than half of it is kept at any time', () => {
     const { results, races } = run(['BEGIN'], ['BEGIN']);
     expect(races).toEqual(['lost-update']);
-    const kept = results.map(({ kept }) => scanRequest(Buffer.from(kept)).spans.length);
+    const kept = results.map(({ kept }) => kept.length);
     expect(Math.max(...kept)).toBeLessThan(800);
   });
 
   it('keeps the isolation level and the locks of its first part', () => {
     const opening = ['BEGIN ISOLATION LEVEL SERIALIZABLE', 'SELECT pg_advisory_xact_lock(7)'];
     const { results, races } = run([...opening, 'SELECT 1'], opening);
-    const texts = scanRequest(Buffer.from(results.at(-2).kept)).spans.map((kept) => kept.attribute('db.query.text'));
+    const texts = results.at(-2).kept.map((kept) => kept.attribute('db.query.text'));
     expect([races, texts.filter((text) => text && !text.includes('labels')).sort()]).toEqual([
       [],
       [...opening, READ, WRITE, 'COMMIT'].sort(),

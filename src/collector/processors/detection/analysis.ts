@@ -1,5 +1,6 @@
 import { encodeRequest, sizeOf } from '../../../core/otlp/encode.js';
-import type { Span } from '../../../core/otlp/span.js';
+import { rescanRequest } from '../../../core/otlp/scan.js';
+import { groupByTrace, type Span } from '../../../core/otlp/span.js';
 import { newerHalf } from '../../../core/races/history/newer-half.js';
 import { Trace } from '../../../core/races/evidence/trace.js';
 import { countGaps, type GapCount } from '../../../core/races/findings/notices.js';
@@ -7,11 +8,12 @@ import type { Occurrence } from '../../../core/races/findings/occurrence.js';
 import { tagSpans } from '../../../core/races/findings/tags.js';
 import type { Race } from '../../../core/races/race.js';
 import { type BatchVerdicts, holdsResults, joinVerdicts, type TraceUsage } from '../../../store/verdicts.js';
+import { asBuffer } from '../../../util/thread.js';
 import { checkSize, TooExpensive, type TraceJob, UnpackedTraces, type WholeTrace } from '../../isolation/trace-job.js';
 import type { TraceFailure } from '../../isolation/skip-list.js';
 import type { TraceVisits } from '../../pipeline/contracts.js';
-import { Judge, type Judgement, type JudgeSetup, saidOf } from './judge.js';
-import { type Earlier, RecentTraces, type Kept } from './recent.js';
+import { Judge, type Judgement, type JudgeSetup, type Said, saidOf } from './judge.js';
+import { type Kept, RecentTraces } from './recent.js';
 import { readStamps, type Stamps } from './stamps.js';
 import { sizeOfUsage } from './usage.js';
 
@@ -33,6 +35,8 @@ export interface AnalysisSetup extends JudgeSetup {
 
 export interface AnalysisJob extends TraceJob {
   readonly now: number;
+  /** A request with the spans that earlier jobs have kept of these traces. */
+  readonly earlier?: Uint8Array | undefined;
 }
 
 /** What the traces of one job have shown. */
@@ -42,9 +46,11 @@ export interface Analysed extends Stamps {
   readonly summaries: TraceVisits[];
   readonly failures: TraceFailure[];
   readonly gaps: GapCount[];
-  /** The traces that may yet race, and a request with all their spans so far. */
+  /** The traces that may yet race. */
   readonly mayRace: string[];
-  readonly kept: Uint8Array;
+  /** Those of them that are small enough to keep, and a request with their spans so far. */
+  readonly keptIds: string[];
+  readonly bytes: Uint8Array;
   readonly counts: { understood: number; skipped: number; lateSpans: number; forgotten: number };
 }
 
@@ -57,7 +63,7 @@ class Gathered {
   readonly summaries: TraceVisits[] = [];
   readonly gaps: GapCount[] = [];
   readonly mayRace: string[] = [];
-  readonly kept: Buffer[] = [];
+  readonly kept = new Map<string, readonly Span[]>();
   readonly counts = { understood: 0, skipped: 0, lateSpans: 0, forgotten: 0 };
   private readonly used = { clocks: 0, verdicts: 0, kept: 0 };
 
@@ -98,8 +104,12 @@ export class AnalysisService {
     window.expire(job.now - this.setup.rememberMs);
     this.recent.expire(job.now - this.setup.rememberMs);
     const unpacked = new UnpackedTraces(job);
-    const found = (this.last = new Gathered(this.setup, unpacked.spans.length));
-    const failures = unpacked.each(this.report, (trace) => this.examine(trace, job.now, found));
+    const found = new Gathered(this.setup, unpacked.spans.length);
+    this.last = { races: found.races, occurrences: found.occurrences };
+    const earlier = groupByTrace(job.earlier ? rescanRequest(asBuffer(job.earlier)) : []);
+    const failures = unpacked.each(this.report, (trace) => this.examine(trace, earlier.get(trace.id), job.now, found));
+    const keptIds = [...found.kept.keys()];
+    const bytes = encodeRequest([...found.kept.values()].flat());
 
     if (failures.length > 0) this.judge.tellAgain();
     tagSpans(unpacked.traces, found.races, found.occurrences);
@@ -107,8 +117,19 @@ export class AnalysisService {
     for (const { id, spans } of unpacked.traces) if (failed.has(id)) for (const span of spans) span.added = undefined;
     const { usage, summaries, gaps, mayRace, counts } = found;
     [counts.forgotten, window.evicted] = [window.evicted, 0];
-    const [verdicts, kept] = [joinVerdicts(found.verdicts), Buffer.concat(found.kept)];
-    return { ...readStamps(unpacked.spans), verdicts, usage, summaries, failures, gaps, mayRace, kept, counts };
+    const verdicts = joinVerdicts(found.verdicts);
+    return {
+      ...readStamps(unpacked.spans),
+      verdicts,
+      usage,
+      summaries,
+      failures,
+      gaps,
+      mayRace,
+      keptIds,
+      bytes,
+      counts,
+    };
   }
 
   /** Marks the spans of the last job's races in further traces. */
@@ -124,23 +145,24 @@ export class AnalysisService {
     new UnpackedTraces(job).each(this.report, ({ id, spans }) => {
       const judgement = this.judge.judge(new Trace(id, spans), job.now, true);
       for (const { key, id } of judgement?.verdicts.occurrences ?? []) reported.push({ key, id });
-      const kept = judgement && { request: encodeRequest(spans), said: saidBy(judgement), parts: 1 };
+      const kept = judgement && keptOf(judgement, 1);
       this.recent.restore(id, spans, kept, job.now);
       this.recent.expire(0);
     });
     return reported;
   }
 
-  private examine({ id, spans }: WholeTrace, now: number, found: Gathered): void {
-    const earlier = this.recent.recall(id, spans);
-    if (earlier) found.counts.lateSpans += spans.length;
-    const trace = new Trace(id, spans, earlier?.clocks);
+  private examine({ id, spans }: WholeTrace, keptSpans: Span[] | undefined, now: number, found: Gathered): void {
+    const recalled = this.recent.recall(id, spans);
+    if (recalled) found.counts.lateSpans += spans.length;
+    const earlier = recalled?.kept && keptSpans && this.earlierPart(id, keptSpans, recalled.kept);
+    const trace = new Trace(id, spans, recalled?.clocks);
     trace.graph.limitClocks(found.roomFor('clocks', spans));
     trace.stampClocks();
     found.spend('clocks', trace.graph.clockBytes);
 
     // A read may have left long before its write comes, so what is remembered is analysed again with the rest.
-    const all = earlier?.spans?.concat(spans);
+    const all = earlier?.spans.concat(spans);
     if (all) checkSize(all);
     const whole = all ? new Trace(id, all) : trace;
     const judgement = this.judge.judge(whole, now, whole !== trace);
@@ -153,7 +175,12 @@ export class AnalysisService {
     this.recent.expire(0);
   }
 
-  /** The trace so far, for when more of it comes. Nothing if it is too large to remember. */
+  private earlierPart(id: string, spans: Span[], { said, parts }: Kept): EarlierPart {
+    const usage = parts > 1 ? said.usage : this.judge.usageOf(new Trace(id, spans));
+    return { spans, parts, said: { usage, within: said.within } };
+  }
+
+  /** Keeps the trace so far, for when more of it comes. Returns undefined if it is too large for that. */
   private keep(
     whole: Trace,
     judgement: Judgement,
@@ -166,25 +193,38 @@ export class AnalysisService {
       ? newerHalf(whole, judgement.observed)
       : whole.graph.nodes.map((node) => whole.spanOf(node));
     const size = distinct.reduce((sum, span) => sum + sizeOf(span), 0);
-    if (distinct.length >= this.setup.maxSpans || !this.recent.hasRoomFor(size)) return undefined;
+    if (distinct.length >= this.setup.maxSpans || size > this.setup.memoryBytes / 4) return undefined;
     if (size > found.roomFor('kept', spans)) return undefined;
-    const request = encodeRequest(distinct);
-    found.spend('kept', request.length);
-    found.kept.push(request);
-    if (!isLong) return { request, said: saidBy(judgement), parts };
-    return { request, said: this.judge.sayOf(new Trace(whole.id, distinct)), parts: MAX_PARTS / 2 };
+    found.spend('kept', size);
+    found.kept.set(whole.id, distinct);
+    if (!isLong) return keptOf(judgement, parts);
+    return { said: this.judge.sayOf(new Trace(whole.id, distinct)), parts: MAX_PARTS / 2 };
   }
 }
 
-const saidBy = ({ usage, verdicts }: Judgement) => saidOf(usage, verdicts.occurrences);
+interface EarlierPart {
+  readonly spans: Span[];
+  readonly said: Said;
+  readonly parts: number;
+}
 
-function firstNew(spans: readonly Span[], earlier: Earlier | undefined): string {
-  const known = earlier?.spans && new Set(earlier.spans.map((span) => span.spanId));
+/** Few traces get a second part, so the usage of a first one is worked out again when it is needed. */
+function keptOf({ usage, verdicts }: Judgement, parts: number): Kept {
+  return { said: saidOf(parts > 1 ? usage : undefined, verdicts.occurrences), parts };
+}
+
+function firstNew(spans: readonly Span[], earlier: EarlierPart | undefined): string {
+  const known = earlier && new Set(earlier.spans.map((span) => span.spanId));
   return (spans.find((span) => !known?.has(span.spanId)) ?? spans[0]!).spanId;
 }
 
 /** Adds what is new in a trace's judgement to the results of its job. */
-function gather({ id, spans }: WholeTrace, judgement: Judgement, earlier: Earlier | undefined, found: Gathered): void {
+function gather(
+  { id, spans }: WholeTrace,
+  judgement: Judgement,
+  earlier: EarlierPart | undefined,
+  found: Gathered,
+): void {
   const { verdicts, races, summary, usage, observed } = judgement;
   const said = earlier?.said;
   const hasResults = holdsResults(verdicts);

@@ -1,6 +1,4 @@
-import { scanRequest } from '../../../core/otlp/scan.js';
 import { addCount, type GapCount } from '../../../core/races/findings/notices.js';
-import { groupByTrace } from '../../../core/otlp/span.js';
 import { WARNING } from '../../../core/races/evidence/trace.js';
 import { asBuffer } from '../../../util/thread.js';
 import { FailureReporter } from '../../isolation/failure-reporter.js';
@@ -10,8 +8,8 @@ import { packTraces, type WholeTrace } from '../../isolation/trace-job.js';
 import type { AssemblySettings, ReleasedTraces, TraceProcessor } from '../../pipeline/contracts.js';
 import type { Log } from '../../telemetry/log.js';
 import type { Metrics } from '../../telemetry/metrics.js';
-import type { ExpiringLog } from '../expiring-log.js';
 import type { Analysed, AnalysisService, AnalysisSetup } from './analysis.js';
+import type { KeptSpans } from './kept-spans.js';
 import { Reporter } from './reporter.js';
 import { writeStamps } from './stamps.js';
 
@@ -19,8 +17,7 @@ export interface DetectorOptions {
   readonly assembly: AssemblySettings;
   readonly setup: AnalysisSetup;
   readonly limits: Limits;
-  /** Spans, not summaries, so that a newer release can read them by its own rules. */
-  readonly recentLog: ExpiringLog;
+  readonly keptSpans: KeptSpans;
   readonly skipListPath: string;
   readonly log: Log;
   readonly metrics: Metrics;
@@ -34,7 +31,6 @@ export class Detector implements TraceProcessor {
   private readonly failures: FailureReporter;
   /** Kept only to bound the series of their metric. */
   private readonly gaps: GapCount[] = [];
-  private unsaved: Buffer[] = [];
 
   constructor(private readonly options: DetectorOptions) {
     const { assembly, setup, limits, skipListPath, log, metrics } = options;
@@ -66,22 +62,19 @@ export class Detector implements TraceProcessor {
     }
     if (!analysed) return { ...released, verdicts: { rules: this.options.setup.rules, occurrences: [] } };
 
-    const { verdicts, summaries, kept } = analysed;
-    if (kept.length > 0) this.unsaved.push(asBuffer(kept));
+    const { verdicts, summaries, keptIds, bytes } = analysed;
+    this.options.keptSpans.put(keptIds, asBuffer(bytes));
     if (released.isReplay) this.reporter.skip(verdicts.occurrences);
     else this.report(analysed);
     return { ...released, verdicts, summaries, tagRaces: (traces) => this.tag(traces) };
   }
 
   save(now: number): void {
-    const { recentLog } = this.options;
-    if (this.unsaved.length > 0) recentLog.append(Buffer.concat(this.unsaved), now);
-    recentLog.log.sync();
-    this.unsaved = [];
+    this.options.keptSpans.save(now);
   }
 
   tidy(now: number): void {
-    this.options.recentLog.expire(now - this.options.setup.rememberMs);
+    this.options.keptSpans.expire(now - this.options.setup.rememberMs);
     this.thread.tidy();
   }
 
@@ -94,7 +87,8 @@ export class Detector implements TraceProcessor {
     for (let rest = this.unskipped(traces); rest.length > 0; rest = this.unskipped(rest)) {
       if (!this.thread.isRunning && !(await this.restore())) continue;
       const { job, items, spans } = packTraces(rest);
-      const analysed = await this.thread.run(items, (thread) => thread.call('analyse', { ...job, now }));
+      const earlier = this.options.keptSpans.read(job.ids);
+      const analysed = await this.thread.run(items, (thread) => thread.call('analyse', { ...job, earlier, now }));
       if (!analysed) continue;
       writeStamps(spans, analysed);
       return analysed;
@@ -104,13 +98,11 @@ export class Detector implements TraceProcessor {
 
   /** Gives a new thread the traces that may still race. False if one of them ended it. */
   private async restore(): Promise<boolean> {
-    for (const { payload, time } of this.options.recentLog.unexpired()) {
-      const traces = this.unskipped(
-        Array.from(groupByTrace(scanRequest(payload).spans), ([id, spans]) => ({ id, spans })),
-      );
+    for (const record of this.options.keptSpans.all()) {
+      const traces = this.unskipped(record.traces);
       if (traces.length === 0) continue;
       const { job, items } = packTraces(traces);
-      const reported = await this.thread.run(items, (thread) => thread.call('restore', { ...job, now: time }));
+      const reported = await this.thread.run(items, (thread) => thread.call('restore', { ...job, now: record.time }));
       if (!reported) return false;
       this.reporter.skip(reported);
     }

@@ -7,6 +7,7 @@ import { DEFAULT_RULES } from '../../../core/races/race.js';
 import { steadyNow } from '../../../util/clock.js';
 import { ExpiringLog } from '../expiring-log.js';
 import { Detector } from './detector.js';
+import { KeptSpans } from './kept-spans.js';
 
 /** More would keep the main thread from its requests for too long. */
 const MAX_RESULT_BYTES = 16 * 2 ** 20;
@@ -59,7 +60,7 @@ export const racewayProcessor: ProcessorType<RacewayConfig> = {
       assembly: { waitMs: config.wait, maxWaitMs: maxWaitOf(config), maxSpans },
       setup: { ...detectionOf(config), rememberMs, maxSpans, memoryBytes, resultBytes, inFleet, hasNoStore: !hasStore },
       limits: { timeoutMs: config.analysis_timeout, heapBytes: analysisBytes + memoryBytes },
-      recentLog,
+      keptSpans: new KeptSpans(recentLog),
       skipListPath: pathOf('skipped'),
       log,
       metrics,

@@ -1,5 +1,5 @@
 // The one place where a running bridge calls the race rules on a trace. It runs on the analysis thread.
-import { type Analysis, analyse, mayTouchState, touchesState } from '../../../core/races/analyse.js';
+import { type Analysis, analyse, mayTouchState, observe, touchesState } from '../../../core/races/analyse.js';
 import type { Trace } from '../../../core/races/evidence/trace.js';
 import type { Detection } from '../../../core/races/findings/accepted.js';
 import { Identifier } from '../../../core/races/findings/identity.js';
@@ -63,6 +63,12 @@ export class Judge {
     const { rules, hasNoStore } = this.setup;
     const { races, observed } = analyse(trace, rules, { skipsReadOnly: true });
     return saidOf(hasNoStore ? undefined : usageOf(trace, observed, rules), races.map(recorder(this.identifier)));
+  }
+
+  /** What the store counts of a trace. Undefined without a store. */
+  usageOf(trace: Trace): Usage | undefined {
+    const { rules, hasNoStore } = this.setup;
+    return hasNoStore ? undefined : usageOf(trace, observe(trace, rules, { skipsReadOnly: true }), rules);
   }
 
   /** Nothing for a trace that touches no state. With `replace`, an earlier form of the trace has been judged. */

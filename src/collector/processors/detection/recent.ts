@@ -1,6 +1,5 @@
 import type { ClockEntries } from '../../../core/causality/header.js';
 import { parseLane } from '../../../core/causality/lanes.js';
-import { scanRequest } from '../../../core/otlp/scan.js';
 import type { Span } from '../../../core/otlp/span.js';
 import { type EarlierClocks, VECTOR_CLOCK } from '../../../core/races/evidence/trace.js';
 import type { Said } from './judge.js';
@@ -15,9 +14,8 @@ const LAST_LANES = '0'.repeat(ID_LENGTH);
 const MAX_SHARED_LENGTH = 4096;
 const MAX_SHARED = 512;
 
-/** A trace that touches shared state: its spans so far, what was said of them, and in how many parts they came. */
+/** What was reported of a trace whose spans are kept, and in how many parts they came. */
 export interface Kept {
-  readonly request: Buffer;
   readonly said: Said;
   readonly parts: number;
 }
@@ -33,7 +31,6 @@ interface Entry {
   readonly clocks: Packed | Map<string, string>;
   readonly clockBytes: number;
   readonly parts: number;
-  readonly request: Buffer | undefined;
   /** As JSON, which has a known size and keeps no larger string alive. */
   readonly said: string | undefined;
   readonly releasedAt: number;
@@ -43,9 +40,7 @@ interface Entry {
 export interface Earlier {
   /** Only those that the late spans need. */
   readonly clocks: EarlierClocks;
-  readonly spans: Span[] | undefined;
-  readonly said: Said | undefined;
-  readonly parts: number;
+  readonly kept: Kept | undefined;
 }
 
 /** What is remembered of released traces, for the sake of spans that come late. */
@@ -57,11 +52,6 @@ export class RecentTraces {
 
   constructor(private readonly maxBytes: number) {}
 
-  /** Whether a trace of this size may be kept whole. One trace must not push out all the others. */
-  hasRoomFor(bytes: number): boolean {
-    return bytes <= this.maxBytes / 2;
-  }
-
   recall(traceId: string, late: readonly Span[]): Earlier | undefined {
     const entry = this.entries.get(traceId);
     if (!entry) return undefined;
@@ -69,8 +59,8 @@ export class RecentTraces {
     const clocks = new Map<string, string>();
     for (const id of [...late.flatMap(({ parentId, spanId }) => [parentId ?? spanId, spanId]), LAST_LANES])
       if (known.has(id)) clocks.set(id, known.get(id)!);
-    const said = entry.said === undefined ? undefined : (JSON.parse(entry.said) as Said);
-    return { clocks, spans: entry.request && scanRequest(entry.request).spans, said, parts: entry.parts };
+    const kept = entry.said === undefined ? undefined : { said: JSON.parse(entry.said) as Said, parts: entry.parts };
+    return { clocks, kept };
   }
 
   /** Adds the clocks of `spans`, and the `lanes` that these use, to those already known of their trace. */
@@ -84,10 +74,9 @@ export class RecentTraces {
     const earlier = this.entries.get(traceId);
     if (earlier) this.forget(traceId, earlier);
     const { clocks, clockBytes } = earlier ? this.extended(earlier, spans, lanes) : this.packed(spans, lanes);
-    const request = kept?.request;
     const said = kept && JSON.stringify(kept.said);
-    const bytes = ENTRY_OVERHEAD + clockBytes + (request?.length ?? 0) + (said?.length ?? 0);
-    this.entries.set(traceId, { clocks, clockBytes, parts: kept?.parts ?? 0, request, said, releasedAt: now, bytes });
+    const bytes = ENTRY_OVERHEAD + clockBytes + (said?.length ?? 0);
+    this.entries.set(traceId, { clocks, clockBytes, parts: kept?.parts ?? 0, said, releasedAt: now, bytes });
     this.bytes += bytes;
   }
 

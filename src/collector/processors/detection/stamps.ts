@@ -1,11 +1,10 @@
 // Carries the attributes that analysis wrote on its copies of the spans back to the spans themselves.
 import type { Span } from '../../../core/otlp/span.js';
 import { VECTOR_CLOCK } from '../../../core/races/evidence/trace.js';
-import { asBuffer } from '../../../util/thread.js';
 
 export interface Stamps {
   /** A line with each span's clock, which is JSON and so has no line break of its own. */
-  readonly bytes: Uint8Array;
+  readonly clocks: string;
   /** The few other attributes, each with the position of its span. */
   readonly others: [index: number, key: string, value: string][];
 }
@@ -20,15 +19,14 @@ export function readStamps(spans: readonly Span[]): Stamps {
     }
     return clock;
   });
-  return { bytes: Buffer.from(`${clocks.join('\n')}\n`), others };
+  return { clocks: `${clocks.join('\n')}\n`, others };
 }
 
-export function writeStamps(spans: readonly Span[], { bytes, others }: Stamps): void {
-  const lines = asBuffer(bytes).toString();
+export function writeStamps(spans: readonly Span[], { clocks, others }: Stamps): void {
   let from = 0;
   for (const span of spans) {
-    const to = lines.indexOf('\n', from);
-    if (to > from) span.set(VECTOR_CLOCK, lines.slice(from, to));
+    const to = clocks.indexOf('\n', from);
+    if (to > from) span.set(VECTOR_CLOCK, clocks.slice(from, to));
     from = to + 1;
   }
   for (const [index, key, value] of others) spans[index]!.set(key, value);

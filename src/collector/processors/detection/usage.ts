@@ -16,10 +16,10 @@ export const hasOwnEvents = (spans: readonly Span[]): boolean => spans.some((spa
 export function usageOf(trace: Trace, observed: Observed, rules: Rules): Usage {
   const accesses: AccessCount[] = [];
   const byName = new Map<string, AccessCount[]>();
-  // Reads from a database count only where their trace also writes.
-  const writes = observed.operations.length > 0 || observed.accesses.some(({ access }) => isWrite(access));
+  // Reads from a database count only in a trace that writes, or whose write may be yet to come.
+  const mayWrite = trace.lacksParent || observed.operations.length > 0 || observed.accesses.some(({ access }) => isWrite(access));
   for (const { access, point } of observed.accesses) {
-    if (access.inferred && !writes) continue;
+    if (access.inferred && !mayWrite) continue;
     const name = access.variable.slice(0, 256);
     const pattern = storable(access.inferred?.pattern ?? variablePattern(access.variable));
     const service = storable(trace.spanOf(point.node).process.service);

@@ -45,7 +45,11 @@ export function statementsIn(trace: Trace): Evidence {
     for (const one of unread)
       if (!isDriven || !isOrms(one) || one.cause === 'unknown-system') evidence.unread.push(one);
     const own = markConnections(withoutDoubles(all), around.connectionsTaken);
-    if (own.length > 0) evidence.statements.set(request, own.concat(commitsOf(trace, own, around.commits)));
+    if (own.length > 0)
+      evidence.statements.set(
+        request,
+        around.commits.length > 0 ? own.concat(commitsOf(trace, own, around.commits)) : own,
+      );
   }
   return evidence;
 }
@@ -121,7 +125,8 @@ const verbOf = ({ text }: Statement) => /\w+/.exec(text)?.[0].toLowerCase();
 const isOrms = ({ instrumentation }: Statement | Unread) => instrumentation.isOrm;
 
 /** Where an ORM's span stands around the driver's or beside it, only the driver's counts. */
-function withoutDoubles(all: readonly Statement[]): Statement[] {
+function withoutDoubles(all: Statement[]): Statement[] {
+  if (!all.some((statement) => isOrms(statement) || statement.node.children.length > 0)) return all;
   const driven = new Set(all.filter((statement) => !isOrms(statement)).map(({ engine }) => engine));
   return all.filter((statement, index) => {
     const next = all[index + 1];
@@ -148,7 +153,7 @@ const COMMIT: Sent = { parameters: () => ({ byPosition: [] }), derived: undefine
 
 /** A COMMIT for each of an ORM's commit spans, unless the driver shows its own. It follows the writes that it flushed. */
 function commitsOf(trace: Trace, statements: readonly Statement[], commits: readonly SpanNode[]): Statement[] {
-  const sql = commits.length > 0 ? statements.filter(({ engine }) => isSql(engine)) : [];
+  const sql = statements.filter(({ engine }) => isSql(engine));
   if (sql.length === 0 || sql.some((statement) => /^(commit|rollback)$/.test(verbOf(statement) ?? ''))) return [];
   const flushedUntil = new Map(sql.map(({ node, ran }) => [node.parent, ran.to]));
   return commits.map((node) => {
