@@ -4,7 +4,7 @@ import { runInNewContext } from 'node:vm';
 import { takeMovedBytes } from '../util/thread.js';
 
 const MIB = 2 ** 20;
-const DEAD_BUFFER_BYTES = 6 * MIB;
+const DEAD_BUFFER_BYTES = { quiet: 6 * MIB, busy: 24 * MIB };
 /** A bridge is busy once its load has been high for so long, and stays busy through a lull of the same length. */
 const BUSY_SECONDS = 3;
 /** Each second. With detection and the store on, that is about 2,000 spans of SQL traffic. */
@@ -33,16 +33,16 @@ export function tuneHeap(): void {
   // The rules keep a few of their objects for minutes. V8 would then make all objects of those kinds in the old
   // generation, where the dead ones keep young objects alive. That costs a fifth of the bridge's CPU.
   setFlagsFromString('--no-allocation-site-pretenuring');
-  const newBufferBytes = collectDeadBuffers();
   // The first second holds the start, and does not count.
   let highSeconds = -1;
   let last = process.cpuUsage();
   let bufferBytes = 0;
   let hasWorkers = false;
+  const isBusy = () => highSeconds >= BUSY_SECONDS;
+  const newBufferBytes = collectDeadBuffers(() => DEAD_BUFFER_BYTES[isBusy() ? 'busy' : 'quiet']);
   const apply = () => {
-    const isBusy = highSeconds >= BUSY_SECONDS;
-    sizeHeap(isBusy, bufferBytes);
-    delayOptimising(hasWorkers && !isBusy);
+    sizeHeap(isBusy(), bufferBytes);
+    delayOptimising(hasWorkers && !isBusy());
   };
   apply();
   setInterval(() => {
@@ -78,7 +78,7 @@ function delayOptimising(isLate: boolean): void {
  * V8 would let them pile up and then collect the whole heap. A young collection frees them for far less.
  * Returns a function that gives the bytes of the buffers made since its last call.
  */
-function collectDeadBuffers(): () => number {
+function collectDeadBuffers(allowedBytes: () => number): () => number {
   setFlagsFromString('--expose-gc');
   const collect = runInNewContext('gc') as (options: { type: 'minor' }) => void;
   let [least, last, made] = [Infinity, Infinity, 0];
@@ -87,7 +87,7 @@ function collectDeadBuffers(): () => number {
     made += Math.max(0, outside - last);
     last = outside;
     least = Math.min(least, outside);
-    if (outside - least < DEAD_BUFFER_BYTES) return;
+    if (outside - least < allowedBytes()) return;
     collect({ type: 'minor' });
     least = Infinity;
     last = getHeapStatistics().external_memory;

@@ -14,7 +14,8 @@ import { Journal } from './journal.js';
 import { Outbox, type OutboxOptions } from './outbox.js';
 import type { Queue } from './queue.js';
 
-const TICK_MS = 50;
+/** Traces are released so often within their wait. Each release has a fixed cost, so fewer and larger ones are cheaper. */
+const TICKS = { perWait: 10, leastMs: 50, mostMs: 250 };
 const TIDY_MS = 1000;
 
 /** Trace processors that a receiver runs itself. */
@@ -192,7 +193,13 @@ export class Pipeline {
       // A processor that never waits would otherwise keep the receivers from their turn.
       if (more) await new Promise(setImmediate);
     }
-    if (!this.isStopped) this.timer = setTimeout(() => void this.tick(), this.assembly ? TICK_MS : TIDY_MS);
+    if (!this.isStopped) this.timer = setTimeout(() => void this.tick(), this.assembly ? this.tickMs : TIDY_MS);
+  }
+
+  private get tickMs(): number {
+    const { waitMs, maxWaitMs, minWaitMs = 0 } = (this.options.processor ?? PASS_THROUGH).assembly;
+    const shortestWaitMs = Math.max(minWaitMs, Math.min(waitMs, maxWaitMs));
+    return Math.min(TICKS.mostMs, Math.max(TICKS.leastMs, shortestWaitMs / TICKS.perWait));
   }
 
   private tidy(now: number): void {

@@ -27,7 +27,7 @@ export interface Query {
   readonly sent: Sent;
 }
 
-const queries = new BytesCache<Query>(2 ** 23, (length) => 1024 + 4 * length);
+const queries = new BytesCache<Query>(2 ** 22, (length) => 1024 + 4 * length);
 
 export function queryOf(span: Span, reader: Reader): Query {
   const { bytes, from, to } = span.attributeBounds();
