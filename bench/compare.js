@@ -1,4 +1,4 @@
-// Runs the bridge and a real Collector in turn on the same load. docs/performance.md has the method.
+// Runs the bridge and a real Collector on the same load. docs/performance.md has the method.
 import { cpus, totalmem } from 'node:os';
 import { parseArgs } from 'node:util';
 import { collectorBinary } from '../test/support/collector.js';
@@ -8,57 +8,62 @@ import { medians, trial } from './lib/trial.js';
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,
-  options: { runs: { type: 'string', default: '5' }, alone: { type: 'boolean' }, short: { type: 'boolean' } },
+  options: { runs: { type: 'string', default: '3' }, only: { type: 'string', default: '' } },
 });
 
-const forwarding = (traffic, rate, more) => ({ traffic, rate, warmUp: values.short ? 3 : 5, seconds: 3, ...more });
-// The measurement begins once traces leave as fast as they come.
-const wait = values.short ? 2 : 7;
-const waiting = (traffic, rate, seconds) => ({ traffic, rate, wait, warmUp: wait + 4, seconds });
-const storing = { bridge: configs.byDefault, collector: configs.process.collector };
+/** The ratios of a case are to its first row. */
+const FORWARDING = [
+  ['Collector', configs.forward.collector],
+  ['bridge', configs.forward.bridge],
+];
+const DETECTING = [
+  ['Collector: redact, sample', configs.process.collector],
+  ['Collector: sample', configs.process.collectorWithoutRedaction],
+  ['bridge: scrub, detect, sample', configs.process.bridge],
+  ['bridge: scrub, detect, store', configs.byDefault],
+];
+const forwarding = (traffic, rate, more) => ({ traffic, rate, warmUp: 15, seconds: 8, ...more });
+const detecting = (traffic) => ({ traffic, rate: 8000, wait: 2, warmUp: 55, seconds: 25 });
 
 const CASES = {
-  http: ['Forward, protobuf over HTTP', configs.forward, forwarding('sql', 50_000)],
-  grpc: ['Forward, protobuf over gRPC', configs.forward, forwarding('sql', 50_000, { transport: 'grpc' })],
-  process: ['Scrub, detect, sample, forward', configs.process, waiting('sql', 8000, 6)],
-  default: ['Default config, plus forwarding', storing, waiting('sql', 8000, values.short ? 13 : 26)],
-  'light-http': ['Light: protobuf over HTTP', configs.forward, forwarding('light', 100_000)],
-  'light-grpc': ['Light: protobuf over gRPC', configs.forward, forwarding('light', 100_000, { transport: 'grpc' })],
-  'light-json': ['Light: OTLP/JSON in', configs.forward, forwarding('light', 30_000, { encoding: 'json' })],
-  'light-gzip': ['Light: gzip in and out', configs.forward, forwarding('light', 50_000, { gzip: true })],
-  'light-process': ['Light: scrub, detect, sample, forward', configs.process, waiting('light', 50_000, 5)],
-  'light-default': ['Light: default config, plus forwarding', { bridge: storing.bridge }, waiting('light', 20_000, 5)],
+  reads: ['SQL, mostly reads', DETECTING, detecting('reads')],
+  writes: ['SQL, mostly writes', DETECTING, detecting('writes')],
+  http: ['Forward SQL, protobuf over HTTP', FORWARDING, forwarding('reads', 40_000)],
+  grpc: ['Forward SQL, protobuf over gRPC', FORWARDING, forwarding('reads', 40_000, { transport: 'grpc' })],
+  json: ['Forward light traffic, OTLP/JSON in', FORWARDING, forwarding('light', 20_000, { encoding: 'json' })],
+  gzip: ['Forward light traffic, gzip in and out', FORWARDING, forwarding('light', 20_000, { gzip: true })],
 };
 
 const unknown = positionals.find((name) => !(name in CASES));
 if (unknown) throw new Error(`There is no case "${unknown}". The cases are: ${Object.keys(CASES).join(', ')}.`);
-const commands = { bridge: BRIDGE, collector: values.alone ? undefined : [await collectorBinary({ lean: true })] };
 
-const figures = ({ perCpuSecond, peakMib, p99Ms }) => [
-  Number(perCpuSecond.toPrecision(3)),
-  Math.round(peakMib),
-  p99Ms.toFixed(1),
-];
-function spreadOf(runs) {
-  const thousands = runs.map(({ perCpuSecond }) => Math.round(perCpuSecond / 1000));
-  return `${Math.min(...thousands)}k to ${Math.max(...thousands)}k`;
+const commandOf = async (row) => (row.startsWith('bridge') ? BRIDGE : [await collectorBinary({ lean: true })]);
+const rounded = (number) => Number(number.toPrecision(3)).toLocaleString('en');
+
+/** The programs run at the same time, so that a machine whose speed varies is the same for all. */
+async function runTogether(rows, load) {
+  const commands = [];
+  for (const [row] of rows) commands.push(await commandOf(row));
+  const results = await Promise.all(rows.map(([, config], at) => trial(commands[at], config, load)));
+  return results.map((result) => ({ ...result, ratio: result.perCpuSecond / results[0].perCpuSecond }));
 }
-console.log(
-  `${cpus().length} x ${cpus()[0].model}, ${Math.round(totalmem() / 2 ** 30)} GiB, Node ${process.version}, ${values.runs} runs\n`,
-);
-console.log(
-  '| Work | Spans per CPU-second | Lowest to highest run | Ratio | Peak MiB | Acknowledgement p99, ms |\n| --- | --- | --- | --- | --- | --- |',
-);
+
+const memory = `${Math.round(totalmem() / 2 ** 30)} GiB`;
+console.log(`${cpus().length} x ${cpus()[0].model}, ${memory}, Node ${process.version}, median of ${values.runs} runs`);
 for (const name of positionals.length > 0 ? positionals : Object.keys(CASES)) {
-  const [title, subjects, load] = CASES[name];
-  const results = new Map(Object.keys(subjects).flatMap((subject) => (commands[subject] ? [[subject, []]] : [])));
-  for (let run = 0; run < Number(values.runs); run++) {
-    for (const [subject, list] of results) list.push(await trial(commands[subject], subjects[subject], load));
+  const [title, allRows, load] = CASES[name];
+  const rows = allRows.filter(([row]) => row.includes(values.only));
+  const runs = [];
+  while (runs.length < Number(values.runs)) runs.push(await runTogether(rows, load));
+
+  console.log(`\n| ${title} | Spans per CPU-second | Ratio | Lowest to highest ratio | Peak MiB | Acknowledgement p99, ms |`);
+  console.log('| --- | --- | --- | --- | --- | --- |');
+  for (const [at, [row]] of rows.entries()) {
+    const own = runs.map((run) => run[at]);
+    const { perCpuSecond, ratio, peakMib, p99Ms } = medians(own);
+    const ratios = own.map((result) => result.ratio);
+    const spread = `${Math.min(...ratios).toFixed(2)} to ${Math.max(...ratios).toFixed(2)}`;
+    const cells = [row, rounded(perCpuSecond), ratio.toFixed(2), spread, Math.round(peakMib), Math.round(p99Ms)];
+    console.log(`| ${cells.join(' | ')} |`);
   }
-  const [ours, theirs] = [...results.values()].map(medians);
-  const cell = (index) =>
-    [ours, theirs].flatMap((side) => (side ? figures(side)[index].toLocaleString('en') : [])).join(' / ');
-  const ratio = theirs ? (ours.perCpuSecond / theirs.perCpuSecond).toFixed(2) : '';
-  const spread = [...results.values()].map(spreadOf).join(' / ');
-  console.log(`| ${title} | ${cell(0)} | ${spread} | ${ratio} | ${cell(1)} | ${cell(2)} |`);
 }

@@ -10,7 +10,7 @@ const CASES = {
   default: ['Default config, plus forwarding', configs.byDefault, { warmUp: 8, seconds: 8 }],
 };
 // The backlog holds the traces that wait, and enough more to keep each thread busy.
-const LOAD = { traffic: 'sql', rate: Infinity, wait: 0.5, backlog: 60_000 };
+const LOAD = { traffic: 'writes', rate: Infinity, wait: 0.5, backlog: 60_000 };
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,

@@ -64,7 +64,7 @@ try {
     postgres: cpuSecondsOf(postgres.pid),
   });
 
-  const offering = offer(listen, { traffic: 'sql', rate: RATE, seconds: WARM_UP + WINDOWS * WINDOW + 2 });
+  const offering = offer(listen, { traffic: 'writes', rate: RATE, seconds: WARM_UP + WINDOWS * WINDOW + 2 });
   await sleep(WARM_UP * 1000);
   const windows = [];
   while (windows.length < WINDOWS) {

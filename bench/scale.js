@@ -105,7 +105,7 @@ await measure(`Late spans, ${LATE_SPANS_EACH} at a time`, [2000, 20_000], (size)
 });
 
 const folder = mkdtempSync(join(tmpdir(), 'raceway-bench-'));
-const [requestAt, sizes] = [trafficOf('sql'), values.short ? [20_000, 200_000] : [100_000, 1_000_000]];
+const [requestAt, sizes] = [trafficOf('writes'), values.short ? [20_000, 200_000] : [100_000, 1_000_000]];
 const stores = [];
 let sent = 0;
 /** Returns how many spans it wrote. */

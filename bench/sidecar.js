@@ -11,10 +11,9 @@ const { values, positionals } = parseArgs({
 });
 const load = { rate: 1000, warmUp: 10, seconds: Number(positionals[0] ?? 140) };
 const CASES = [
-  ['Forward', forward.bridge, 'sql'],
-  ['Default config, plus forwarding', byDefault, 'sql'],
-  ['Light: forward', forward.bridge, 'light'],
-  ['Light: default config, plus forwarding', byDefault, 'light'],
+  ['Forward', forward.bridge, 'reads'],
+  ['Default config and forwarding, mostly reads', byDefault, 'reads'],
+  ['Default config and forwarding, mostly writes', byDefault, 'writes'],
 ];
 
 const trials = CASES.map(() => []);

@@ -54,15 +54,18 @@ const redaction = {
   summary: 'silent',
 };
 
+const samplingCollector = (processors) => (place) =>
+  collectorPipeline(
+    place,
+    { ...processors, tail_sampling: { ...keepAll(place), num_traces: 100_000 }, batch },
+    { queue: { storage: 'file_storage' }, extensions: { file_storage: { directory: place.folder } } },
+  );
+
 export const process = {
   bridge: (place) =>
     pipeline(place, { pii: {}, raceway: { wait: waitOf(place) }, tail_sampling: keepAll(place), batch }),
-  collector: (place) =>
-    collectorPipeline(
-      place,
-      { redaction, tail_sampling: { ...keepAll(place), num_traces: 100_000 }, batch },
-      { queue: { storage: 'file_storage' }, extensions: { file_storage: { directory: place.folder } } },
-    ),
+  collector: samplingCollector({ redaction }),
+  collectorWithoutRedaction: samplingCollector({}),
 };
 
 /** config/default.yaml on the benchmark's ports, with an exporter added. */

@@ -7,8 +7,14 @@ import { STACKS } from './stacks.js';
 const [REQUESTS, SPANS_EACH] = [24, 512];
 const ROUND_MS = 4000;
 const STATEMENT_MS = 0.4;
-/** The share of users whose request arrives twice at once, so that the two work on the same rows. */
-const DOUBLED = 0.3;
+/**
+ * `readOnly` is the share of requests that only read. `doubled` is the share of the other requests that arrive twice at
+ * once, and so race.
+ */
+export const MIXES = {
+  reads: { readOnly: 0.9, doubled: 0.05 },
+  writes: { readOnly: 0.25, doubled: 0.3 },
+};
 /** The share of requests on an instance that records bound values. */
 const WITH_VALUES = 0.4;
 /** The share of requests that end in an exception, where the stack records those. */
@@ -101,15 +107,17 @@ function trace(service, route, { row, showsValues }, from) {
 }
 
 /** The spans of each request of a round. A trace may be cut between two requests, as an SDK's batches cut it. */
-export function sqlRequests() {
+export function sqlRequests({ readOnly, doubled }) {
   const spans = [];
   const total = REQUESTS * SPANS_EACH;
   for (let serial = 100; spans.length < total - 100; serial++) {
     const service = pickService();
-    const [route, from] = [pick(service.routes), (ROUND_MS * spans.length) / total + random()];
+    const writes = random() >= readOnly;
+    const route = pick(service.routes.filter((candidate) => candidate.writes === writes));
+    const from = (ROUND_MS * spans.length) / total + random();
     const user = { row: `${ROUND_MARK}${serial}`, showsValues: random() < WITH_VALUES };
     spans.push(...trace(service, route, user, from));
-    if (random() < DOUBLED) spans.push(...trace(service, route, user, from + random() / 4));
+    if (writes && random() < doubled) spans.push(...trace(service, route, user, from + random() / 4));
   }
   return Array.from({ length: REQUESTS }, (_, at) => spans.slice(at * SPANS_EACH, (at + 1) * SPANS_EACH));
 }
