@@ -1,14 +1,13 @@
 import { shortened } from '../../detach.js';
 import { READERS } from '../evidence/readers/index.js';
 import { STANDARD } from '../evidence/readers/reader.js';
-import type { Unread } from '../evidence/statement.js';
 import type { Gap } from '../history/access.js';
 
 /** How many statements of one instrumentation could not be judged for one cause. */
 export interface GapCount {
   readonly cause: Gap['cause'];
   readonly instrumentation: string;
-  /** These two are set for statements that were not read at all, as far as the spans name them. */
+  /** Set for statements that were not read at all, if the spans name it. */
   readonly system?: string;
   readonly service?: string;
   statements: number;
@@ -30,7 +29,8 @@ const shown = (name: string) => shortened(name, MAX_NAME).replace(/\p{C}/gu, '\u
 /** Adds gaps to their counts. */
 export function countGaps(counts: GapCount[], gaps: readonly Gap[]): GapCount[] {
   for (const gap of gaps) {
-    const { system, service }: Partial<Unread> = 'service' in gap ? gap : {};
+    const { service } = gap;
+    const system = 'system' in gap ? gap.system : undefined;
     addCount(counts, {
       cause: gap.cause,
       instrumentation: gap.instrumentation.name,

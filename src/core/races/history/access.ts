@@ -121,7 +121,12 @@ export interface PlacedHold {
 
 /** Why statements could not be judged. */
 export type Gap =
-  Unread | { readonly cause: 'hidden-values' | 'no-request'; readonly instrumentation: Instrumentation };
+  | Unread
+  | {
+      readonly cause: 'hidden-values' | 'no-request';
+      readonly instrumentation: Instrumentation;
+      readonly service: string;
+    };
 
 /** All that a trace says about shared state. */
 export class Observed {

@@ -23,7 +23,8 @@ export function recordDatabases(trace: Trace, rules: Rules, into: Observed): voi
     recorder.finish();
 
     if (!(trace.spanOf(request.entry).marks & Mark.Database)) into.requests.push(request);
-    else if (touched.includes(true)) into.gaps.push({ cause: 'no-request', instrumentation: own[0]!.instrumentation });
+    else if (touched.includes(true))
+      into.gaps.push({ cause: 'no-request', instrumentation: own[0]!.instrumentation, service: recorder.service });
     const shape = recorder.lastCheck?.shape;
     if (shape && isRefusal(recorder.status())) into.refusals.push({ request, shape });
   }

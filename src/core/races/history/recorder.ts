@@ -2,6 +2,8 @@ import type { Point, Request } from '../../causality/model.js';
 import { detached } from '../../detach.js';
 import { memoized } from '../../memo.js';
 import { firstText } from '../../otlp/values.js';
+import { shortenColumnLists } from '../../sql/column-lists.js';
+import { MAX_STATEMENT_LENGTH } from '../../sql/statements.js';
 import type { Statement } from '../evidence/statement.js';
 import type { Trace } from '../evidence/trace.js';
 import type { Rules } from '../race.js';
@@ -19,7 +21,12 @@ import { lockAccess } from './nested-locks.js';
 import type { Basis, Cell, Read, Transaction, Write } from './operations.js';
 import type { Subject } from './rows.js';
 
-const MAX_SHOWN = 600;
+/** A longer statement is shown with short lists of columns. */
+const MAX_WHOLE = 300;
+/** What stays of a statement that is too long even then. Its end says which rows it means. */
+const SHOWN_START = 500;
+const SHOWN_END = 1500;
+const SQL_WITH_COLUMNS = /^(?:\/\*[^*]*\*\/ ?|\()*(?:select|with|insert|update|delete)\b/i;
 const MAX_SENDERS = 8;
 
 /** A statement as it ran on one row, one key or the rows of one predicate. */
@@ -258,16 +265,21 @@ export class Recorder {
     if (ran.from >= (this.lastCheck?.time ?? 0)) this.lastCheck = { shape, time: ran.from };
   }
 
+  get service(): string {
+    return this.trace.spanOf(this.request.entry).process.service;
+  }
+
   count(statement: Statement, outcome: 'skipped' | 'shown' | 'hidden'): void {
     const { statements, gaps } = this.observed;
     statements[outcome === 'skipped' ? 'skipped' : 'understood']++;
     if (outcome === 'skipped') {
-      const { instrumentation, system, node } = statement;
+      const { instrumentation, system } = statement;
       statements.notUnderstood.push(statement);
-      gaps.push({ cause: 'not-understood', instrumentation, system, service: this.trace.spanOf(node).process.service });
+      gaps.push({ cause: 'not-understood', instrumentation, system, service: this.service });
     }
     if (outcome === 'shown') statements.withValues++;
-    if (outcome === 'hidden') gaps.push({ cause: 'hidden-values', instrumentation: statement.instrumentation });
+    if (outcome === 'hidden')
+      gaps.push({ cause: 'hidden-values', instrumentation: statement.instrumentation, service: this.service });
   }
 }
 
@@ -291,8 +303,9 @@ const isFromDatabase = ({ source, kind }: Cell) => source === 'computed' || sour
 const isHidden = ({ source, value }: Cell) => source === 'sent' && value === undefined;
 
 const shown = memoized((text) => {
-  const line = text.length > 8 * MAX_SHOWN || !/\s\s|[^\S ]|^ | $/.test(text) ? text : text.replace(/\s+/g, ' ').trim();
-  // The end of a statement says which rows it means.
-  const cut = line.length > MAX_SHOWN ? `${line.slice(0, MAX_SHOWN / 2)} … ${line.slice(-MAX_SHOWN / 2)}` : line;
-  return detached(cut, 2 * MAX_SHOWN);
+  const isRead = text.length <= MAX_STATEMENT_LENGTH;
+  let line = isRead && /\s\s|[^\S ]|^ | $/.test(text) ? text.replace(/\s+/g, ' ').trim() : text;
+  if (isRead && line.length > MAX_WHOLE && SQL_WITH_COLUMNS.test(line)) line = shortenColumnLists(line);
+  if (line.length > SHOWN_START + SHOWN_END) line = `${line.slice(0, SHOWN_START)} … ${line.slice(-SHOWN_END)}`;
+  return detached(line, line.length);
 }, 2 ** 20);
