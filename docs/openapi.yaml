@@ -40,7 +40,7 @@ paths:
         - name: q
           in: query
           schema: { type: string }
-          description: A case-insensitive substring of the variable, a route, the explanation or the note.
+          description: An id, a type, or a part of the variable, a route, a location, the explanation or a note, in any case.
         - { $ref: '#/components/parameters/status' }
         - { $ref: '#/components/parameters/environment' }
         - { $ref: '#/components/parameters/version' }
@@ -161,7 +161,7 @@ paths:
             name: example,
             in: query,
             schema: { type: string },
-            description: The key of an example. The first if unknown.,
+            description: The key of an example. 404 if it is no longer kept.,
           }
       responses:
         '200':
@@ -192,7 +192,7 @@ paths:
         - name: q
           in: query
           schema: { type: string }
-          description: A case-insensitive substring of the variable, a route, the explanation or the note.
+          description: An id, a type, or a part of the variable, a route, a location, the explanation or a note, in any case.
         - { $ref: '#/components/parameters/status' }
         - { $ref: '#/components/parameters/environment' }
         - { $ref: '#/components/parameters/version' }
@@ -1356,7 +1356,8 @@ paths:
                               { enum: [hidden-values, no-request, no-system, no-text, unknown-system, not-understood] }
                             instrumentation: { type: string }
                             system: { type: string, description: For statements that were not read. }
-                            service: { type: string, description: For statements that were not read. }
+                            service: { type: string }
+                            last_seen: { type: string, format: date-time }
                             statements: { type: integer }
                             description: { type: string }
                             fix: { type: string, description: The setting to change. }
@@ -1677,6 +1678,55 @@ paths:
                       error: { type: 'null' },
                     },
                 }
+        default: { $ref: '#/components/responses/Failure' }
+  /api/breakpoints/{id}/restore:
+    post:
+      tags: [snapshots]
+      operationId: restoreBreakpoint
+      summary: Takes back the deletion of a breakpoint, within 30 days
+      parameters:
+        - { name: id, in: path, required: true, schema: { type: string } }
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [success, data, error]
+                properties:
+                  success: { const: true }
+                  data: { $ref: '#/components/schemas/Breakpoint' }
+                  error: { type: 'null' }
+        default: { $ref: '#/components/responses/Failure' }
+  /sdk/proofs:
+    post:
+      tags: [races]
+      operationId: importProofs
+      summary: Stores the races, predictions and trials of a JSON report of explore or prove
+      description: OTLP/HTTP receivers serve it too. `raceway-bridge import` calls it.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: { type: object, required: [races, proofs] }
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [success, data, error]
+                properties:
+                  success: { const: true }
+                  data:
+                    type: object
+                    properties:
+                      races: { type: integer }
+                      predictions: { type: integer }
+                      not_reproduced: { type: integer }
+                  error: { type: 'null' }
         default: { $ref: '#/components/responses/Failure' }
   /api/breakpoints/{id}:
     patch:
@@ -2094,7 +2144,9 @@ components:
             enabled: { type: boolean },
             capture_count: { type: integer },
             origin: { enum: [api, code] },
-            status: { enum: ['', armed, not_loaded, never_runs, too_hot] },
+            status: { enum: ['', armed, not_loaded, never_runs, too_hot, unknown_variable] },
+            unknown_variables:
+              { type: array, items: { type: string }, description: The names in its condition that were not in scope. },
             created_at: { type: string },
           },
       }
@@ -2204,7 +2256,9 @@ components:
         accesses: { type: array, items: { $ref: '#/components/schemas/Access' } }
         silenced: { type: string, description: The reason given in the config for accepting it. }
         status: { $ref: '#/components/schemas/Status' }
-        note: { type: [string, 'null'] }
+        note: { type: [string, 'null'], description: The latest note. }
+        notes: { $ref: '#/components/schemas/Notes' }
+        proofs: { $ref: '#/components/schemas/Proofs' }
         decided_at: { type: [string, 'null'], format: date-time, description: When somebody last set the status. }
         resolved_in: { $ref: '#/components/schemas/ResolvedIn' }
         regression: { $ref: '#/components/schemas/Regression' }
@@ -2275,7 +2329,9 @@ components:
           description: The schedule that would do the harm. Side A was seen, and side B is a copy of it.
         silenced: { type: string, description: The reason given in the config for accepting it. }
         status: { $ref: '#/components/schemas/Status' }
-        note: { type: [string, 'null'] }
+        note: { type: [string, 'null'], description: The latest note. }
+        notes: { $ref: '#/components/schemas/Notes' }
+        proofs: { $ref: '#/components/schemas/Proofs' }
         decided_at: { type: [string, 'null'], format: date-time, description: When somebody last set the status. }
         resolved_in: { $ref: '#/components/schemas/ResolvedIn' }
         regression: { $ref: '#/components/schemas/Regression' }
@@ -2286,6 +2342,24 @@ components:
           type: array
           items: { $ref: '#/components/schemas/Example' }
           description: Only from /api/predictions/{id}. There is one.
+    Notes:
+      type: array
+      description: Every note so far, the oldest first.
+      items:
+        type: object
+        required: [text, time, status]
+        properties:
+          text: { type: string }
+          time:
+            { type: [string, 'null'], format: date-time, description: Null for a note of store format 5 or earlier. }
+          status: { enum: [open, resolved, ignored, null], description: The status that was set with it. }
+    Proofs:
+      type: array
+      description: The imported trials that proved a finding, or that did not reproduce a prediction.
+      items:
+        description: An entry of a JSON report's `proofs`, which docs/prove.md describes, with `imported_at`.
+        type: object
+        required: [requests, operations, operation_id, outcome, notes, imported_at]
     Status:
       enum: [open, resolved, ignored, regressed]
       description: A resolved finding that happens again becomes regressed. docs/triage.md has the rule.
@@ -2301,7 +2375,12 @@ components:
       description: Needs a status or a note. What is left out stays as it is.
       properties:
         status: { enum: [open, resolved, ignored] }
-        note: { type: [string, 'null'], maxLength: 4000, description: Null or an empty text removes the note. }
+        note:
+          {
+            type: [string, 'null'],
+            maxLength: 4000,
+            description: Is added to `notes`. Null or an empty text clears `note`.,
+          }
         release:
           type: [string, 'null']
           description:
@@ -2386,6 +2465,7 @@ components:
               items: { type: string }
               description: The index is partial, over the rows in which these columns are NULL.
             text: { type: string, description: The end of the suggestion. }
+        is_imported: { type: boolean, description: It comes from a report of explore or prove. }
         is_refused:
           type: boolean
           description:
@@ -2440,6 +2520,9 @@ components:
               offset_ms: { type: number }
               duration_ms: { type: number }
         location: { type: [string, 'null'] }
+        row:
+          enum: [first, second]
+          description: Which of two rows a lock is on, where hidden values give both one name.
         source_url: { type: string, description: A link to the location in the source. }
         version: { type: string, description: From `service.version`. }
         repository: { type: string, description: From `vcs.repository.url.full`. }

@@ -8,6 +8,7 @@ import { loadFindings } from './findings.js';
 import { lookUpFindings, lookUpPredictions, type RelatedPredictions } from './lookup.js';
 import { type Extent, extentOf } from './periods.js';
 import { loadPredictions } from './predictions.js';
+import { ProofStore } from './proofs.js';
 import { loadRollups, type Rollup, type RollupKind } from './rollups.js';
 import { racing, spansIn, summaryOf, TRACE_COLUMNS, type TraceRow } from './rows.js';
 import { sample } from './sample.js';
@@ -26,9 +27,11 @@ import { type Kind, StatusStore } from './triage/statuses.js';
 
 export class SqlReader implements StoreReader {
   readonly statuses: StatusStore;
+  readonly proofs: ProofStore;
 
   constructor(protected readonly engine: Engine) {
     this.statuses = new StatusStore(engine);
+    this.proofs = new ProofStore(engine);
   }
 
   trace(traceId: string): Promise<StoredTrace | undefined> {

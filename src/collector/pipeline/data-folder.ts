@@ -105,7 +105,7 @@ function makePrivate(path: string, log: Log): void {
   if (
     !fs
       .readdirSync(path)
-      .every((name) => /^(\.gitignore$|lost\+found$|lock|pipelines$|store|skipped-|keys$)/.test(name))
+      .every((name) => /^(\.gitignore$|lost\+found$|lock|pipelines$|store|skipped-|keys$|notices\.)/.test(name))
   )
     return;
   try {

@@ -22,7 +22,7 @@ export class Scrubber {
   private readonly kinds: ReadonlySet<string>;
 
   constructor(
-    private readonly patterns: readonly Pattern[],
+    readonly patterns: readonly Pattern[],
     /** Without one no marker has a hash, since anyone could test a guess against it. */
     private readonly key: string | undefined,
     private readonly onMarker: (kind: string, text: string) => void = () => undefined,

@@ -73,7 +73,7 @@ export function serveHttp(config: z.output<typeof httpSchema>, context: Context,
     if (!shortcuts.has(path)) shortcuts.set(path, answer);
   }
   // An application is given one address and one token.
-  router.use('/sdk/snapshots', (request, response, next) => {
+  router.use('/sdk', (request, response, next) => {
     try {
       admit(request);
       next();

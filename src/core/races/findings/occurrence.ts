@@ -54,6 +54,8 @@ export interface Example<Sureness extends Certainty = Confidence> {
   readonly advised_index?: Fix['index'];
   /** The database refused the write, so a request failed and the data is right. */
   readonly is_refused?: boolean | undefined;
+  /** It comes from a report of `explore` or `prove`, so the store need not have its traces. */
+  readonly is_imported?: boolean | undefined;
   readonly accesses: AccessView[];
 }
 

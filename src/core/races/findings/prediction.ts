@@ -11,7 +11,7 @@ import type { Signal } from './risk.js';
 
 export const RISKS = ['high', 'low'] as const;
 /** Fractions of a point only break ties. */
-const HIGH_RISK = 3;
+export const HIGH_RISK = 3;
 const MAX_ROUTES = 128;
 
 /** A race that one request has shown to be possible, as it travels through queues and into the store. */

@@ -13,12 +13,22 @@ const MAX_ENVIRONMENTS = 50;
 
 export interface Triage {
   readonly status: Status;
+  /** The latest note, unless it has been cleared. */
   readonly note?: string | undefined;
+  /** Every note so far, the oldest first. Store format 5 kept only `note`. */
+  readonly notes?: readonly Note[] | undefined;
   /** When a person last set the status. */
   readonly decidedAt: number;
   /** The last release of each service that may still have the bug. With none, any new occurrence is a regression. */
   readonly resolvedIn?: readonly ServiceVersion[] | undefined;
   readonly regression?: Regression | undefined;
+}
+
+interface Note {
+  readonly text: string;
+  readonly time?: number | undefined;
+  /** The status that was set with it. */
+  readonly status?: Status | undefined;
 }
 
 interface Regression {
@@ -38,6 +48,7 @@ interface RegressedEnvironment {
 /** What is left out stays as it is. */
 export interface Change {
   readonly status?: (typeof DECISIONS)[number] | undefined;
+  /** Is added to the notes. Null or an empty text clears `note`, and leaves the history. */
   readonly note?: string | null | undefined;
   /** For `resolved`. If left out, the latest release in which it was seen. With null, releases do not matter. */
   readonly release?: string | null | undefined;
@@ -51,16 +62,24 @@ export function changed(
   sinceOf: SinceOf,
   now: number,
 ): Triage {
-  const kept = note === undefined ? old?.note : note || undefined;
-  if (!status) return { status: 'open', decidedAt: now, ...old, note: kept };
-  if (status !== 'resolved' || release === null) return { status, note: kept, decidedAt: now };
+  const notes = [...notesOf(old)];
+  // A request that is sent again must not add its note twice.
+  if (note && (note !== notes.at(-1)?.text || status !== notes.at(-1)?.status))
+    notes.push({ text: note, time: now, status });
+  const noted = { note: note === undefined ? old?.note : note || undefined, notes };
+  if (!status) return { status: 'open', decidedAt: now, ...old, ...noted };
+  if (status !== 'resolved' || release === null) return { status, ...noted, decidedAt: now };
   const latest = latestOf(seen.versions.map((entry) => ({ ...entry, since: sinceOf(entry) ?? entry.since })));
   // Services are versioned apart, so a name is for those that have had it. One that none has had is for all.
   const named = release === undefined ? [] : seen.services.map((service) => ({ service, version: release }));
   const known = named.filter((entry) => sinceOf(entry) !== undefined);
   const chosen = known.length > 0 ? known : named;
   const others = latest.filter(({ service }) => !chosen.some((entry) => entry.service === service));
-  return { status, note: kept, decidedAt: now, resolvedIn: [...chosen, ...others] };
+  return { status, ...noted, decidedAt: now, resolvedIn: [...chosen, ...others] };
+}
+
+export function notesOf(triage: Triage | undefined): readonly Note[] {
+  return triage?.notes ?? (triage?.note ? [{ text: triage.note }] : []);
 }
 
 /** A full list stays as it is: there may have been more causes, so it can no longer be disproved. */
@@ -122,6 +141,11 @@ export function statusOf(triage: Triage | undefined) {
   return {
     status,
     note,
+    notes: notesOf(triage).map((entry) => ({
+      text: entry.text,
+      time: entry.time === undefined ? null : isoTime(entry.time),
+      status: entry.status ?? null,
+    })),
     decided_at: decidedAt === undefined ? null : isoTime(decidedAt),
     resolved_in: resolvedIn,
     regression: regression

@@ -60,6 +60,7 @@ describe('a finding of two services that was resolved at time 100', () => {
     expect(changed(resolved, { note: 'see the ticket' }, seen, sinceOf, 300)).toEqual({
       ...resolved,
       note: 'see the ticket',
+      notes: [{ text: 'see the ticket', time: 300 }],
     });
     const ignored = changed(resolved, { status: 'ignored' }, seen, sinceOf, 100);
     expect(afterOccurrence(ignored, { key: 'k', time: 200, sides: [side('shop a3')] }, sinceOf)).toBe(ignored);
