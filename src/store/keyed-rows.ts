@@ -1,7 +1,7 @@
 import type { Sql } from './engine.js';
 
 /** An application has far fewer. Only routes or versions with endless names reach these. */
-const LIMITS = { facts: 50_000, releases: 50_000 };
+const LIMITS = { facts: 50_000, releases: 50_000, proofs: 5000 };
 
 /** Inserts or renews rows that start with `id` and `stored_at`, and drops the oldest beyond the table's limit. */
 export async function upsertCapped(sql: Sql, table: keyof typeof LIMITS, rows: unknown[][], more = ''): Promise<void> {

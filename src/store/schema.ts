@@ -170,6 +170,15 @@ export function migrations({ serial, integer, real, bytes, keyed }: ColumnTypes)
     CREATE INDEX alerts_by_priority ON alerts (webhook, parked, priority, due_at, finding);
     ALTER TABLE webhooks ADD COLUMN holds TEXT NOT NULL DEFAULT '[]';
     `,
+    `
+    -- From this format on, a body in triage has a history of notes. One without it has its only note as that history.
+
+    CREATE TABLE deleted_breakpoints (id TEXT PRIMARY KEY, deleted_at ${integer} NOT NULL, body TEXT NOT NULL);
+
+    -- What explore and prove have tried. A trial that was not reproduced has no finding.
+    CREATE TABLE proofs (id TEXT PRIMARY KEY, stored_at ${integer} NOT NULL, finding TEXT, body TEXT NOT NULL);
+    CREATE INDEX proofs_by_finding ON proofs (finding);
+    `,
   ];
 }
 

@@ -73,12 +73,25 @@ export class SnapshotStore {
     });
   }
 
-  /** Its snapshots stay. */
-  remove(id: string): Promise<Breakpoint | undefined> {
+  /** Its snapshots stay, and it can be restored for as long as they do. */
+  remove(id: string, now: number): Promise<Breakpoint | undefined> {
     return this.engine.write(async (sql) => {
       const old = await breakpointIn(sql, id);
       await sql.run('DELETE FROM breakpoints WHERE id = ?', id);
+      if (old) await sql.insert('deleted_breakpoints', [[id, now, JSON.stringify(old)]]);
       return old;
+    });
+  }
+
+  /** Takes back a removal. `checkRoom` gets the service's other breakpoints, and throws to refuse. */
+  restore(id: string, checkRoom: (existing: Breakpoint[]) => void): Promise<Breakpoint | undefined> {
+    return this.engine.write(async (sql) => {
+      await sql.lockShared();
+      const [deleted] = await bodies<Breakpoint>(sql, 'deleted_breakpoints WHERE id = ?', id);
+      if (!deleted) return breakpointIn(sql, id);
+      checkRoom(await bodies<Breakpoint>(sql, 'breakpoints WHERE service = ?', deleted.service_name));
+      await sql.run('DELETE FROM deleted_breakpoints WHERE id = ?', id);
+      return save(sql, deleted);
     });
   }
 
@@ -164,6 +177,7 @@ export class SnapshotStore {
   prune(now: number, maxBytes: number): Promise<void> {
     return this.engine.write(async (sql) => {
       await sql.run('DELETE FROM breakpoints WHERE expires_at < ?', now - RETENTION_MS);
+      await sql.run('DELETE FROM deleted_breakpoints WHERE deleted_at < ?', now - RETENTION_MS);
       await sql.run('DELETE FROM listeners WHERE seen_at < ?', now - RETENTION_MS);
       await sql.run('DELETE FROM snapshots WHERE stored_at < ?', now - RETENTION_MS);
       const sums = 'SELECT id, sum(bytes) OVER (ORDER BY id DESC) AS newer FROM snapshots';

@@ -6,6 +6,7 @@ import type { Displaced } from './bounds.js';
 import type { Page } from './engine.js';
 import type { RelatedPredictions } from './lookup.js';
 import type { Extent } from './periods.js';
+import type { ProofStore } from './proofs.js';
 import type { Rollup, RollupKind } from './rollups.js';
 import type { SnapshotStore } from './snapshots.js';
 import type { TraceSummary } from './summary.js';
@@ -80,6 +81,7 @@ export interface ServiceTotals {
 
 export interface StoreReader {
   readonly statuses: StatusStore;
+  readonly proofs: ProofStore;
   trace(traceId: string): Promise<StoredTrace | undefined>;
   /** Empty for a trace that is not there. */
   spansOf(traceId: string): Promise<Span[]>;

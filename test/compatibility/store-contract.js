@@ -57,6 +57,29 @@ export function migrationContract(openFrom) {
     ]);
   });
 
+  it('a store of format 5 keeps its note as the first of a history, and its breakpoint can be deleted and restored', async () => {
+    const triage = { status: 'ignored', note: 'harmless', decidedAt: 0 };
+    const [{ id }] = races;
+    const statuses = {
+      table: 'triage',
+      columns: ['kind', 'id', 'body'],
+      rows: [['finding', id, JSON.stringify(triage)]],
+    };
+    const store = await openFrom(5, [...releasedRows(5), statuses]);
+    await decide(store, { note: 'or not' }, { id });
+    expect((await listed(store)).find((race) => race.id === id)).toMatchObject({
+      status: 'ignored',
+      note: 'or not',
+      notes: [{ text: 'harmless', time: null }, { text: 'or not' }],
+      proofs: [],
+    });
+    const [breakpoint] = await store.snapshots.breakpoints();
+    await store.snapshots.remove(breakpoint.id, 0);
+    expect(await store.snapshots.breakpoints()).toEqual([]);
+    await store.snapshots.restore(breakpoint.id, () => undefined);
+    expect(await store.snapshots.breakpoints()).toEqual([breakpoint]);
+  });
+
   it.each([1, 2, 3])(
     'a store of format %i with the data of 8f2d11e opens whole, and can be triaged',
     async (version) => {

@@ -43,6 +43,7 @@ const OWN_STEPS = [
   [counted('predictions', 'octet_length(body)')],
   [counted('raced_requests', '250'), counted('raced_users', '150')],
   [counted('aliases', '150')],
+  [counted('proofs', 'octet_length(body)')],
 ];
 
 export const MIGRATIONS = migrations({

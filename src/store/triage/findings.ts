@@ -102,6 +102,7 @@ export async function forgetRecords(sql: Sql, kind: Kind, ids: readonly string[]
   await sql.run(`DELETE FROM aliases WHERE kind = ? AND id ${inList}`, kind, JSON.stringify(ids));
   if (kind === 'prediction') return;
   await sql.run(`DELETE FROM raced_users WHERE finding ${inList}`, JSON.stringify(ids));
+  await sql.run(`DELETE FROM proofs WHERE finding ${inList}`, JSON.stringify(ids));
   await deleteAlerts(sql, ids);
 }
 

@@ -1,4 +1,4 @@
-import { type Change, changed, STATUSES, statusOf, type Triage } from '../../core/races/findings/triage.js';
+import { type Change, changed, notesOf, STATUSES, statusOf, type Triage } from '../../core/races/findings/triage.js';
 import type { DatedVersion } from '../../core/races/findings/versions.js';
 import type { Engine, Sql } from '../engine.js';
 import { parseStored } from '../rows.js';
@@ -43,7 +43,7 @@ export async function saveStatuses(sql: Sql, kind: Kind, statuses: ReadonlyMap<s
     kind,
     JSON.stringify([...statuses.keys()]),
   );
-  const telling = [...statuses].filter(([, { status, note }]) => status !== 'open' || note !== undefined);
+  const telling = [...statuses].filter(([, triage]) => triage.status !== 'open' || notesOf(triage).length > 0);
   await sql.insert(
     'triage',
     telling.map(([id, triage]) => [kind, id, JSON.stringify(triage)]),

@@ -35,6 +35,18 @@ export function triageContract(open) {
     return store;
   };
 
+  it('notes are a history that no later change overwrites, and a repeated request adds none', async () => {
+    const store = await storeWith(racing(0));
+    await Promise.all(['one', 'two'].map((note) => decide(store, { note })));
+    for (let time = 0; time < 2; time++) await decide(store, { status: 'resolved', note: 'three' });
+    await put(store, racing(2 * HOUR));
+    expect(await first(store)).toMatchObject({ status: 'regressed', note: 'three' });
+    await decide(store, { status: 'open', note: null });
+    const { note, notes } = await first(store);
+    expect([note, notes.map(({ text }) => text).sort()]).toEqual([null, ['one', 'three', 'two']]);
+    expect(notes[2]).toEqual({ text: 'three', status: 'resolved', time: new Date(EPOCH + HOUR).toISOString() });
+  });
+
   describe('a resolved finding', () => {
     it('regresses when it happens again, and not when older spans come late', async () => {
       const store = await storeWith(racing(0));
