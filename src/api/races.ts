@@ -1,12 +1,12 @@
 import type { Finding } from '../core/races/findings/finding.js';
-import { markedName } from '../core/races/findings/markers.js';
 import { RISKS } from '../core/races/findings/prediction.js';
 import { STATUSES } from '../core/races/findings/triage.js';
 import { type Certainty, CONFIDENCES, RACE_TYPES } from '../core/races/race.js';
 import { toUuid } from '../core/raceway-events/event.js';
 import { bugReport } from './findings/bug-report.js';
 import { FINDINGS, isOpen, type List, oneOf, PREDICTIONS, type Shown } from './findings/lists.js';
-import { withSourceUrls } from './findings/source-links.js';
+import { searchFor } from './findings/search.js';
+import { withSteps } from './findings/steps.js';
 import { ApiError, type Queries, type Query, type Sources, traceIdOf } from './query.js';
 
 /** The findings that the config does not accept: all of them, or those of one trace. */
@@ -56,9 +56,8 @@ function statusesIn(query: Query): string[] {
 function pageOf(query: Query, { sourceLinks }: Sources) {
   const { offset, limit, describe } = query.page();
   const service = query.text('service');
-  const search = query.text('q') ?? '';
-  // A finding shows a marker in place of a random value, and is still found by that value.
-  const texts = [search, markedName(search)].map((text) => text.toLowerCase());
+  const search = query.text('q');
+  const isFound = search ? searchFor(search) : () => true;
   const [severity, type] = [query.choice('severity', ['critical', 'warning']), query.choice('type', RACE_TYPES)];
   const [environment, version] = [query.text('environment'), query.text('version')];
   const [silenced, statuses] = [query.choice('silenced', ['include', 'only']), statusesIn(query)];
@@ -68,10 +67,7 @@ function pageOf(query: Query, { sourceLinks }: Sources) {
     (!type || item.type === type) &&
     (!environment || item.environments.includes(environment)) &&
     (!version || item.versions.includes(version)) &&
-    (!search ||
-      [item.variable, item.pattern, item.explanation, item.note ?? '', ...item.routes].some((part) =>
-        texts.some((text) => part.toLowerCase().includes(text)),
-      ));
+    isFound(item);
   const hasStatus = ({ status }: Shown) => statuses.length === 0 || statuses.includes(status);
   return <Item extends Shown>(all: readonly Item[], isWanted: (item: Item) => boolean) => {
     const matching = all.filter((item) => matches(item) && isWanted(item));
@@ -80,7 +76,7 @@ function pageOf(query: Query, { sourceLinks }: Sources) {
     const namesIn = (key: 'environments' | 'versions') => [...new Set(all.flatMap((item) => item[key]))].sort();
     const countOf = (wanted: string) => [wanted, listed.filter(({ status }) => status === wanted).length] as const;
     return {
-      items: items.slice(offset, offset + limit).map((item) => withoutExamples(withSourceUrls(item, sourceLinks))),
+      items: items.slice(offset, offset + limit).map((item) => withoutExamples(withSteps(item, sourceLinks))),
       total: items.length,
       silenced: matching.filter((item) => !isOpen(item) && hasStatus(item)).length,
       statuses: Object.fromEntries(STATUSES.map(countOf)),
@@ -98,7 +94,9 @@ function detailQueries<Item extends Shown>(list: List<Item>): Queries {
 
     async [`/${list.path}/:id/report`](query, sources) {
       const [item, key] = [await oneOf(list, sources, query.params.id!), query.text('example')];
-      return { markdown: bugReport(item, item.examples.find((example) => example.key === key) ?? item.examples[0]!) };
+      const example = item.examples.find((kept) => key === undefined || kept.key === key);
+      if (!example) throw new ApiError(404, 'this example is no longer kept, since newer ones have taken its place');
+      return { markdown: bugReport(item, example) };
     },
   };
 }

@@ -185,7 +185,9 @@ experimenting('explore')
 
 program
   .command('import')
-  .description('send saved telemetry to a running bridge; its token, if any, goes in RACEWAY_BRIDGE_TOKEN')
+  .description(
+    'send saved telemetry, or a JSON report of explore or prove, to a running bridge; its token, if any, goes in RACEWAY_BRIDGE_TOKEN',
+  )
   .argument('<file...>', 'files or folders, or - for standard input')
   .option('--endpoint <url>', "the bridge's OTLP/HTTP address", 'http://localhost:4318')
   .option('--service <name>', "the service of FlowTracker's spans, which name none", 'flowtracker')

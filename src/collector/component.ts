@@ -31,7 +31,7 @@ export interface Context {
   readonly detection: Detection;
   /** What a component that keeps metric series may use for them, and whether any exporter serves series as text. */
   readonly series: { readonly maxBytes: number; readonly isScraped: boolean };
-  /** The routes beneath /sdk/snapshots. The API fills them in, and OTLP/HTTP receivers serve them too. */
+  /** The routes beneath /sdk. The API fills them in, and OTLP/HTTP receivers serve them too. */
   readonly sdkRoutes: Router;
   authenticator(auth: { authenticator: string } | undefined): Authenticator | undefined;
   /** Why the bridge takes no data now. Nothing while it does. */

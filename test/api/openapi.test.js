@@ -111,6 +111,7 @@ it('describes the replies about breakpoints and snapshots', async () => {
   await ask('post', '/sdk/snapshots/active/{service}', { events: [] });
   await ask('patch', '/api/breakpoints/{id}', { enabled: false }, id);
   await ask('delete', '/api/breakpoints/{id}', undefined, id);
+  await ask('post', '/api/breakpoints/{id}/restore', undefined, id);
   await ask('post', '/api/services/{name}/kill-switch', { enabled: true });
   expect(asked.sort()).toEqual(
     operations.filter((operation) => isOfSnapshots(operation) && !operation[1].includes('stream')).sort(),

@@ -63,7 +63,7 @@ it('one request gives a prediction, which outlasts a restart and becomes the rac
   await store(second, ...together('/redeem', redeeming(2)));
   expect(await second.races()).toMatchObject([{ id: predicted[0].id, confidence: 'likely' }]);
   expect(await predictionsIn(second)).toEqual([]);
-  await expect(second.api(`/api/predictions/${predicted[0].id}`)).rejects.toThrow('it is under /api/races');
+  await expect(second.api(`/api/predictions/${predicted[0].id}`)).rejects.toThrow('it is among the races');
 });
 
 describe('a possible check-then-act becomes likely when its route refuses another request on that read', () => {

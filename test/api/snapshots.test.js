@@ -201,3 +201,12 @@ it('migrates a store of format 1, and keeps snapshots for 30 days and within the
   expect(await days()).toEqual(['2']);
   await store.close();
 });
+
+it('says so when a condition that the bridge applies names a variable which the capture lacks', async () => {
+  const shop = breakpointsOf(await startBridge(), 'shop');
+  const breakpoint = await shop.set({ file_path: 'app.ts', line_number: 1, condition: 'totl > limit' });
+  await shop.sdk('capture', { ...breakpoint, breakpoint_id: breakpoint.id, variables: { total: 1, limit: null } });
+  expect(await shop.list()).toMatchObject([{ status: 'unknown_variable', unknown_variables: ['totl'] }]);
+  await shop.change(breakpoint, { condition: 'total > limit' });
+  expect(await shop.list()).toMatchObject([{ status: '' }]);
+});

@@ -40,6 +40,23 @@ it('a status and a waiting alert outlast a restart, and a later release makes th
   await eventually(() => expect(delivered()).toEqual(['new', 'regressed']));
 });
 
+it('a resolved finding gives way to its prediction, which regresses when a later release shows the same risk', async () => {
+  const bridge = await startBridge();
+  const predictions = async () => (await bridge.api('/api/predictions')).predictions;
+  await bridge.send(racing(0, { version: '1.0.0' }));
+  await bridge.stored(2);
+  const [{ id }] = await bridge.races();
+  expect(await predictions()).toEqual([]);
+  await patch(bridge, `races/${id}`, { status: 'resolved' });
+  expect(await predictions()).toMatchObject([{ id, status: 'resolved' }]);
+
+  await bridge.send(otlp(updating(now(), { version: '1.0.1' })));
+  await eventually(async () => expect(await predictions()).toMatchObject([{ id, status: 'regressed' }]));
+  expect((await bridge.api(`/api/predictions/${id}`)).regression.version).toBe('1.0.1');
+  await patch(bridge, `races/${id}`, { status: 'open' });
+  expect(await predictions()).toEqual([]);
+});
+
 it('users and values are counted where their ids are scrubbed and their traces are sampled away', async () => {
   const none = {
     decision_wait: '10ms',
@@ -111,12 +128,32 @@ describe('with findings of several releases', () => {
   });
 
   it.each([
+    [({ id }) => id.toUpperCase(), ['b']],
+    [({ id }) => ` ${id.slice(0, 8)}`, ['b']],
+    [({ former_ids: ids }) => ids[0], ['b']],
+    [() => 'Lost update on b', ['b']],
+    [() => 'Lost update', [HOSTILE, 'a', 'b']],
+    [() => 'app.ts:20:5', [HOSTILE, 'a', 'b']],
+    [() => 'Write skew', []],
+  ])('a search finds a finding by its id, its title or a place with a column (%#)', async (textOf, expected) => {
+    expect(await variables(`?${new URLSearchParams({ q: textOf(await named('b')) })}`)).toEqual(expected);
+  });
+
+  it('a report is of the example that is asked for, or is refused', async () => {
+    const { id, examples } = await bridge.api(`/api/races/${(await named('a')).id}`);
+    const report = (key) => bridge.api(`/api/races/${id}/report?example=${key}`);
+    expect((await report(examples[2].key)).markdown).toContain(examples[2].trace_ids[0]);
+    await expect(report('gone')).rejects.toThrow('this example is no longer kept');
+  });
+
+  it.each([
     [{ status: 'regressed' }, /^status: .*"open"\|"resolved"\|"ignored"/],
     [{}, /needs a status or a note/],
     [{ status: 'ignored', release: '1.0' }, /^release: goes only with the status resolved/],
     [{ status: 'open', notes: 'x' }, /"notes"/],
     [{ note: 7 }, /^note: /],
-  ])('%j is refused', async (body, message) => {
+    [{ note: 'x'.repeat(4001) }, /^note: must have at most 4,000 characters/],
+  ])('a change that is not valid is refused (%#)', async (body, message) => {
     const reply = await fetch(`${bridge.endpoints.api}/api/races/${(await named('a')).id}`, withJson('PATCH', body));
     expect([reply.status, (await reply.json()).error]).toEqual([400, expect.stringMatching(message)]);
   });

@@ -4,7 +4,7 @@ import { readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, it, onTestFinished } from 'vitest';
-import { eventually } from '../support/bridge.js';
+import { eventually, startBridge } from '../support/bridge.js';
 import { cleanEnvironment, COMMAND } from '../support/command.js';
 import { AS_JSON, shopFixture, STARTING_DATA, VISIT } from './explore/fixture.js';
 
@@ -40,6 +40,14 @@ it('proves copies, two users and two operations from one serial visit, and leave
   expect(stdout).not.toMatch(/safe/i);
   expect(shop.data()).toEqual(STARTING_DATA);
   expect(shop.recoveryFiles()).toEqual([]);
+
+  const bridge = await startBridge();
+  const imported = await shop.command(['import', 'report.json', '--endpoint', bridge.endpoints.http]).exited;
+  expect(imported).toMatchObject({ code: 0, stdout: expect.stringContaining('Sent 4 races') });
+  const statesOf = (proofs) => proofs.map(({ states }) => JSON.stringify(states)).sort();
+  expect(statesOf((await bridge.races()).flatMap(({ proofs }) => proofs))).toEqual(
+    statesOf(report.races.map(({ proof }) => proof)),
+  );
 }, 180_000);
 
 it('saves a proof that fails before the fix and passes after it, also once its code has expired', async () => {

@@ -107,13 +107,17 @@ it('suggests the command that was meant', async () => {
 });
 
 it('demo explores a shop, proves its lost update at its line, serves its link, and fills every view', async () => {
-  const demo = startCommand(['demo']);
+  const ports = { api: await freePort(), http: await freePort() };
+  const demo = startCommand(['demo'], {
+    env: { RACEWAY_BRIDGE_API_PORT: ports.api, RACEWAY_BRIDGE_HTTP_PORT: ports.http },
+  });
   await eventually(() => expect(demo.stdout).toContain('Ctrl-C'), 60_000);
   expect(demo.stdout.replace(/\s+/g, ' ')).toMatch(
     /CRITICAL lost-update on shop.db.products.*in turn leave products.stock = 92. At once they left 9[3-9].*shop.ts:\d+ <- lost.*Fix:.*Proven: 1 race.*Not reproduced: 1 trial/,
   );
   expect((await fetch(/http:\/\/localhost:\d+\/\S*races\/\w+/.exec(demo.stdout)[0])).status).toBe(200);
-  const { api } = clientOf({ api: /http:\/\/localhost:\d+/.exec(demo.stdout)[0] });
+  const { api } = clientOf({ api: `http://localhost:${ports.api}` });
+  expect((await api('/api/settings')).endpoints.http).toBe(`http://127.0.0.1:${ports.http}`);
   const lists = {
     'predictions?risk=high': 'predictions',
     'traces?error=true': 'traces',

@@ -103,6 +103,23 @@ async function shop(endpoint, env) {
   return Object.assign(handle, { price });
 }
 
+it('says that a condition names a variable which does not exist, until it is corrected', async () => {
+  const bridge = await startBridge();
+  const breakpoints = breakpointsOf(bridge, 'shop');
+  const at = (condition) => breakpoints.set({ file_path: 'shop.cjs', line_number: 6, condition });
+  const misspelt = await at('totl > 0 && order.count > 0');
+  const sound = await at('order.coupon != undefined');
+  const program = await shop(bridge.endpoints.http);
+  await breakpoints.becomes(sound, { status: 'armed' });
+  await program.price(3);
+  await breakpoints.becomes(misspelt, { status: 'unknown_variable', unknown_variables: ['totl'] });
+  await breakpoints.change(misspelt, { condition: 'total > 0' });
+  await breakpoints.becomes(misspelt, { status: 'armed' });
+  await program.price(1);
+  await breakpoints.becomes(misspelt, { status: 'armed', capture_count: 1 });
+  await breakpoints.becomes(sound, { status: 'armed', capture_count: 0 });
+});
+
 it('registers a capture call, logs, keeps to the limits, disarms a hot line, and lets the program end', async () => {
   const bridge = await startBridge();
   const breakpoints = breakpointsOf(bridge, 'shop');
@@ -202,7 +219,7 @@ it('waits out many misses, gives the headers and the stack across await, and nam
 
   const headers = { 'x-tenant': 'blue', authorization: 'Basic hunter2', 'x-session-id': 'hunter2' };
   await fetch(`http://127.0.0.1:${port}`, { headers });
-  await breakpoints.becomes(wanted, { status: 'armed', capture_count: 1 });
+  await breakpoints.becomes(wanted, { unknown_variables: ['absent'], capture_count: 1 });
   const [snapshot] = await breakpoints.snapshots();
   expect(snapshot).toMatchObject({ variables: { amount: 999 }, request_context: { headers: { 'x-tenant': 'blue' } } });
   expect(JSON.stringify(snapshot)).not.toContain('hunter2');

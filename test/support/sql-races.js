@@ -16,6 +16,14 @@ export const redeeming = (voucher = 7) => [
   `UPDATE vouchers SET uses = 5 WHERE id = ${voucher}`,
 ];
 
+export const moving = (from, to) => [
+  'BEGIN',
+  `SELECT n FROM bins WHERE id = ${from} FOR UPDATE`,
+  `SELECT n FROM bins WHERE id = ${to} FOR UPDATE`,
+  'UPDATE totals SET moves = moves + 1 WHERE id = 1',
+  'COMMIT',
+];
+
 /** Makes a request that of an HTTP route. */
 export const posted = (path, root, status = 200) =>
   root.as({ name: `POST ${path}` }).with({

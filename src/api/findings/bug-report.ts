@@ -4,7 +4,7 @@ import type { Certainty } from '../../core/races/race.js';
 import { markdownCode as code, markdownText as plain } from '../../util/markdown.js';
 import { plural } from '../../util/terminal.js';
 import type { Shown, ShownFinding, ShownPrediction } from './lists.js';
-import type { LinkedAccess } from './source-links.js';
+import type { Step } from './steps.js';
 
 type Item = Shown & Partial<Pick<ShownFinding, 'impact'> & Pick<ShownPrediction, 'risk' | 'reasons'>>;
 
@@ -31,6 +31,7 @@ export function bugReport(item: Item, example: Example<Certainty>): string {
     example.accesses.map((access, index) => `${index + 1}. ${stepOf(access, isPredicted)}`).join('\n'),
     '## How to fix it',
     paragraph(example.suggestion),
+    item.notes.length > 0 && `## Notes\n\n${item.notes.map(noteOf).join('\n')}`,
     isPredicted &&
       `## How to prove it\n\nRun a test that sends this request through explore: see ${code('raceway-bridge explore --help')}.`,
   ];
@@ -40,13 +41,14 @@ export function bugReport(item: Item, example: Example<Certainty>): string {
 /** A route or a variable may begin it, and must not make it a list. */
 const paragraph = (text: string) => plain(text).replace(/^( ?\d*)([-+=.)])/, '$1\\$2');
 
+const noteOf = ({ text, time }: Item['notes'][number]) => `- ${paragraph(text)}${time ? ` (${time})` : ''}`;
+
 function factsOf(item: Item, isPredicted: boolean): string {
   const list = (names: readonly string[]) => names.map(code).join(', ');
   const times = `first ${item.first_seen}, last ${item.last_seen}`;
   const facts = {
     Id: code(item.id),
     Status: item.status,
-    Note: item.note && plain(item.note),
     Severity: item.severity,
     Confidence: isPredicted ? `predicted from one request, ${item.risk} risk` : item.confidence,
     Seen: isPredicted ? times : `${plural(item.count, 'time')}, ${times}`,
@@ -61,7 +63,7 @@ function factsOf(item: Item, isPredicted: boolean): string {
     .join('\n');
 }
 
-function requestsOf(accesses: readonly LinkedAccess[], isPredicted: boolean): string {
+function requestsOf(accesses: readonly Step[], isPredicted: boolean): string {
   const sides = new Map(accesses.map((access) => [access.side, access]));
   const lines = [...sides.values()].map(({ side, route, service, version, revision, trace_id: traceId }) => {
     if (isPredicted && side === 'B') return '- **B:** a second request like A, which has not been seen';
@@ -75,14 +77,14 @@ function requestsOf(accesses: readonly LinkedAccess[], isPredicted: boolean): st
   return lines.sort().join('\n');
 }
 
-function stepOf(step: LinkedAccess, isPredicted: boolean): string {
+function stepOf(step: Step, isPredicted: boolean): string {
   const { access, location, source_url: url, old_value: before, new_value: after } = step;
   const verb = access === 'Lock' ? 'locks' : access.endsWith('Read') ? 'reads' : 'writes';
   const values = [before, after].flatMap((value) => (value === undefined ? [] : code(JSON.stringify(value))));
   const place =
     location && (url ? `[${code(location)}](<${url.replace(/[<>\\\s]/g, encodeURIComponent)}>)` : code(location));
   const parts = [
-    `At ${step.offset_ms} ms, **${step.side}** ${verb} ${code(step.variable)}`,
+    `At ${step.offset_ms} ms, **${step.side}** ${verb} ${step.row ? `the ${step.row} row of ` : ''}${code(step.variable)}`,
     values.length > 0 && ` (${values.join(' → ')})`,
     step.statement && ` with ${code(step.statement)}`,
     place && ` at ${place}`,

@@ -4,14 +4,17 @@ import type { Facts } from '../../core/races/findings/facts.js';
 import { type Finding, findingOf, type FindingRecord, listFindings } from '../../core/races/findings/finding.js';
 import { withMarkers } from '../../core/races/findings/markers.js';
 import { listPredictions, type Prediction } from '../../core/races/findings/prediction.js';
+import { groupByBug } from '../../core/races/findings/successors.js';
 import { statusOf } from '../../core/races/findings/triage.js';
 import type { Certainty } from '../../core/races/race.js';
 import type { RelatedPredictions } from '../../store/lookup.js';
+import type { StoredProof } from '../../store/proofs.js';
 import type { Kind, Subject } from '../../store/triage/statuses.js';
+import { triedOn } from '../proofs/trials.js';
 import { ApiError, type Sources } from '../query.js';
-import { withSourceUrls } from './source-links.js';
+import { withSteps } from './steps.js';
 
-type Triaged = ReturnType<typeof statusOf> & ReturnType<typeof placesOf>;
+type Triaged = ReturnType<typeof statusOf> & ReturnType<typeof placesOf> & { readonly proofs: StoredProof[] };
 
 export type Shown = Finding<Certainty> & Triaged;
 export type ShownPrediction = Prediction & Triaged;
@@ -54,7 +57,12 @@ export const PREDICTIONS: List<ShownPrediction> = {
       findings: await store.findingRecords(),
     });
   },
-  lookUp: async (sources, ids) => showPredictions(sources, await sources.store.lookUpPredictions(ids)),
+  async lookUp(sources, ids) {
+    const { predictions, findings } = await sources.store.lookUpPredictions(ids);
+    // A finding's status may be kept under another id of its bug.
+    const bugs = findings.length > 0 ? await sources.store.lookUpFindings(findings.map(({ id }) => id)) : [];
+    return showPredictions(sources, { predictions, findings: bugs });
+  },
 };
 
 /** A set without facts, which notes what it is asked for. */
@@ -77,6 +85,7 @@ async function showFindings(sources: Sources, records: readonly FindingRecord[])
   const { accepted } = sources.detection;
   const byId = new Map(records.map((record) => [record.id, record]));
   const statuses = await sources.store.statuses.load('finding', [...byId.keys()]);
+  const proofs = await sources.store.proofs.of([...byId.keys()]);
   const show = (stored: Finding): ShownFinding => {
     // An earlier release stored its examples without markers.
     const finding = withMarkers(stored);
@@ -89,6 +98,7 @@ async function showFindings(sources: Sources, records: readonly FindingRecord[])
       examples,
       ...triage,
       ...placesOf(activity),
+      proofs: [finding.id, ...finding.former_ids].flatMap((id) => proofs.get(id) ?? []),
       impact: impactOf(activity),
       // Only for those that are sent, since it costs more than all the rest.
       get history() {
@@ -111,17 +121,33 @@ async function showPredictions(
 ): Promise<Loaded<ShownPrediction>> {
   const byId = new Map(predictions.map((record) => [record.id, record]));
   const statuses = await sources.store.statuses.load('prediction', [...byId.keys()]);
+  const notReproduced = await sources.store.proofs.notReproduced();
+  const unresolved = await withoutResolved(sources, findings);
   const all = await withFacts(sources, (facts) =>
-    listPredictions(predictions, findings, sources.detection.accepted, facts),
+    listPredictions(predictions, unresolved, sources.detection.accepted, facts),
   );
   const show = (item: Prediction) => ({
     ...withMarkers(item),
     ...statusOf(statuses.get(item.id)),
     ...placesOf(byId.get(item.id)!.activity),
+    // Only for those that are sent, since each trial is matched against its routes.
+    get proofs() {
+      return notReproduced.filter((proof) => triedOn(proof, item));
+    },
   });
   return loaded(all.map(show), byId, () => {
-    throw new ApiError(404, 'no prediction has this id. If it has happened, it is under /api/races');
+    throw new ApiError(404, 'no prediction has this id. If it has happened, it is among the races');
   });
+}
+
+/** A finding takes the place of its predictions only until it is resolved. Then they can tell that the fix has failed. */
+async function withoutResolved({ store }: Sources, findings: readonly FindingRecord[]): Promise<FindingRecord[]> {
+  const bugs = groupByBug(findings);
+  const statuses = await store.statuses.load(
+    'finding',
+    bugs.map(([shown]) => shown!.id),
+  );
+  return bugs.filter(([shown]) => statuses.get(shown!.id)?.status !== 'resolved').flat();
 }
 
 function loaded<Item extends Shown>(
@@ -143,5 +169,5 @@ function loaded<Item extends Shown>(
 }
 
 export async function oneOf<Item extends Shown>(list: List<Item>, sources: Sources, id: string): Promise<Item> {
-  return withSourceUrls((await list.lookUp(sources, [id])).get(id), sources.sourceLinks);
+  return withSteps((await list.lookUp(sources, [id])).get(id), sources.sourceLinks);
 }

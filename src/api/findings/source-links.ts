@@ -1,8 +1,6 @@
 // Links from a location to its line of the source.
 import { fits } from '../../core/races/findings/accepted.js';
-import type { Finding } from '../../core/races/findings/finding.js';
 import type { AccessView } from '../../core/races/findings/occurrence.js';
-import type { Certainty } from '../../core/races/race.js';
 
 /** An entry of the config. Without `url` it only says where the repository's files lie. */
 export interface SourceLink {
@@ -10,8 +8,6 @@ export interface SourceLink {
   readonly url?: string | undefined;
   readonly strip_prefix?: string | undefined;
 }
-
-export type LinkedAccess = AccessView & { readonly source_url?: string | undefined };
 
 export const PLACEHOLDERS = ['{path}', '{line}', '{service}', '{version}', '{revision}', '{repository}'];
 /** The web, and editors. A span cannot choose the scheme: its repository is always http or https. */
@@ -29,13 +25,6 @@ const HOSTS = [
   [/gitea|forgejo|codeberg/, '{repository}/src/{revision}/{path}#L{line}'],
   [/^/, '{repository}/blob/{revision}/{path}#L{line}'],
 ] as const;
-
-export function withSourceUrls<Item extends Finding<Certainty>>(item: Item, links: readonly SourceLink[] = []): Item {
-  const linked = (accesses: readonly AccessView[]): LinkedAccess[] =>
-    accesses.map((access) => ({ ...access, source_url: sourceUrl(access, links) }));
-  const examples = item.examples.map((example) => ({ ...example, accesses: linked(example.accesses) }));
-  return { ...item, accesses: linked(item.accesses), examples };
-}
 
 /** Nothing where the link would lead nowhere. */
 export function sourceUrl(access: AccessView, links: readonly SourceLink[]): string | undefined {

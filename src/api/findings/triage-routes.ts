@@ -7,7 +7,7 @@ import { reply } from '../reply.js';
 import { bodyOf, json } from '../snapshots/bodies.js';
 import { trustedOnly } from '../trusted.js';
 import { FINDINGS, type List, PREDICTIONS, type Shown } from './lists.js';
-import { withSourceUrls } from './source-links.js';
+import { withSteps } from './steps.js';
 
 const MAX_IDS = 1000;
 
@@ -60,5 +60,22 @@ async function apply(list: List<Shown>, sources: Sources, ids: readonly string[]
   });
   await sources.store.statuses.change(list.kind, subjects, change, Date.now());
   const { get } = await list.lookUp(sources, ids);
-  return subjects.map(({ id }) => withSourceUrls(get(id), sources.sourceLinks));
+  if (list === FINDINGS && change.status === 'resolved') {
+    const sure = subjects.map(({ id }) => get(id)).filter(({ confidence }) => confidence !== 'possible');
+    await resolvePredictions(
+      sources,
+      sure.flatMap(({ id, former_ids: formerIds }) => [id, ...formerIds]),
+      change,
+    );
+  }
+  return subjects.map(({ id }) => withSteps(get(id), sources.sourceLinks));
+}
+
+/** The prediction of a resolved finding is listed again. It is resolved too, so that it comes back only if it regresses. */
+async function resolvePredictions(sources: Sources, ids: readonly string[], { release }: Change): Promise<void> {
+  const { items, subjectOf } = await PREDICTIONS.lookUp(sources, ids);
+  const own = items.filter(({ id, status }) => ids.includes(id) && status !== 'ignored');
+  if (own.length === 0) return;
+  const subjects = own.map(({ id }) => subjectOf(id));
+  await sources.store.statuses.change('prediction', subjects, { status: 'resolved', release }, Date.now());
 }

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import express, { type Request } from 'express';
+import express, { type Request, type RequestHandler } from 'express';
 import { z } from 'zod';
 import { messageOf } from '../../util/errors.js';
 import { parseCondition, parseTemplate } from '../../core/snapshots/expression.js';
@@ -9,17 +9,31 @@ import { ApiError } from '../query.js';
 const DAY_MS = 86_400_000;
 const MAX_BREAKPOINTS = 500;
 const MAX_DEPTH = 32;
+const MAX_ISSUES = 10;
 
-export const json = express.json({ limit: '1mb' });
+export const json: RequestHandler = express.json({ limit: '1mb' });
+
+/** Says in plain words what zod says of a text or a number that is out of its bounds. */
+const boundsInWords: z.core.$ZodErrorMap = (issue) => {
+  if (issue.code !== 'too_big' && issue.code !== 'too_small') return undefined;
+  const bound = (issue.code === 'too_big' ? issue.maximum : issue.minimum).toLocaleString('en-US');
+  const limit = `${issue.code === 'too_big' ? 'at most' : 'at least'} ${bound}`;
+  if (issue.origin !== 'string' && issue.origin !== 'array') return `must be ${limit}`;
+  if (limit === 'at least 1') return 'must not be empty';
+  return `must have ${limit} ${issue.origin === 'string' ? 'characters' : 'entries'}`;
+};
 
 /** Throws `ApiError` with the field and the cause. */
 export function bodyOf<T>(schema: z.ZodType<T>, request: Request): T {
   if (request.body === undefined) throw new ApiError(415, 'send a body with Content-Type: application/json');
-  const { data, error } = schema.safeParse(request.body);
+  const { data, error } = schema.safeParse(request.body, { error: boundsInWords });
   if (error)
     throw new ApiError(
       400,
-      error.issues.map(({ path, message }) => `${path.join('.') || 'the body'}: ${message}`).join('; '),
+      error.issues
+        .slice(0, MAX_ISSUES)
+        .map(({ path, message }) => `${path.join('.') || 'the body'}: ${message}`)
+        .join('; '),
     );
   return data;
 }
@@ -65,6 +79,7 @@ export const statusEvent = z.object({
   type: z.literal('breakpoint_status'),
   breakpoint_id: name,
   status: z.enum(STATUSES),
+  unknown_variables: z.array(name).max(250).optional(),
 });
 
 function bounded(value: unknown, depth = 0): Plain {
@@ -97,13 +112,17 @@ export const capture = z.object({
   evaluated: z.boolean().default(false),
 });
 
+export function checkRoom(existing: readonly Breakpoint[]): void {
+  if (existing.length >= MAX_BREAKPOINTS)
+    throw new ApiError(409, `a service may have ${MAX_BREAKPOINTS} breakpoints. Delete some`);
+}
+
 export function newBreakpoint(
   given: z.output<typeof creation>,
   origin: Breakpoint['origin'],
   existing: readonly Breakpoint[],
 ): Breakpoint {
-  if (existing.length >= MAX_BREAKPOINTS)
-    throw new ApiError(409, `a service may have ${MAX_BREAKPOINTS} breakpoints. Delete some`);
+  checkRoom(existing);
   const now = Date.now();
   return consistent({
     id: randomUUID(),

@@ -4,7 +4,7 @@ import type { SnapshotStore } from '../../store/snapshots.js';
 import { ApiError, traceIdOf } from '../query.js';
 import { reply } from '../reply.js';
 import { trustedOnly } from '../trusted.js';
-import { bodyOf, changes, consistent, creation, json, killSwitch, newBreakpoint } from './bodies.js';
+import { bodyOf, changes, checkRoom, consistent, creation, json, killSwitch, newBreakpoint } from './bodies.js';
 import type { Streams } from './streams.js';
 
 export interface BreakpointList {
@@ -41,13 +41,18 @@ export function controlRoutes(store: SnapshotStore, streams: Streams, isTrusted:
   });
   const change = reply(async ({ params }, request) => {
     const given = bodyOf(changes, request);
-    const changed = await store.change(params.id!, (old) =>
-      consistent({ ...old, ...given, status: old.status === 'too_hot' ? '' : old.status }),
-    );
+    const changed = await store.change(params.id!, (old) => {
+      const hasNewCondition = given.condition !== undefined && given.condition !== old.condition;
+      const isOutdated = old.status === 'too_hot' || (old.status === 'unknown_variable' && hasNewCondition);
+      return consistent({ ...old, ...given, ...(isOutdated && { status: '', unknown_variables: undefined }) });
+    });
     return told('breakpoint_updated', found(changed, 'breakpoint'));
   });
   const remove = reply(async ({ params }) =>
-    told('breakpoint_deleted', found(await store.remove(params.id!), 'breakpoint')),
+    told('breakpoint_deleted', found(await store.remove(params.id!, Date.now()), 'breakpoint')),
+  );
+  const restore = reply(async ({ params }) =>
+    told('breakpoint_created', found(await store.restore(params.id!, checkRoom), 'breakpoint')),
   );
   const kill = reply(async ({ params }, request) => {
     const state = bodyOf(killSwitch, request);
@@ -74,6 +79,7 @@ export function controlRoutes(store: SnapshotStore, streams: Streams, isTrusted:
     .post('/api/breakpoints', trusted, json, create)
     .patch('/api/breakpoints/:id', trusted, json, change)
     .delete('/api/breakpoints/:id', trusted, remove)
+    .post('/api/breakpoints/:id/restore', trusted, restore)
     .post('/api/services/:name/kill-switch', trusted, json, kill)
     .get('/api/snapshots', trusted, snapshots)
     .get('/api/snapshots/:id', trusted, snapshot);

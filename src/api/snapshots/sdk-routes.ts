@@ -1,7 +1,7 @@
 import { type Request, type RequestHandler, Router } from 'express';
 import { scrubPlain } from '../../core/scrub/plain.js';
 import type { Scrubber } from '../../core/scrub/scrubber.js';
-import { parseCondition, parseTemplate } from '../../core/snapshots/expression.js';
+import { parseCondition, parseTemplate, unknownNamesIn } from '../../core/snapshots/expression.js';
 import type { Breakpoint, Capture } from '../../core/snapshots/model.js';
 import type { SnapshotStore } from '../../store/snapshots.js';
 import { bodyOf, capture, json, newBreakpoint, registration, report, statusEvent } from './bodies.js';
@@ -22,11 +22,13 @@ export function sdkRoutes(store: SnapshotStore, streams: Streams, scrubber: Scru
 
   const takeEvents: RequestHandler = async (request, _response, next) => {
     for (const event of bodyOf(report, request).events) {
-      const { breakpoint_id: id, status } = statusEvent.safeParse(event).data ?? {};
+      const { breakpoint_id: id, status, unknown_variables: unknown } = statusEvent.safeParse(event).data ?? {};
       if (!id || !status) continue;
       const service = serviceOf(request);
       const changed = await store.change(id, (old) =>
-        old.service_name === service && old.enabled ? { ...old, status, enabled: status !== 'too_hot' } : old,
+        old.service_name === service && old.enabled
+          ? { ...old, status, unknown_variables: unknown, enabled: status !== 'too_hot' }
+          : old,
       );
       if (changed?.status === 'too_hot') streams.tell(changed.service_name, 'breakpoint_updated', changed);
     }
@@ -50,6 +52,7 @@ export function sdkRoutes(store: SnapshotStore, streams: Streams, scrubber: Scru
     );
     // No error, since a breakpoint may be deleted while its captures are on their way, and SDKs pause after errors.
     if (!breakpoint) return void response.json({ stored: false });
+    if (!evaluated) await noteUnknownVariables(store, breakpoint, given.variables);
     const holds = evaluated || parseCondition(breakpoint.condition)(given.variables);
     const added = holds ? await store.add(scrubbed(given, breakpoint, scrubber), Date.now()) : undefined;
     if (added) streams.tell(breakpoint.service_name, 'breakpoint_updated', added.breakpoint);
@@ -62,6 +65,17 @@ export function sdkRoutes(store: SnapshotStore, streams: Streams, scrubber: Scru
     .post('/sdk/snapshots/auto-register', json, register)
     .post('/sdk/snapshots/capture', json, take)
     .get('/sdk/snapshots/stream/:service', (request, response) => streams.serve(serviceOf(request), response));
+}
+
+/** For an SDK that leaves the condition to the bridge, and so cannot say this itself. */
+async function noteUnknownVariables(store: SnapshotStore, breakpoint: Breakpoint, variables: object): Promise<void> {
+  const unknown = unknownNamesIn(breakpoint.condition, variables);
+  if (unknown.join() === (breakpoint.unknown_variables ?? []).join()) return;
+  await store.change(breakpoint.id, (old) =>
+    unknown.length > 0
+      ? { ...old, status: 'unknown_variable', unknown_variables: unknown }
+      : { ...old, status: '', unknown_variables: undefined },
+  );
 }
 
 function scrubbed(given: Capture, { id, mode, log_template: template }: Breakpoint, scrubber: Scrubber): Capture {

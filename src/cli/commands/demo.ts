@@ -15,12 +15,16 @@ export interface DemoOptions {
   readonly exit?: boolean;
 }
 
-// Free ports, so that the demo runs beside a bridge that is already there.
+// Free ports unless the variables name others, so that the demo runs beside a bridge that is already there.
 const CONFIG = `
-receivers: { otlp: { protocols: { http: { endpoint: "127.0.0.1:0" } } } }
+receivers:
+  otlp:
+    protocols:
+      http: { endpoint: "127.0.0.1:\${env:RACEWAY_BRIDGE_HTTP_PORT:-0}" }
+      grpc: { endpoint: "127.0.0.1:\${env:RACEWAY_BRIDGE_GRPC_PORT:-0}" }
 processors: { pii: {}, raceway: { wait: 1s, impact: { value_attribute: order_value } } }
 exporters: { store: , debug: }
-extensions: { api: { endpoint: "localhost:0" } }
+extensions: { api: { endpoint: "localhost:\${env:RACEWAY_BRIDGE_API_PORT:-0}" } }
 service:
   extensions: [api]
   pipelines:
@@ -36,7 +40,7 @@ export async function demo({ exit }: DemoOptions): Promise<number> {
   const ended = new AbortController();
   const spans = new SpanLog(30_000);
   await withTemporaryBridge(
-    collecting(parseConfig(CONFIG, 'the demo config', {}), spans.add),
+    collecting(parseConfig(CONFIG, 'the demo config', process.env), spans.add),
     'error',
     async (bridge) => {
       const folder = mkdtempSync(join(tmpdir(), 'raceway-demo-'));

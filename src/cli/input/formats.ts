@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { type ProofReport, proofReport } from '../../api/proofs/report.js';
 import { buildRequest } from '../../core/otlp/build.js';
 import { fromJson } from '../../core/otlp/from-json.js';
 import { JsonCursor, JsonSyntaxError, OPEN_OBJECT } from '../../core/otlp/json-cursor.js';
@@ -19,8 +20,18 @@ const TELEMETRY = /"(resource_?spans|scope_?spans|trace_?id|span_?id)"/i;
 
 /** A piece of a file as an OTLP request in protobuf. Nothing if it is not trace data. Throws `DecodeError`, with the line. */
 export function toRequest(piece: Piece, refusals: Refusals, service = 'flowtracker'): Buffer | undefined {
+  return withLine(piece, () => convert(piece, refusals, service));
+}
+
+/** The same for a JSON report of `explore` or `prove`. One that is cut short may have lost its proofs. */
+export function toProofReport(piece: Piece): ProofReport | undefined {
+  const isReport = piece.keys.includes('races') && (piece.keys.includes('proofs') || piece.kind === 'broken');
+  return isReport ? withLine(piece, () => proofReport.parse(parse(piece.bytes))) : undefined;
+}
+
+function withLine<Result>(piece: Piece, read: () => Result): Result {
   try {
-    return convert(piece, refusals, service);
+    return read();
   } catch (error) {
     const line = piece.line + (error instanceof JsonSyntaxError ? countLines(piece.bytes.subarray(0, error.at)) : 0);
     if (error instanceof JsonSyntaxError) throw new DecodeError(`line ${line}: invalid JSON: ${error.problem}`);

@@ -1,4 +1,5 @@
 import { digest } from '../../core/races/findings/ids.js';
+import type { Proof, States } from '../../store/proofs.js';
 import { plural, printable } from '../../util/terminal.js';
 import { wrap } from '../report/text.js';
 import type { Comparison } from './experiment.js';
@@ -9,37 +10,7 @@ import type { HttpRequest } from './request.js';
 import { distinctMeasures, type Measure, measureText } from './state/measures.js';
 import type { Sent } from './trial.js';
 
-/** What was tried for one trial, and what came of it, as a JSON report has it. */
-export interface Proof {
-  readonly requests: string[];
-  /** The same with the parameters that choose the code, such as `grant_type`. */
-  readonly operations: string[];
-  /** Equal for all requests of the same operations. */
-  readonly operation_id: string;
-  readonly outcome: 'proven' | 'not reproduced' | 'not tested';
-  readonly judged_by?: 'state' | 'spans';
-  /** How many requests a burst has. */
-  readonly copies?: number;
-  readonly rounds?: number;
-  readonly serial_runs?: number;
-  /** The statuses of one serial run, and of the burst that is the proof, or else of all bursts. */
-  readonly replies?: { readonly in_turn?: string | undefined; readonly at_once: string };
-  readonly compared?: string[];
-  /** Those of `compared` that a burst left differently, or `a server error`. */
-  readonly differs?: string[] | undefined;
-  readonly states?: States[] | undefined;
-  /** Where it is saved for `prove --replay`. */
-  readonly file?: string | undefined;
-  readonly notes: string[];
-}
-
-/** One thing that a burst left differently. */
-export interface States {
-  /** The serial run, such as `8 requests in turn`. */
-  readonly order: string;
-  readonly in_turn: string;
-  readonly at_once: string;
-}
+export type { Proof };
 
 function subjectOf(requests: readonly HttpRequest[]) {
   return {

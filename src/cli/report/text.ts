@@ -1,3 +1,4 @@
+import { type RowOrder, withRowOrder } from '../../api/findings/lock-rows.js';
 import { show, showColumns } from '../../core/races/findings/words.js';
 import type { Finding } from '../../core/races/findings/finding.js';
 import type { Prediction } from '../../core/races/findings/prediction.js';
@@ -45,7 +46,7 @@ export function findingText(finding: Finding | Prediction, { colours, width }: S
 }
 
 function timeline(accesses: readonly AccessView[], { red, dim }: Colours): string[] {
-  const rows = accesses.map((access) => ({
+  const rows = withRowOrder(accesses).map((access) => ({
     time: `${access.offset_ms.toFixed(1)} ms`,
     deed: printable(deedOf(access)),
     access,
@@ -87,9 +88,17 @@ function shortened(statement: string): string {
   return text.length > MAX_STATEMENT_LENGTH ? `${text.slice(0, 34)} … ${text.slice(-27)}` : text;
 }
 
-function deedOf({ access, variable, statement, old_value: before, new_value: after }: AccessView): string {
+function deedOf({
+  access,
+  variable,
+  statement,
+  old_value: before,
+  new_value: after,
+  row,
+}: AccessView & RowOrder): string {
   if (statement) {
     const line = shortened(statement);
+    if (row) return `${line}  (${row} row)`;
     return after !== undefined && /[$?%:@]/.test(statement) && typeof after === 'object'
       ? `${line}  (${showColumns(after)})`
       : line;

@@ -101,6 +101,12 @@ export function namesIn(text: string): string[] {
   return [...new Set(visit(jsep(text)))];
 }
 
+/** The names in a valid condition that are not among these variables. */
+export function unknownNamesIn(text: string, variables: object): string[] {
+  if (text.trim() === '') return [];
+  return namesIn(text).filter((name) => name !== 'undefined' && !Object.hasOwn(variables, name));
+}
+
 /** Text with expressions in braces, over variables that JSON can hold. */
 export function parseTemplate(text: string): (variables: object) => string {
   const parts = text.split(/\{([^{}]*)\}/).map((part, index) => (index % 2 === 0 ? () => part : parseExpression(part)));

@@ -22,12 +22,14 @@ export interface Breakpoint {
   readonly origin: 'api' | 'code';
   /** What an application last said of it. */
   readonly status: Status | '';
+  /** With the status `unknown_variable`: the names in its condition that were not in scope. */
+  readonly unknown_variables?: readonly string[] | undefined;
   readonly created_at: string;
 }
 
 export const MAX_CAPTURE_DEPTH = 10;
 
-export const STATUSES = ['armed', 'not_loaded', 'never_runs', 'too_hot'] as const;
+export const STATUSES = ['armed', 'not_loaded', 'never_runs', 'too_hot', 'unknown_variable'] as const;
 export type Status = (typeof STATUSES)[number];
 
 export interface Capture {

@@ -1,6 +1,7 @@
+import { types } from 'node:util';
 import { diag, isSpanContextValid, type Span, trace } from '@opentelemetry/api';
 import type { Resource } from '@opentelemetry/resources';
-import { namesIn, parseCondition, parseTemplate } from '../../core/snapshots/expression.js';
+import { namesIn, parseCondition, parseTemplate, unknownNamesIn } from '../../core/snapshots/expression.js';
 import { type Breakpoint, type Capture, isLive, MAX_CAPTURE_DEPTH, type Status } from '../../core/snapshots/model.js';
 import { guarded } from '../guard.js';
 import { type Entry, framesAbove, locationOf } from '../location.js';
@@ -22,7 +23,9 @@ interface Point {
   holds: (variables: object) => boolean;
   readonly captures: Recent;
   readonly misses: TimeBudget;
-  status?: Status;
+  status?: Status | undefined;
+  /** The names in its condition that no hit has had in scope. Undefined before the first hit that is looked at. */
+  unknownNames?: string[] | undefined;
   /** Set for a breakpoint at a line, as opposed to one at a `capture` call. */
   line?: Line;
 }
@@ -112,9 +115,13 @@ export class Agent {
     const holds = guarded(() => parseCondition(breakpoint.condition));
     if (!holds || !breakpoint.enabled) return this.forget(breakpoint.id);
     const known = this.points.get(breakpoint.id);
-    if (known?.line && known.breakpoint.condition !== breakpoint.condition) {
-      this.lines?.remove(known.line);
-      known.line = this.lineOf(known, breakpoint);
+    if (known && known.breakpoint.condition !== breakpoint.condition) {
+      known.unknownNames = undefined;
+      if (known.status === 'unknown_variable') known.status = undefined;
+      if (known.line) {
+        this.lines?.remove(known.line);
+        known.line = this.lineOf(known, breakpoint);
+      }
     }
     if (known) {
       // The bridge has not counted the captures that are still on their way.
@@ -132,13 +139,17 @@ export class Agent {
     return {
       ...{ file, line, names: condition.trim() ? namesIn(condition) : undefined },
       wantsPause: (variables, costMs) => {
-        if (point.holds(variables)) return true;
+        // Only a pause tells a variable that is undefined from one that does not exist.
+        const isInDoubt = !point.unknownNames && Object.values(variables).includes(undefined);
+        if (isInDoubt || point.holds(variables)) return true;
         this.missed(point, costMs);
         // Only a pause can disarm it while the thread is busy.
         return point.status === 'too_hot';
       },
       onHit: (hit) => this.hit(point, hit),
-      onFound: (canRun) => this.tell(point, canRun ? 'armed' : 'never_runs'),
+      onFound: (canRun) => {
+        if (point.status !== 'unknown_variable') this.tell(point, canRun ? 'armed' : 'never_runs');
+      },
     };
   }
 
@@ -188,6 +199,7 @@ export class Agent {
   private hit(point: Point, hit: Hit): void {
     const now = Date.now();
     try {
+      this.checkNames(point, hit.variables);
       if (this.isActive(point, now) && point.holds(hit.variables)) {
         point.captures.add(now);
         if (point.status === 'never_runs') this.tell(point, 'armed');
@@ -200,6 +212,16 @@ export class Agent {
     } catch (error) {
       this.fail(error);
     }
+  }
+
+  /** Says so if the condition names a variable that is not there. The calls of one label may offer different ones. */
+  private checkNames(point: Point, variables: object): void {
+    if (point.status === 'too_hot' || point.unknownNames?.length === 0 || types.isProxy(variables)) return;
+    point.unknownNames =
+      point.unknownNames?.filter((name) => !Object.hasOwn(variables, name)) ??
+      unknownNamesIn(point.breakpoint.condition, variables);
+    if (point.unknownNames.length > 0) this.tell(point, 'unknown_variable');
+    else if (point.status === 'unknown_variable') this.tell(point, 'armed');
   }
 
   private missed(point: Point, costMs: number): void {
@@ -241,7 +263,12 @@ export class Agent {
   private tell(point: Point, status: Status): void {
     if (point.status === status) return;
     point.status = status;
-    const event = { type: 'breakpoint_status', breakpoint_id: point.breakpoint.id, status };
+    const event = {
+      type: 'breakpoint_status',
+      breakpoint_id: point.breakpoint.id,
+      status,
+      ...(status === 'unknown_variable' && { unknown_variables: point.unknownNames }),
+    };
     this.track(this.flush().then(() => this.connection.report(event)));
   }
 

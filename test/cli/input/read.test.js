@@ -6,6 +6,7 @@ import { analyzeSpans } from '../../../src/cli/report/analyze-spans.js';
 import { DEFAULT_DETECTION } from '../../../src/core/races/findings/accepted.js';
 import { findingsOf, protobufOf, spansOf } from '../../support/analysis.js';
 import { flatten, lostUpdate, otlp, request, span, toOtlp, write } from '../../support/notation.js';
+import { proofReport } from '../../support/proofs.js';
 
 const sides = lostUpdate('konto.jürgen.saldo').map((side) => otlp(side));
 const whole = { resourceSpans: sides.flatMap((side) => side.resourceSpans) };
@@ -13,12 +14,13 @@ const [compact, pretty] = [JSON.stringify(whole), JSON.stringify(whole, undefine
 const lines = sides.map((side) => JSON.stringify(side));
 
 /** Reads content that arrives so many bytes at a time. */
-async function read(content, size = 61) {
+async function read(content, size = 61, onReport = undefined) {
   const [bytes, notes, batches] = [Buffer.from(content), [], []];
   const open = async function* () {
     for (let at = 0; at < bytes.length; at += size) yield bytes.subarray(at, at + size);
   };
   for await (const spans of readSpans([{ name: 'in.json', open }], {
+    onReport,
     onBytes: () => undefined,
     onNote: (note) => notes.push(note),
   }))
@@ -95,4 +97,17 @@ it('gives the same findings when traces are scattered over more input than fits 
   const spilled = await analyzeSpans(batches, DEFAULT_DETECTION, new Spool(10_000));
   expect(spilled).toEqual(await analyzeSpans(batches, DEFAULT_DETECTION));
   expect(spilled.findings).toMatchObject([{ type: 'write-write', count: 299 }]);
+});
+
+it('reads a report of explore however it was saved, and names what is wrong with a damaged one', async () => {
+  const text = JSON.stringify(await proofReport(), undefined, 2);
+  const reports = [];
+  const take = (content) => read(content, 61, async (report) => void reports.push(report));
+  const windows = `\uFEFF${text.replaceAll('\n', '\r\n')}`;
+  for (const content of [text, windows, Buffer.from(windows, 'utf16le'), gzipSync(text)]) await take(content);
+  expect(reports[0].proofs).toHaveLength(4);
+  expect(reports).toEqual(Array(4).fill(reports[0]));
+  await expect(take(text.slice(0, 2000))).rejects.toThrow(/^in.json: line \d+: invalid JSON/);
+  await expect(take(text.replace('"proven"', '"true"'))).rejects.toThrow('races.0.proof.outcome');
+  await expect(take('{"races": []}')).rejects.toThrow('and the JSON reports of explore and prove');
 });

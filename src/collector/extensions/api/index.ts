@@ -8,14 +8,18 @@ import { allowOrigins, corsSettings } from '../../net/cors.js';
 import { serverTls } from '../../net/tls.js';
 import type { ExtensionType } from '../../component.js';
 import { builtInScrubber } from '../../../core/scrub/plain.js';
+import { scrubReport } from '../../../core/scrub/report.js';
 import { openStore } from '../../../store/open.js';
 import { postgresKeys } from '../../config/postgres.js';
 import { VERSION } from '../../../util/version.js';
 import { ownHostsOnly, requireToken, safeHeaders, sameSiteChangesOnly } from './guards.js';
+import { NoticeLog } from './notice-log.js';
 import { operationRoutes, probeRoutes, withoutStore } from './status-routes.js';
 import { PLACEHOLDERS, SAFE_START } from '../../../api/findings/source-links.js';
 import { triageRoutes } from '../../../api/findings/triage-routes.js';
 import { pageRoutes } from '../../../api/page.js';
+import { proofRoutes } from '../../../api/proofs/import.js';
+import type { ProofReport } from '../../../api/proofs/report.js';
 import { QueryThread } from '../../../api/query-thread.js';
 import { reply } from '../../../api/reply.js';
 import { controlRoutes } from '../../../api/snapshots/control.js';
@@ -58,7 +62,7 @@ const schema = section({
   auth: auth.optional(),
 }).refine(({ store, postgres }) => store === undefined || !postgres, 'takes store or postgres, not both');
 
-const GUARDED = ['/api', '/status', '/metrics', '/sdk/snapshots'];
+const GUARDED = ['/api', '/status', '/metrics', '/sdk'];
 
 /** The warning for an API that other machines can use without a token, a password or a certificate. */
 export function exposureOf({ endpoint, auth, tls }: z.output<typeof schema>, name: string): string | undefined {
@@ -91,7 +95,13 @@ export const apiExtension: ExtensionType<z.output<typeof schema>> = {
     const scrubbers = context.pipelines.flatMap(({ options }) =>
       options.rewriters.flatMap(({ scrubber }) => scrubber ?? []),
     );
-    const forSdks = streams ? sdkRoutes(store.snapshots, streams, scrubbers[0] ?? builtInScrubber()) : Router();
+    const scrub = (report: ProofReport) => (scrubbers[0] ? scrubReport(report, scrubbers[0].patterns) : report);
+    const forSdks = streams
+      ? Router().use(
+          sdkRoutes(store.snapshots, streams, scrubbers[0] ?? builtInScrubber()),
+          proofRoutes({ store, ...shown }, scrub),
+        )
+      : Router();
     if (streams && config.sdk_routes_on_receivers) {
       context.sdkRoutes.use(forSdks);
       const open = authenticator || tls?.requestCert ? context.listeners.openReceivers(endpoint) : [];
@@ -116,12 +126,16 @@ export const apiExtension: ExtensionType<z.output<typeof schema>> = {
       'api',
       context.listeners.mount(endpoint, tls, `${key}.endpoint`, router, { guarded: authenticator ? GUARDED : [] }),
     );
+    const stopSavingNotices = NoticeLog.of(context).keepSaved();
     return {
       async stop() {
         await Promise.all([streams?.close(), queries?.stop()]);
       },
       unready: () => own?.unreached(),
-      close: async () => own?.close(),
+      async close() {
+        await stopSavingNotices();
+        await own?.close();
+      },
     };
   },
 };

@@ -1,7 +1,7 @@
 import type { Counter } from 'prom-client';
 import type { Context } from '../../component.js';
-import { type GapCount, type Notice, noticesOf } from '../../../core/races/findings/notices.js';
 import { isoTime } from '../../../core/races/findings/occurrence.js';
+import { NoticeLog } from './notice-log.js';
 
 /** Sums the series of some counters by one label. */
 async function sumsBy(label: string, ...counters: Counter[]): Promise<Map<string, number>> {
@@ -11,11 +11,6 @@ async function sumsBy(label: string, ...counters: Counter[]): Promise<Map<string
       sums.set(String(labels[label]), (sums.get(String(labels[label])) ?? 0) + value);
   }
   return sums;
-}
-
-async function notices({ gaps, statements }: Context['metrics']): Promise<Notice[]> {
-  const counts = (await gaps.get()).values.map(({ labels, value }) => ({ ...labels, statements: value }) as GapCount);
-  return noticesOf(counts, (await sumsBy('outcome', statements)).get('understood') ?? 0);
 }
 
 /** What this bridge has received, refused, queued and sent since it started. */
@@ -46,7 +41,7 @@ export async function pipelineView(context: Context) {
     disk_budget_bytes: data.settings.budgetBytes,
     released: Object.fromEntries(await sumsBy('reason', metrics.released)),
     late_spans: (await sumsBy('', metrics.lateSpans)).values().next().value ?? 0,
-    notices: await notices(metrics),
+    notices: await NoticeLog.of(context).list(),
     pipelines: pipelines.map(({ options, queues: own, waitingBytes }) => ({
       name: options.name,
       ...options.components,

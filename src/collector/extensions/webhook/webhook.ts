@@ -1,6 +1,6 @@
 import { setImmediate } from 'node:timers/promises';
 import { FINDINGS, isOpen, type ShownFinding } from '../../../api/findings/lists.js';
-import { withSourceUrls } from '../../../api/findings/source-links.js';
+import { withSteps } from '../../../api/findings/steps.js';
 import { CONFIDENCES } from '../../../core/races/race.js';
 import type { Store } from '../../../store/store.js';
 import { type Alert, MAX_WAIT_MS, type Outcome, type Turn } from '../../../store/triage/alerts.js';
@@ -160,7 +160,7 @@ export class Webhook implements Service {
           this.count('alerts', 'withdrawn', 1);
         } else if (this.isWanted(alert, finding)) {
           alerts.push(alert);
-          if (worst.length < MAX_LISTED) worst.push({ alert, finding: withSourceUrls(finding) });
+          if (worst.length < MAX_LISTED) worst.push({ alert, finding: withSteps(finding) });
         } else outcome.parked.push(alert);
       }
     }
