@@ -7,6 +7,15 @@ export const LOCKED = 'raceway-locked';
 export const hasToken = (): boolean => sessionStorage.getItem(TOKEN) !== null;
 export const setToken = (token: string): void => sessionStorage.setItem(TOKEN, token);
 
+class Refused extends Error {
+  constructor(
+    readonly status: number,
+    message: string,
+  ) {
+    super(message);
+  }
+}
+
 async function send(path: string, method = 'GET', body?: unknown): Promise<Response> {
   const token = sessionStorage.getItem(TOKEN);
   const headers = { 'content-type': 'application/json', ...(token && { 'x-api-key': token }) };
@@ -14,8 +23,10 @@ async function send(path: string, method = 'GET', body?: unknown): Promise<Respo
     throw new Error('The bridge does not answer. Is it still running?');
   });
   if (response.status === 401) dispatchEvent(new Event(LOCKED));
-  if (!response.ok) throw new Error(((await response.json()) as { error: string }).error);
-  return response;
+  if (response.ok) return response;
+  // A proxy in between answers with a page of its own.
+  const { error } = (await response.json().catch(() => ({}))) as { error?: string };
+  throw new Refused(response.status, error ?? `The bridge could not be asked: the answer was ${response.status}.`);
 }
 
 export async function call<T>(path: string, method?: string, body?: unknown): Promise<T> {
@@ -34,6 +45,8 @@ export async function download(path: string): Promise<void> {
 export interface Loaded<T> {
   readonly data?: T | undefined;
   readonly error?: string | undefined;
+  /** The HTTP status of the error. */
+  readonly status?: number | undefined;
   /** The data is still that of an earlier filter. */
   readonly isStale: boolean;
   readonly reload: () => void;
@@ -41,7 +54,7 @@ export interface Loaded<T> {
 
 /** The data of a route, fetched again every `everyMs` while the tab is visible. */
 export function useApi<T>(path: string | undefined, everyMs = 0): Loaded<T> {
-  const [state, setState] = useState<{ path?: string; data?: T | undefined; error?: string }>({});
+  const [state, setState] = useState<{ path?: string; data?: T | undefined; error?: string; status?: number }>({});
   const [round, setRound] = useState(0);
   useEffect(() => {
     let [timer, isWanted] = [0, path !== undefined];
@@ -49,7 +62,7 @@ export function useApi<T>(path: string | undefined, everyMs = 0): Loaded<T> {
       if (isWanted && (isFirst || !document.hidden)) {
         const next = await call<T>(path!).then(
           (data) => ({ data }),
-          (error: Error) => ({ error: error.message }),
+          (error: Error) => ({ error: error.message, status: error instanceof Refused ? error.status : undefined }),
         );
         if (isWanted) setState((old) => ({ path, data: old.path === path ? old.data : undefined, ...next }));
       }

@@ -1,7 +1,11 @@
 import { render } from 'preact';
 import { useEffect, useRef, useState } from 'preact/hooks';
-import { Link, Route, Switch, useLocation } from 'wouter-preact';
+import { Link, Route, Router, Switch } from 'wouter-preact';
 import { hasToken, LOCKED, setToken } from './api.js';
+import { keepFocus } from './navigation/focus.js';
+import { followHistory, useLocation } from './navigation/history.js';
+import { listenForShortcuts } from './navigation/shortcuts.js';
+import { ignoreStrayPresses } from './parts/action.js';
 import { Card, Failure, Heading } from './parts/basics.js';
 import { Breakpoints } from './views/breakpoints.js';
 import { Pipeline } from './views/pipeline.js';
@@ -63,15 +67,7 @@ function Unlock({ onDone }: { onDone: () => void }) {
 function App() {
   const [path] = useLocation();
   const [isLocked, setLocked] = useState(false);
-  useEffect(() => {
-    addEventListener(LOCKED, () => setLocked(true));
-    addEventListener('keydown', (event) => {
-      if (event.key !== '/' || event.target instanceof HTMLInputElement) return;
-      event.preventDefault();
-      document.querySelector<HTMLElement>('input[type=search]')?.focus();
-    });
-  }, []);
-  useEffect(() => scrollTo(0, 0), [path]);
+  useEffect(() => addEventListener(LOCKED, () => setLocked(true)), []);
   const current = SECTIONS.findLast(([href]) => path.startsWith(href))![0];
   return (
     <>
@@ -116,4 +112,13 @@ function App() {
   );
 }
 
-render(<App />, document.body);
+followHistory();
+keepFocus();
+listenForShortcuts();
+ignoreStrayPresses();
+render(
+  <Router hook={useLocation}>
+    <App />
+  </Router>,
+  document.body,
+);

@@ -1,6 +1,6 @@
 import { expect, it } from 'vitest';
 import { startBridge } from '../support/bridge.js';
-import { sharedBrowser, soon, violationsOn } from '../support/browser.js';
+import { sharedBrowser, soon, typeInto, violationsOn } from '../support/browser.js';
 import { cutOffOn, PHONE } from '../support/layout.js';
 import { lostUpdate, otlp } from '../support/notation.js';
 import { breakpointsOf } from '../support/snapshots.js';
@@ -21,18 +21,18 @@ it.each(['light', 'dark'])(
     const [breakpoint] = await bank.list();
     expect(breakpoint).toMatchObject({ file_path: 'app.ts', line_number: 20 });
 
-    await page.getByLabel('file:line').fill('app.ts:10');
-    await page.getByLabel('Depth').fill('5');
-    await page.getByLabel('Captures').fill('7');
+    await typeInto(page.getByLabel('file:line'), 'app.ts:10:5');
+    await typeInto(page.getByLabel('Depth'), '5');
+    await typeInto(page.getByLabel('Captures'), '7');
     await page.getByLabel('Expires in').selectOption('10 minutes');
-    await page.getByLabel('Only log').fill('has {f()}');
+    await typeInto(page.getByLabel('Only log'), 'has {f()}');
     await page.keyboard.press('Enter');
-    await soon(text).toContain('it may call no function');
-    await page.getByLabel('Only log').fill('has {balance}');
+    await soon(text).toContain('“Only log”: it may call no function.');
+    await typeInto(page.getByLabel('Only log'), 'has {balance}');
     await page.keyboard.press('Enter');
     await soon(bank.list).toHaveLength(2);
     const [logpoint] = await bank.list();
-    expect(logpoint).toMatchObject({ max_depth: 5, max_captures: 7 });
+    expect(logpoint).toMatchObject({ file_path: 'app.ts', line_number: 10, max_depth: 5, max_captures: 7 });
     expect((Date.parse(logpoint.expire_at) - Date.parse(logpoint.created_at)) / 60_000).toBeCloseTo(10, 0);
     await soon(() => page.getByLabel('Expires in').inputValue()).toBe('1440');
     const capture = (at, balance, more) =>

@@ -3,7 +3,7 @@ import { describe, expect, it, onTestFinished } from 'vitest';
 import { openStore } from '../../src/store/open.js';
 import { finding, predicted, save } from '../store/copies.js';
 import { eventually, startBridge } from '../support/bridge.js';
-import { sharedBrowser, soon, violationsOn } from '../support/browser.js';
+import { sharedBrowser, soon, typeInto, violationsOn } from '../support/browser.js';
 import { times } from '../support/floods.js';
 import { otlp } from '../support/notation.js';
 import { HOUR, MINUTE, now, racing, updating } from '../support/releases.js';
@@ -57,7 +57,7 @@ describe.each([
       expect(await violationsOn(page)).toEqual([]);
       expect(await page.evaluate('document.documentElement.scrollWidth')).toBe(width);
     };
-    await page.getByLabel('Note').fill(HOSTILE);
+    await typeInto(page.getByLabel('Note'), HOSTILE);
     await press(page, 'Resolve');
     await shows('if it is seen in a release after 1.10.0', '4 users', '1,510 in 20 requests');
     expect(await page.getByRole('img', { name: /^10 times since/ }).count()).toBe(1);
@@ -87,7 +87,7 @@ it.each([
   await soon(textOf(page)).toContain(`${all.length} selected`);
   await page.getByLabel(`Select Lost update on ${all[0]}`).uncheck();
   await page.reload();
-  await page.getByLabel('Note').fill('harmless');
+  await typeInto(page.getByLabel('Note'), 'harmless');
   await press(page, 'Ignore');
   await soon(listed(page)).toEqual([all[0]]);
   await page.getByLabel('Status').selectOption(`Ignored (${all.length - 1})`);
@@ -138,10 +138,11 @@ it('a location links to its source, and the report is copied or else selected', 
   await press(page, 'Copy as Markdown');
   await soon(textOf(page)).toContain('Copied');
   const report = await page.evaluate('navigator.clipboard.readText()');
-  for (const part of ['# Race: lost-update on `balance`', source, `Details: <${page.url()}>`])
+  for (const part of ['# Race: lost-update on `balance`', source, `Details: <${page.url()}?example=`])
     expect(report).toContain(part);
 
   await page.evaluate("void Object.defineProperty(navigator, 'clipboard', { value: undefined })");
+  await page.evaluate('void (document.execCommand = () => false)');
   await press(page, 'Copy as Markdown');
   await soon(() => page.evaluate('document.activeElement.selectionEnd')).toBe(report.length);
   expect(await violationsOn(page)).toEqual([]);

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { expect, it } from 'vitest';
-import { sharedBrowser, soon } from '../support/browser.js';
+import { sharedBrowser, soon, typeInto } from '../support/browser.js';
 import { sharedBridge } from '../support/shared-bridge.js';
 import { IDS, shop } from '../support/shop.js';
 
@@ -79,7 +79,7 @@ it('keeps a search in the URL, and comes back to it', async () => {
   const page = await browse(bridge, '/traces');
   await page.getByLabel('Service', { exact: true }).selectOption('stock');
   await soon(leads(page)).toEqual(holding('POST /sell', 'POST /sell', 'POST /orders'));
-  await page.getByLabel('Attribute').fill('user.id=42');
+  await typeInto(page.getByLabel('Attribute'), 'user.id=42');
   await page.keyboard.press('Enter');
   await soon(leads(page)).toEqual(holding('POST /orders'));
   expect(new URL(page.url()).search).toBe('?service=stock&attribute=user.id%3D42');

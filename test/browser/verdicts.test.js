@@ -60,15 +60,11 @@ it('races can be filtered by check-then-act and by write skew', async () => {
   await soon(listed(page)).toEqual(['POST /enrol']);
 });
 
-it('the prove command is copied, or selected where there is no clipboard', async () => {
+it('the prove command is copied', async () => {
   const page = await open(VIEWS['a prediction'], { permissions: ['clipboard-read', 'clipboard-write'] });
-  const copy = () => page.getByRole('button', { name: 'Copy the command' }).click();
-  await copy();
+  await page.getByRole('button', { name: 'Copy the command' }).click();
   await soon(textOf(page)).toContain('Copied');
   expect(await page.evaluate('navigator.clipboard.readText()')).toBe(PROVE);
-  await page.evaluate('delete Navigator.prototype.clipboard');
-  await copy();
-  await soon(() => page.evaluate('String(getSelection())')).toBe(PROVE);
 });
 
 it('the empty lists lead to a prediction, whose link leads to the race once that has happened', async () => {

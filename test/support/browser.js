@@ -6,8 +6,14 @@ import { need } from './cache.js';
 
 const AXE = readFileSync(createRequire(import.meta.url).resolve('axe-core/axe.min.js'), 'utf8');
 
-// No name but the loopback address resolves, so neither the page nor the browser can reach anything else.
-const ARGS = ['--disable-background-networking', '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1'];
+/** A name of the loopback address that the browser does not know as one, so that plain HTTP is an insecure context. */
+export const OTHER_HOST = 'bridge.test';
+
+// Every name is the loopback address or nothing, so neither the page nor the browser can reach anything else.
+const ARGS = [
+  '--disable-background-networking',
+  `--host-resolver-rules=MAP ${OTHER_HOST} 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1`,
+];
 
 /**
  * Starts Chromium for one file of tests, and returns a function that opens a page. A test fails if its page logs an
@@ -38,6 +44,12 @@ export function sharedBrowser() {
 
 /** Waits for what `read` resolves with to pass the matcher that follows. */
 export const soon = (read) => expect.poll(read, { timeout: 30_000 });
+
+/** Types over what a field holds, key by key. Unlike `fill`, that also reaches the page's shortcuts. */
+export async function typeInto(field, text) {
+  await field.press('ControlOrMeta+a');
+  await field.pressSequentially(text);
+}
 
 /** The violations of accessibility on the page as it stands. */
 export async function violationsOn(page) {

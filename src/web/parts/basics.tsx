@@ -3,10 +3,18 @@ import { useEffect } from 'preact/hooks';
 import { Link } from 'wouter-preact';
 import type { Loaded } from '../api.js';
 import { ago, hueOf, percent } from '../format.js';
+import { useListUrl } from '../navigation/history.js';
+import { inPageWords } from '../wording.js';
 
 interface Parent {
   readonly children?: ComponentChildren;
 }
+
+const BackLink = ({ path, name }: { path: string; name: string }) => (
+  <Link href={useListUrl(path)} class="back">
+    ← {name}
+  </Link>
+);
 
 export function Heading({
   title,
@@ -18,11 +26,7 @@ export function Heading({
   return (
     <header class="heading">
       <div>
-        {back && (
-          <Link href={back[0]} class="back">
-            ← {back[1]}
-          </Link>
-        )}
+        {back && <BackLink path={back[0]} name={back[1]} />}
         <h1>{title}</h1>
         {children && <div class="facts">{children}</div>}
       </div>
@@ -69,10 +73,19 @@ export const Meter = ({ share }: { share: number }) => (
 
 export const Quiet = ({ children }: Parent) => <p class="quiet">{children}</p>;
 
+/** What the page calls the field that sends this parameter, without the example that its label may end with. */
+function labelOf(name: string): string | undefined {
+  const field = document.querySelector<HTMLInputElement>(`[name="${name}"], [data-names~="${name}"]`);
+  const label = field?.ariaLabel ?? field?.labels?.[0]?.firstChild?.textContent;
+  if (label) return label.replace(/, (?:such as|or) .*/, '');
+  const value = new URLSearchParams(location.search).get(name);
+  return value ? `${name}=${value}` : undefined;
+}
+
 export const Failure = ({ error }: { error: string | undefined }) =>
   error ? (
     <p class="failure" role="alert">
-      {error}
+      {inPageWords(error, labelOf)}
     </p>
   ) : null;
 
@@ -81,7 +94,13 @@ export function Await<T>({ on, children }: { on: Loaded<T>; children: (data: T) 
   return (
     <>
       <Failure error={on.error} />
-      {on.data !== undefined ? children(on.data) : !on.error && <Quiet>Loading…</Quiet>}
+      {on.data !== undefined
+        ? children(on.data)
+        : !on.error && (
+            <p class="quiet" data-loading>
+              Loading…
+            </p>
+          )}
     </>
   );
 }

@@ -1,23 +1,30 @@
-import { useEffect, useRef } from 'preact/hooks';
+import { useEffect, useLayoutEffect, useRef } from 'preact/hooks';
 import { useApi } from '../api.js';
 import { count } from '../format.js';
 import { useParameters } from './parameters.js';
 
 export { useParameters };
 
-/** The first option is the one that is in force while the URL says nothing. */
+/** While the URL says nothing, the first option is in force, unless `value` names another. */
 export function Choice({
   name,
   label,
   options,
+  value: chosen,
 }: {
   name: string;
   label: string;
   options: (readonly [value: string, label: string])[];
+  value?: string;
 }) {
   const { get, set } = useParameters();
   return (
-    <select aria-label={label} value={get(name)} onChange={(event) => set({ [name]: event.currentTarget.value })}>
+    <select
+      name={name}
+      aria-label={label}
+      value={chosen ?? get(name)}
+      onChange={(event) => set({ [name]: event.currentTarget.value })}
+    >
       {options.map(([value, title]) => (
         <option value={value}>{title}</option>
       ))}
@@ -45,6 +52,8 @@ export function Field({ name, label, size, list }: { name: string; label: string
     <input
       ref={input}
       type="search"
+      name={name}
+      autocomplete="off"
       class={size}
       list={list}
       aria-label={label}
@@ -68,10 +77,13 @@ export function usePair() {
   const { get, all, set } = useParameters();
   const chosen = all('compare');
   const toggle = (id: string) =>
-    set({
-      compare: chosen.includes(id) ? chosen.filter((other) => other !== id) : [...chosen.slice(-1), id],
-      page: get('page'),
-    });
+    set(
+      {
+        compare: chosen.includes(id) ? chosen.filter((other) => other !== id) : [...chosen.slice(-1), id],
+        page: get('page'),
+      },
+      { replace: true },
+    );
   const checkbox = (id: string) => (
     <input type="checkbox" aria-label="Choose to compare" checked={chosen.includes(id)} onChange={() => toggle(id)} />
   );
@@ -93,7 +105,11 @@ export function Toggle({ name, label, value = 'true' }: { name: string; label: s
 
 export function Pager({ page, total_pages: pages }: { page: number; total_pages: number }) {
   const { set } = useParameters();
-  if (pages <= 1 && page === 1) return null;
+  // The last page may have lost its rows, or a link may name one that is gone.
+  useLayoutEffect(() => {
+    if (page > Math.max(pages, 1)) set({ page: pages > 1 ? String(pages) : undefined }, { replace: true });
+  }, [page, pages]);
+  if (pages <= 1 || page > pages) return null;
   return (
     <nav class="pager" aria-label="Pages">
       <span>

@@ -9,6 +9,7 @@ import { count, RACE_NAMES } from '../format.js';
 import { Badge } from './basics.js';
 import { Choice, Field, ServiceChoice, Toggle } from './filters.js';
 import { useParameters } from './parameters.js';
+import { ProofBadge } from './proofs.js';
 
 export const LIVE_MS = 2000;
 
@@ -32,6 +33,16 @@ export function useListQuery(): (changes?: Record<string, string>) => string {
   return (changes) => searchWith({ status, selected: '', page: get('page'), ...changes });
 }
 
+/** A whole id, by itself or in a link. */
+const ID = /^(?:.*\/(?:races|predictions)\/)?([\da-f]{12})(?:[?#].*)?$/i;
+
+/** The query for a search by id, which finds its item whatever its status is and whatever the other filters say. */
+export function useIdQuery(): string | undefined {
+  const { get } = useParameters();
+  const id = ID.exec(get('q'))?.[1];
+  return id && `?${new URLSearchParams({ q: id, silenced: 'include', page: get('page') })}`;
+}
+
 export const SeverityBadge = ({ finding }: { finding: Finding }) => (
   <Badge tone={finding.confidence === 'possible' || finding.silenced ? 'plain' : finding.severity}>
     {finding.confidence === 'possible' ? 'possible' : finding.severity}
@@ -41,6 +52,7 @@ export const SeverityBadge = ({ finding }: { finding: Finding }) => (
 export const FindingLink = ({ href, finding, subject }: { href: string; finding: Shown; subject: string }) => (
   <Link href={href} class="lead">
     {RACE_NAMES[finding.type]} <code>{subject}</code>
+    <ProofBadge proofs={finding.proofs} />
     <small>
       {finding.silenced
         ? `Accepted: ${finding.silenced}`
@@ -76,7 +88,7 @@ function NameChoice({ name, label, names = [] }: { name: string; label: string; 
 /** The children are the filters that only one of the lists has. */
 export const FindingFilters = ({ list, children }: { list: ListPage | undefined; children: ComponentChildren }) => (
   <div class="filters">
-    <Field name="q" label="Variable, route or file" />
+    <Field name="q" label="Id, type, variable, route or file" />
     <StatusChoice counts={list?.statuses} />
     <Choice
       name="severity"

@@ -1,5 +1,6 @@
 // The state of a view lives in its URL, so that every view can be linked to.
-import { navigate, useLocationProperty } from 'wouter-preact/use-browser-location';
+import { useLocationProperty } from 'wouter-preact/use-browser-location';
+import { go, isList } from '../navigation/history.js';
 
 type Changes = Record<string, string | readonly string[] | undefined>;
 
@@ -7,25 +8,23 @@ type Changes = Record<string, string | readonly string[] | undefined>;
 const LIMIT = { writes: 50, periodMs: 30_000, thenEveryMs: 1000 };
 let writes: number[] = [];
 /** A change that is in force, and that the address bar does not show yet. */
-let waiting: { from: string; search: string } | undefined;
+let waiting: { from: string; search: string; replace: boolean } | undefined;
 
 const currentSearch = () => (waiting?.from === location.href ? waiting.search : location.search);
 
-function write(search: string): void {
+function write({ search, replace }: { search: string; replace: boolean }): void {
   waiting = undefined;
   writes.push(performance.now());
-  navigate(location.pathname + search, { replace: true });
+  go(location.pathname + search, { replace });
 }
 
-function change(search: string): void {
+function change(search: string, replace: boolean): void {
+  if (search === currentSearch()) return;
   writes = writes.filter((time) => time > performance.now() - LIMIT.periodMs);
-  if (!waiting && writes.length < LIMIT.writes) return write(search);
+  if (!waiting && writes.length < LIMIT.writes) return write({ search, replace });
   if (!waiting)
-    setTimeout(
-      () => (waiting?.from === location.href ? write(waiting.search) : (waiting = undefined)),
-      LIMIT.thenEveryMs,
-    );
-  waiting = { from: location.href, search };
+    setTimeout(() => (waiting?.from === location.href ? write(waiting) : (waiting = undefined)), LIMIT.thenEveryMs);
+  waiting = { from: location.href, search, replace: replace && (waiting?.replace ?? true) };
   dispatchEvent(new Event('replaceState'));
 }
 
@@ -48,7 +47,9 @@ export function useParameters() {
     search,
     get: (name: string) => parameters.get(name) ?? '',
     all: (name: string) => parameters.getAll(name),
-    set: (changes: Changes) => change(changed(currentSearch(), changes)),
+    /** In a list, Back undoes the change unless it is to `replace` the present state. Within one item, Back leaves the item. */
+    set: (changes: Changes, { replace = !isList(location.pathname) } = {}) =>
+      change(changed(currentSearch(), changes), replace),
     /** The query that `set` would lead to, for a link or a request. */
     searchWith: (changes: Changes) => changed(search, changes),
   };

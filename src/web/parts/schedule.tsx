@@ -1,5 +1,5 @@
 import { Link } from 'wouter-preact';
-import type { LinkedAccess } from '../../api/findings/source-links.js';
+import type { Step as ShownStep } from '../../api/findings/steps.js';
 import type { AccessView, Example } from '../../core/races/findings/occurrence.js';
 import type { Certainty } from '../../core/races/race.js';
 import { duration, percent, text, values } from '../format.js';
@@ -15,6 +15,8 @@ interface Props {
 const sidesOf = (accesses: readonly AccessView[]) => [...new Set(accesses.map(({ side }) => side))].sort();
 
 const verbOf = ({ access }: AccessView) => (access === 'Lock' ? 'Locks' : access.endsWith('Read') ? 'Reads' : 'Writes');
+
+const lockedBy = ({ row, variable }: ShownStep) => (row ? `${row} row of ${variable}` : variable);
 
 /** What each request did and when, in a race that happened or in one that could. */
 export const Schedule = ({ example }: Props) => (
@@ -35,6 +37,7 @@ function Strip({ example: { accesses } }: Props) {
         const own = accesses.filter((step) => step.side === side);
         const locks = new Map(own.flatMap((step) => step.locks).map((lock) => [`${lock.id} ${lock.offset_ms}`, lock]));
         const last = own.at(-1)!;
+        const holds = [...locks.values()].slice(0, 4);
         return (
           <div class={`lane side-${side}`}>
             <span class="letter">{side}</span>
@@ -43,11 +46,6 @@ function Strip({ example: { accesses } }: Props) {
                 class="window"
                 style={span(own[0]!.offset_ms, last.committed_ms ?? last.offset_ms + last.duration_ms)}
               />
-              {[...locks.values()].slice(0, 4).map((lock) => (
-                <span class="hold" style={span(lock.offset_ms, lock.offset_ms + lock.duration_ms)}>
-                  {lock.id}
-                </span>
-              ))}
               {own.map((step) => (
                 <span
                   class={`pin ${verbOf(step).toLowerCase()} ${step.lost ? 'lost' : ''}`}
@@ -57,6 +55,12 @@ function Strip({ example: { accesses } }: Props) {
                 </span>
               ))}
             </div>
+            {holds.map((lock) => (
+              <div class="holding">
+                <span class="hold" style={span(lock.offset_ms, lock.offset_ms + lock.duration_ms)} />
+                <span class="lock">{lock.id}</span>
+              </div>
+            ))}
           </div>
         );
       })}
@@ -69,7 +73,7 @@ function Strip({ example: { accesses } }: Props) {
   );
 }
 
-function Steps({ example: { accesses, confidence } }: Props) {
+function Steps({ example: { accesses, confidence, is_imported: isImported } }: Props) {
   const [sides, isPredicted] = [sidesOf(accesses), confidence === 'predicted'];
   const harmOf = (step: AccessView) => {
     if (step.lost) return isPredicted ? 'Would be lost' : 'Lost';
@@ -97,6 +101,8 @@ function Steps({ example: { accesses, confidence } }: Props) {
                 {version && <span>{version}</span>}
                 {isPredicted && side === 'B' ? (
                   <span>A second request like A, which has not been seen</span>
+                ) : isImported ? (
+                  <span>From an imported report</span>
                 ) : (
                   <>
                     <Link href={`/traces/${traceId}?span=${spanId}`}>Trace {traceId.slice(0, 8)}</Link>
@@ -126,10 +132,10 @@ function Steps({ example: { accesses, confidence } }: Props) {
 /** In a lock-order finding the steps are the locks themselves, and a side still holds its first when it takes its second. */
 function locksAround(step: AccessView, all: readonly AccessView[]): string[] {
   if (step.access !== 'Lock') return step.locks.map(({ id, shared }) => (shared ? `${id} (shared)` : id));
-  return all.slice(0, all.indexOf(step)).flatMap(({ side, variable }) => (side === step.side ? variable : []));
+  return all.slice(0, all.indexOf(step)).flatMap((earlier) => (earlier.side === step.side ? lockedBy(earlier) : []));
 }
 
-function Step({ step, held, harm }: { step: LinkedAccess; held: readonly string[]; harm: string | undefined }) {
+function Step({ step, held, harm }: { step: ShownStep; held: readonly string[]; harm: string | undefined }) {
   const { side, statement, location, source_url: source, lost, new_value: value } = step;
   const columns =
     statement &&
@@ -143,7 +149,7 @@ function Step({ step, held, harm }: { step: LinkedAccess; held: readonly string[
           <span class="letter">{side} </span>
           <b>{verbOf(step)}</b>
           <code class="value">
-            {step.access === 'Lock' ? step.variable : columns ? columns.join(', ') : values(step)}
+            {step.access === 'Lock' ? lockedBy(step) : columns ? columns.join(', ') : values(step)}
           </code>
           {harm && <Badge tone="critical">{harm}</Badge>}
           {statement && <code class="statement">{statement}</code>}

@@ -110,13 +110,18 @@ export function Pipeline() {
               <span>Counted since this bridge started</span>
             </Heading>
             {data.notices.length > 0 && (
-              <Card title="Statements that could not be fully judged">
+              <Card title="Statements that could not be fully judged" aside="Kept for a day after the last">
                 <ul class="notices">
-                  {data.notices.map(({ cause, description, fix }) => (
+                  {data.notices.map(({ cause, service, description, fix, last_seen: lastSeen }) => (
                     <li class="body stack">
-                      <p>
-                        <Badge tone="warning">{NOTICE_NAMES[cause]}</Badge> {description}
-                      </p>
+                      <div class="facts">
+                        <Badge tone="warning">{NOTICE_NAMES[cause]}</Badge>
+                        {service && <Service name={service} />}
+                        <span>
+                          Last seen <Ago time={lastSeen} />
+                        </span>
+                      </div>
+                      <p>{description}</p>
                       <p>
                         <b>Fix:</b> {fix}
                       </p>

@@ -6,7 +6,7 @@ import { useApi } from '../api.js';
 import { plural } from '../format.js';
 import { Ago, Await, Badge, Card, type Column, Heading, Service } from '../parts/basics.js';
 import { Choice, Pager, useParameters } from '../parts/filters.js';
-import { FindingFilters, FindingLink, type ListPage, LIVE_MS, useListQuery } from '../parts/findings.js';
+import { FindingFilters, FindingLink, type ListPage, LIVE_MS, useIdQuery, useListQuery } from '../parts/findings.js';
 import { DisplacedNotice, NoticesLink } from '../parts/notices.js';
 import { TriageTable } from '../parts/triage/list.js';
 
@@ -27,9 +27,10 @@ export function usePredictionCount(risk: Prediction['risk']): number | undefined
 
 export function Predictions() {
   const { get, set } = useParameters();
-  const risk = get('risk') || 'high';
+  const byId = useIdQuery();
+  const risk = byId ? 'any' : get('risk') || 'high';
   const query = useListQuery()({ risk: risk === 'any' ? '' : risk });
-  const list = useApi<ListPage & { predictions: ShownPrediction[] }>(`/api/predictions${query}`, LIVE_MS);
+  const list = useApi<ListPage & { predictions: ShownPrediction[] }>(`/api/predictions${byId ?? query}`, LIVE_MS);
   const stored = useApi<ListPage>('/api/predictions?silenced=include&page_size=1', LIVE_MS).data?.total;
   const low = usePredictionCount('low') ?? 0;
   const isBlank = stored === 0 && list.data?.total === 0;

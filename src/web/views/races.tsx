@@ -5,7 +5,15 @@ import { type Settings, useApi } from '../api.js';
 import { count, plural } from '../format.js';
 import { Ago, Await, Card, type Column, Heading, Service } from '../parts/basics.js';
 import { Choice, Pager, useParameters } from '../parts/filters.js';
-import { FindingFilters, FindingLink, type ListPage, LIVE_MS, SeverityBadge, useListQuery } from '../parts/findings.js';
+import {
+  FindingFilters,
+  FindingLink,
+  type ListPage,
+  LIVE_MS,
+  SeverityBadge,
+  useIdQuery,
+  useListQuery,
+} from '../parts/findings.js';
 import { DisplacedNotice, NoticesLink } from '../parts/notices.js';
 import { ImpactFacts } from '../parts/triage/activity.js';
 import { HistoryChart } from '../parts/triage/history.js';
@@ -43,7 +51,8 @@ const hasImpact = ({ impact }: ShownFinding) => impact.users > 0 || impact.value
 
 export function Races() {
   const { search } = useParameters();
-  const list = useApi<ListPage & { races: ShownFinding[] }>(`/api/races${useListQuery()()}`, LIVE_MS);
+  const filtered = useListQuery()();
+  const list = useApi<ListPage & { races: ShownFinding[] }>(`/api/races${useIdQuery() ?? filtered}`, LIVE_MS);
   const stored = list.data && Object.values(list.data.statuses).reduce((sum, size) => sum + size, list.data.silenced);
   const isBlank = !search && stored === 0;
   return (

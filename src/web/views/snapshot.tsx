@@ -1,7 +1,8 @@
 import { Link } from 'wouter-preact';
 import type { Breakpoint, Snapshot } from '../../core/snapshots/model.js';
 import { useApi } from '../api.js';
-import { Ago, Await, Card, Failure, Heading, Service, Table } from '../parts/basics.js';
+import { Ago, Card, Failure, Heading, Service, Table } from '../parts/basics.js';
+import { AwaitItem } from '../parts/not-found.js';
 import { useParameters } from '../parts/parameters.js';
 import { Values } from '../parts/values.js';
 
@@ -13,7 +14,7 @@ export function SnapshotView({ id }: { id: string }) {
   const first = useApi<Snapshot>(`/api/snapshots/${encodeURIComponent(id)}`);
   const second = useApi<Snapshot>(otherId ? `/api/snapshots/${encodeURIComponent(otherId)}` : undefined);
   return (
-    <Await on={first}>
+    <AwaitItem on={first} kind="snapshot" id={id}>
       {(snapshot) => {
         const both = second.data ? [snapshot, second.data] : [snapshot];
         const letter = (at: number) => (both.length > 1 ? `${'AB'[at]}: ` : '');
@@ -46,6 +47,6 @@ export function SnapshotView({ id }: { id: string }) {
           </>
         );
       }}
-    </Await>
+    </AwaitItem>
   );
 }

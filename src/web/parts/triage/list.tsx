@@ -2,10 +2,12 @@ import type { ComponentChildren } from 'preact';
 import { useState } from 'preact/hooks';
 import type { Shown } from '../../../api/findings/lists.js';
 import type { Change } from '../../../core/races/findings/triage.js';
+import { call } from '../../api.js';
 import { count, RACE_NAMES } from '../../format.js';
+import { useAction } from '../action.js';
 import { type Column, Failure, Table } from '../basics.js';
 import { useParameters } from '../parameters.js';
-import { DECISIONS, NoteField, StatusBadge, useChange } from './status.js';
+import { DECISIONS, NoteField, StatusBadge, unsent } from './status.js';
 
 /** A table of findings or predictions, of which several can be given a status at once. `path` is the list's route. */
 export function TriageTable<Item extends Shown>(props: {
@@ -19,18 +21,26 @@ export function TriageTable<Item extends Shown>(props: {
 }) {
   const { rows } = props;
   const { get, set } = useParameters();
-  const { send, error } = useChange(props.path);
-  const [[note, setNote], [outcome, setOutcome]] = [useState(''), useState('')];
-  // What a filter has hidden must not be changed unseen.
-  const chosen = rows.map(({ id }) => id).filter((id) => get('selected').split(',').includes(id));
-  const choose = (ids: string[]) => (setOutcome(''), set({ selected: ids.join(), page: get('page') }));
-  const save = async (status: Change['status']) => {
-    if (!(await send({ ids: chosen, status, note: note.trim() || undefined }))) return;
-    choose([]);
-    setNote('');
-    setOutcome(`${count(chosen.length)} ${status === 'open' ? 'reopened' : status}`);
-    props.onChange();
+  const { run, error } = useAction();
+  const [note, setNote] = useState('');
+  const [outcome, setOutcome] = useState('');
+  // The selection outlasts a change of page or filter, and the bar says how much of it is out of sight.
+  const chosen = get('selected').split(',').filter(Boolean);
+  const shown = rows.map(({ id }) => id);
+  const elsewhere = chosen.filter((id) => !shown.includes(id));
+  const chosenHere = chosen.length - elsewhere.length;
+  const choose = (ids: string[]) => {
+    setOutcome('');
+    set({ selected: ids.join(), page: get('page') }, { replace: true });
   };
+  const save = (status: Change['status']) =>
+    run(async () => {
+      await call(props.path, 'PATCH', { ids: chosen, status, note: note.trim() || undefined });
+      choose([]);
+      setNote(unsent(note));
+      setOutcome(`${count(chosen.length)} ${status === 'open' ? 'reopened' : status}`);
+      props.onChange();
+    });
   const [[title, cell], ...others] = props.columns as [Column<Item>, ...Column<Item>[]];
   const first = (item: Item): ComponentChildren => (
     <div class="choose">
@@ -51,17 +61,21 @@ export function TriageTable<Item extends Shown>(props: {
           <input
             type="checkbox"
             disabled={rows.length === 0}
-            checked={chosen.length > 0 && chosen.length === rows.length}
-            indeterminate={chosen.length > 0 && chosen.length < rows.length}
-            onChange={() => choose(chosen.length === rows.length ? [] : rows.map(({ id }) => id))}
+            checked={chosenHere > 0 && chosenHere === rows.length}
+            indeterminate={chosenHere > 0 && chosenHere < rows.length}
+            onChange={() => choose(chosenHere === rows.length ? elsewhere : [...elsewhere, ...shown])}
           />
           Select all
         </label>
-        <span role="status">{chosen.length > 0 ? `${count(chosen.length)} selected` : outcome}</span>
+        <span role="status">
+          {chosen.length > 0 ? `${count(chosen.length)} selected` : outcome}
+          {elsewhere.length > 0 && `, ${count(elsewhere.length)} not on this page`}
+        </span>
+        {elsewhere.length > 0 && <button onClick={() => choose([])}>Select none</button>}
         {chosen.length > 0 && <NoteField value={note} onInput={setNote} />}
         <div class="group">
           {DECISIONS.map(([status, label]) => (
-            <button disabled={chosen.length === 0} onClick={() => void save(status)}>
+            <button disabled={chosen.length === 0} onClick={() => save(status)}>
               {label}
             </button>
           ))}

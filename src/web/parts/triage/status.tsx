@@ -2,6 +2,7 @@ import { useState } from 'preact/hooks';
 import type { Shown } from '../../../api/findings/lists.js';
 import type { Change, Status } from '../../../core/races/findings/triage.js';
 import { call } from '../../api.js';
+import { useAction } from '../action.js';
 import { Ago, Badge, Failure } from '../basics.js';
 
 const TONES: Record<Status, string> = { open: 'plain', resolved: 'good', ignored: 'plain', regressed: 'critical' };
@@ -14,26 +15,32 @@ export const DECISIONS = [
 
 export const StatusBadge = ({ status }: { status: Status }) => <Badge tone={TONES[status]}>{status}</Badge>;
 
-/** Returns a function that sends a change to this route, and says whether it was saved. */
-export function useChange(path: string) {
-  const [error, setError] = useState<string>();
-  const send = (change: Change & { ids?: string[] }) =>
-    call(path, 'PATCH', change).then(
-      () => (setError(undefined), true),
-      ({ message }: Error) => (setError(message), false),
-    );
-  return { send, error };
-}
-
 export const NoteField = ({ value, onInput }: { value: string; onInput: (note: string) => void }) => (
   <textarea
+    name="note"
     aria-label="Note"
-    placeholder="Note"
+    placeholder="Add a note"
     rows={1}
-    maxLength={4000}
     value={value}
     onInput={(event) => onInput(event.currentTarget.value)}
   />
+);
+
+/** The draft once `sent` has been saved. What was typed while that was on its way stays. */
+export const unsent = (sent: string) => (draft: string) => (draft.startsWith(sent) ? draft.slice(sent.length) : draft);
+
+const Notes = ({ notes }: Pick<Shown, 'notes'>) => (
+  <ol class="notes" aria-label="Notes, the latest first" tabIndex={0}>
+    {notes.toReversed().map(({ text, time, status }) => (
+      <li>
+        <span>{text}</span>
+        <small>
+          {status && `${status === 'open' ? 'reopened' : status} `}
+          {time && <Ago time={time} />}
+        </small>
+      </li>
+    ))}
+  </ol>
 );
 
 function Meaning({ item }: { item: Shown }) {
@@ -60,22 +67,24 @@ function Meaning({ item }: { item: Shown }) {
 
 /** The status of one finding or prediction, and the buttons that change it. `path` is its route. */
 export function TriageBar({ path, item, onChange }: { path: string; item: Shown; onChange: () => void }) {
-  const { send, error } = useChange(path);
-  const [draft, setDraft] = useState<string>();
+  const { run, error } = useAction();
+  const [draft, setDraft] = useState('');
   const [isAnyRelease, setAnyRelease] = useState(false);
-  const save = async (status?: Change['status']) => {
-    const release = status === 'resolved' && isAnyRelease ? null : undefined;
-    if (await send({ status, note: draft, release })) onChange();
-  };
-  const isEdited = draft !== undefined && draft.trim() !== (item.note ?? '');
+  const save = (status?: Change['status']) =>
+    run(async () => {
+      const release = status === 'resolved' && isAnyRelease ? null : undefined;
+      await call(path, 'PATCH', { status, note: draft.trim() || undefined, release });
+      setDraft(unsent(draft));
+      onChange();
+    });
   return (
     <section class="card triage" aria-label="Triage">
       <p role="status">
         <StatusBadge status={item.status} /> <Meaning item={item} />
       </p>
       <div class="actions">
-        <NoteField value={draft ?? item.note ?? ''} onInput={setDraft} />
-        {isEdited && <button onClick={() => void save()}>Save the note</button>}
+        <NoteField value={draft} onInput={setDraft} />
+        {draft.trim() && <button onClick={() => save()}>Save the note</button>}
         {item.versions.length > 0 && item.status !== 'resolved' && (
           <select
             aria-label="When the fix takes effect"
@@ -90,13 +99,14 @@ export function TriageBar({ path, item, onChange }: { path: string; item: Shown;
           <button
             class={status === 'resolved' ? 'primary' : undefined}
             disabled={status === item.status}
-            onClick={() => void save(status)}
+            onClick={() => save(status)}
           >
             {label}
           </button>
         ))}
       </div>
       <Failure error={error} />
+      {item.notes.length > 0 && <Notes notes={item.notes} />}
     </section>
   );
 }
