@@ -20,11 +20,12 @@ function Moment({ name, label }: { name: string; label: string }) {
     <input
       ref={input}
       type="datetime-local"
+      name={name}
       step="1"
       max="9999-12-31T23:59:59"
       aria-label={label}
       onChange={({ currentTarget: { value, validity } }) =>
-        validity.badInput || set({ [name]: value && new Date(value).toISOString() })
+        validity.badInput || set({ [name]: value && new Date(value).toISOString() }, { replace: true })
       }
     />
   );

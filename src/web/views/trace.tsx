@@ -1,8 +1,9 @@
-import { useState } from 'preact/hooks';
 import { Link } from 'wouter-preact';
 import { download, useApi } from '../api.js';
 import { duration, plural, RACE_NAMES, values } from '../format.js';
-import { Ago, Await, Badge, Card, type Column, Failure, Heading, Quiet, Service, Table } from '../parts/basics.js';
+import { useAction } from '../parts/action.js';
+import { Ago, Badge, Card, type Column, Failure, Heading, Quiet, Service, Table } from '../parts/basics.js';
+import { AwaitItem } from '../parts/not-found.js';
 import { useParameters } from '../parts/parameters.js';
 import { TraceLinks } from '../parts/trace-links.js';
 import { Sankey } from './sankey.js';
@@ -18,19 +19,18 @@ export function Trace({ id }: { id: string }) {
   const path = `/api/traces/${encodeURIComponent(id)}`;
   const loaded = useApi<TraceData>(`${path}/spans`);
   const { get, set } = useParameters();
-  const [error, setError] = useState<string>();
-  const save = (format: string) =>
-    download(`${path}/download?format=${format}`).catch((failure: Error) => setError(failure.message));
+  const { run, error } = useAction();
+  const save = (format: string) => run(() => download(`${path}/download?format=${format}`), format);
   const downloads = (
     <div class="group" role="group" aria-label="Download">
       <span>Download</span>
       {Object.entries(FORMATS).map(([format, name]) => (
-        <button onClick={() => void save(format)}>{name}</button>
+        <button onClick={() => save(format)}>{name}</button>
       ))}
     </div>
   );
   return (
-    <Await on={loaded}>
+    <AwaitItem on={loaded} kind="trace" id={id}>
       {(data) => (
         <>
           <Heading title={data.trace.name || '(no name)'} back={['/traces', 'Traces']} aside={downloads}>
@@ -75,7 +75,7 @@ export function Trace({ id }: { id: string }) {
           )}
         </>
       )}
-    </Await>
+    </AwaitItem>
   );
 }
 

@@ -101,7 +101,10 @@ export function Traces() {
   const { get, all, set, searchWith } = useParameters();
   const [round, setRound] = useState(0);
   // Links from earlier releases have this name for it.
-  useEffect(() => void (get('minutes') && set({ minutes: undefined, time_window_minutes: get('minutes') })), []);
+  useEffect(
+    () => void (get('minutes') && set({ minutes: undefined, time_window_minutes: get('minutes') }, { replace: true })),
+    [],
+  );
   const [id] = WHOLE_ID.exec(get('trace_id')) ?? [];
   if (id) return <Redirect to={`/traces/${id.toLowerCase()}`} replace />;
 
