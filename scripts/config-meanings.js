@@ -189,7 +189,8 @@ export const MEANINGS = {
       'the services that this [link to the source](triage.md#links-to-the-source) is for; `*` matches any text; all if unset',
     'source_links[].url': 'its URL, with `{path}` in it; if unset, made from the `vcs.*` attributes',
     'source_links[].strip_prefix': 'the folder in which the repository lies where the service runs',
-    sdk_routes_on_receivers: 'whether OTLP/HTTP receivers serve the snapshot routes too, under their own `auth`',
+    sdk_routes_on_receivers:
+      'whether OTLP/HTTP receivers serve the routes for snapshots and proofs too, under their own `auth`',
     allowed_hosts: 'additional `Host` names to serve on loopback',
   },
   'extensions.health_check': {

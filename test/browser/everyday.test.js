@@ -55,6 +55,13 @@ it("a note keeps every key, a stale page adds to a colleague's, and the open pag
   const path = await pathOf('races', 'noted');
   const page = await browse(bridge, path);
   await typeInto(page.getByLabel('Note', { exact: true }), 'https://tracker/ABC/1 [n] + e');
+  await page
+    .getByRole('link', { name: /^Trace / })
+    .first()
+    .click();
+  await page.getByRole('tree').waitFor();
+  await page.goBack();
+  await button(page, 'Save the note').waitFor();
   await bridge.api(`/api${path}`, withJson('PATCH', { note: 'theirs' }));
   await button(page, 'Resolve').dblclick();
   await soon(() => page.locator('.notes li > span').allTextContents()).toEqual([
@@ -185,12 +192,7 @@ it('proofs, rows with hidden values and long names are shown whole, on a phone a
     await soon(textOf(page)).toContain(text);
     for (const width of [360, 1280]) {
       await page.setViewportSize({ width, height: 780 });
-      if (process.env.SHOTS)
-        await page.screenshot({
-          path: `${process.env.SHOTS}/${views.findIndex(([p]) => p === path)}-${width}.png`,
-          fullPage: true,
-        });
-      expect.soft(await cutOffOn(page), `${path} at ${width}`).toEqual([]);
+      expect(await cutOffOn(page), `${path} at ${width}`).toEqual([]);
     }
   }
 });

@@ -54,9 +54,9 @@ it('predictions of low risk are shown on request, after those of high risk', asy
 
 it('races can be filtered by check-then-act and by write skew', async () => {
   const page = await open(['/', '4 findings']);
-  await page.getByLabel('Type').selectOption('Check, then act');
+  await page.getByLabel('Type', { exact: true }).selectOption('Check, then act');
   await soon(listed(page)).toEqual(['POST /pay']);
-  await page.getByLabel('Type').selectOption('Write skew');
+  await page.getByLabel('Type', { exact: true }).selectOption('Write skew');
   await soon(listed(page)).toEqual(['POST /enrol']);
 });
 

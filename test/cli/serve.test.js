@@ -112,12 +112,13 @@ it('demo explores a shop, proves its lost update at its line, serves its link, a
     env: { RACEWAY_BRIDGE_API_PORT: ports.api, RACEWAY_BRIDGE_HTTP_PORT: ports.http },
   });
   await eventually(() => expect(demo.stdout).toContain('Ctrl-C'), 60_000);
+  const { endpoints } = await clientOf({ api: `http://localhost:${ports.api}` }).api('/api/settings');
+  expect(endpoints.http).toBe(`http://127.0.0.1:${ports.http}`);
   expect(demo.stdout.replace(/\s+/g, ' ')).toMatch(
     /CRITICAL lost-update on shop.db.products.*in turn leave products.stock = 92. At once they left 9[3-9].*shop.ts:\d+ <- lost.*Fix:.*Proven: 1 race.*Not reproduced: 1 trial/,
   );
   expect((await fetch(/http:\/\/localhost:\d+\/\S*races\/\w+/.exec(demo.stdout)[0])).status).toBe(200);
-  const { api } = clientOf({ api: `http://localhost:${ports.api}` });
-  expect((await api('/api/settings')).endpoints.http).toBe(`http://127.0.0.1:${ports.http}`);
+  const { api } = clientOf({ api: /http:\/\/localhost:\d+/.exec(demo.stdout)[0] });
   const lists = {
     'predictions?risk=high': 'predictions',
     'traces?error=true': 'traces',

@@ -82,6 +82,7 @@ function labelOf(name: string): string | undefined {
   return value ? `${name}=${value}` : undefined;
 }
 
+/** For the bridge's own errors, which it rewords. An application's text must not be shown with it. */
 export const Failure = ({ error }: { error: string | undefined }) =>
   error ? (
     <p class="failure" role="alert">

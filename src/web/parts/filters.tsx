@@ -1,4 +1,4 @@
-import { useEffect, useLayoutEffect, useRef } from 'preact/hooks';
+import { useLayoutEffect, useRef } from 'preact/hooks';
 import { useApi } from '../api.js';
 import { count } from '../format.js';
 import { useParameters } from './parameters.js';
@@ -47,7 +47,7 @@ export function ServiceChoice() {
 export function Field({ name, label, size, list }: { name: string; label: string; size?: 'narrow'; list?: string }) {
   const { get, all, set } = useParameters();
   const [input, value] = [useRef<HTMLInputElement>(null), get(name)];
-  useEffect(() => void (input.current!.value = value), [value]);
+  useLayoutEffect(() => void (input.current!.value = value), [value]);
   return (
     <input
       ref={input}

@@ -5,7 +5,7 @@ import { Ago, Badge, Card, type Column, Table } from './basics.js';
 import { Command } from './command.js';
 
 const STATES: Column<States>[] = [
-  ['Sent', ({ order }) => order],
+  ['Serial run', ({ order }) => order],
   ['Left in turn', (states) => <code class="state good">{states.in_turn}</code>],
   ['Left at once', (states) => <code class="state critical">{states.at_once}</code>],
 ];

@@ -115,15 +115,15 @@ function NewBreakpoint({ service, act }: { service: string; act: Act }) {
       form.reset();
     });
   };
-  const input = (name: string, label: string, more?: object) => (
-    <label>
+  const input = (name: string, label: string, more?: object, key?: string) => (
+    <label key={key}>
       {label}
       <input name={name} autocomplete="off" {...more} />
     </label>
   );
   return (
-    <form class="filters body" onSubmit={submit} key={service}>
-      {input('service_name', 'Service name', { required: true, defaultValue: service })}
+    <form class="filters body" onSubmit={submit}>
+      {input('service_name', 'Service name', { required: true, defaultValue: service }, service)}
       {input('place', 'file:line', {
         required: true,
         'data-names': 'file_path line_number',

@@ -110,7 +110,7 @@ export function Pipeline() {
               <span>Counted since this bridge started</span>
             </Heading>
             {data.notices.length > 0 && (
-              <Card title="Statements that could not be fully judged" aside="Kept for a day after the last">
+              <Card title="Statements that could not be fully judged" aside="Seen within a day">
                 <ul class="notices">
                   {data.notices.map(({ cause, service, description, fix, last_seen: lastSeen }) => (
                     <li class="body stack">

@@ -7,7 +7,8 @@ import { count, RACE_NAMES } from '../../format.js';
 import { useAction } from '../action.js';
 import { type Column, Failure, Table } from '../basics.js';
 import { useParameters } from '../parameters.js';
-import { DECISIONS, NoteField, StatusBadge, unsent } from './status.js';
+import { NoteField, useDraft } from './note.js';
+import { DECISIONS, StatusBadge } from './status.js';
 
 /** A table of findings or predictions, of which several can be given a status at once. `path` is the list's route. */
 export function TriageTable<Item extends Shown>(props: {
@@ -22,7 +23,7 @@ export function TriageTable<Item extends Shown>(props: {
   const { rows } = props;
   const { get, set } = useParameters();
   const { run, error } = useAction();
-  const [note, setNote] = useState('');
+  const draft = useDraft(props.path);
   const [outcome, setOutcome] = useState('');
   // The selection outlasts a change of page or filter, and the bar says how much of it is out of sight.
   const chosen = get('selected').split(',').filter(Boolean);
@@ -35,9 +36,9 @@ export function TriageTable<Item extends Shown>(props: {
   };
   const save = (status: Change['status']) =>
     run(async () => {
-      await call(props.path, 'PATCH', { ids: chosen, status, note: note.trim() || undefined });
+      await call(props.path, 'PATCH', { ids: chosen, status, note: draft.note });
       choose([]);
-      setNote(unsent(note));
+      draft.markSaved();
       setOutcome(`${count(chosen.length)} ${status === 'open' ? 'reopened' : status}`);
       props.onChange();
     });
@@ -72,7 +73,7 @@ export function TriageTable<Item extends Shown>(props: {
           {elsewhere.length > 0 && `, ${count(elsewhere.length)} not on this page`}
         </span>
         {elsewhere.length > 0 && <button onClick={() => choose([])}>Select none</button>}
-        {chosen.length > 0 && <NoteField value={note} onInput={setNote} />}
+        {chosen.length > 0 && <NoteField draft={draft} />}
         <div class="group">
           {DECISIONS.map(([status, label]) => (
             <button disabled={chosen.length === 0} onClick={() => save(status)}>

@@ -4,6 +4,7 @@ import type { Change, Status } from '../../../core/races/findings/triage.js';
 import { call } from '../../api.js';
 import { useAction } from '../action.js';
 import { Ago, Badge, Failure } from '../basics.js';
+import { NoteField, Notes, useDraft } from './note.js';
 
 const TONES: Record<Status, string> = { open: 'plain', resolved: 'good', ignored: 'plain', regressed: 'critical' };
 
@@ -14,34 +15,6 @@ export const DECISIONS = [
 ] as const;
 
 export const StatusBadge = ({ status }: { status: Status }) => <Badge tone={TONES[status]}>{status}</Badge>;
-
-export const NoteField = ({ value, onInput }: { value: string; onInput: (note: string) => void }) => (
-  <textarea
-    name="note"
-    aria-label="Note"
-    placeholder="Add a note"
-    rows={1}
-    value={value}
-    onInput={(event) => onInput(event.currentTarget.value)}
-  />
-);
-
-/** The draft once `sent` has been saved. What was typed while that was on its way stays. */
-export const unsent = (sent: string) => (draft: string) => (draft.startsWith(sent) ? draft.slice(sent.length) : draft);
-
-const Notes = ({ notes }: Pick<Shown, 'notes'>) => (
-  <ol class="notes" aria-label="Notes, the latest first" tabIndex={0}>
-    {notes.toReversed().map(({ text, time, status }) => (
-      <li>
-        <span>{text}</span>
-        <small>
-          {status && `${status === 'open' ? 'reopened' : status} `}
-          {time && <Ago time={time} />}
-        </small>
-      </li>
-    ))}
-  </ol>
-);
 
 function Meaning({ item }: { item: Shown }) {
   const { status, decided_at: decidedAt, resolved_in: releases, regression } = item;
@@ -68,13 +41,13 @@ function Meaning({ item }: { item: Shown }) {
 /** The status of one finding or prediction, and the buttons that change it. `path` is its route. */
 export function TriageBar({ path, item, onChange }: { path: string; item: Shown; onChange: () => void }) {
   const { run, error } = useAction();
-  const [draft, setDraft] = useState('');
+  const draft = useDraft(path);
   const [isAnyRelease, setAnyRelease] = useState(false);
   const save = (status?: Change['status']) =>
     run(async () => {
       const release = status === 'resolved' && isAnyRelease ? null : undefined;
-      await call(path, 'PATCH', { status, note: draft.trim() || undefined, release });
-      setDraft(unsent(draft));
+      await call(path, 'PATCH', { status, note: draft.note, release });
+      draft.markSaved();
       onChange();
     });
   return (
@@ -83,8 +56,8 @@ export function TriageBar({ path, item, onChange }: { path: string; item: Shown;
         <StatusBadge status={item.status} /> <Meaning item={item} />
       </p>
       <div class="actions">
-        <NoteField value={draft} onInput={setDraft} />
-        {draft.trim() && <button onClick={() => save()}>Save the note</button>}
+        <NoteField draft={draft} />
+        {draft.note && <button onClick={() => save()}>Save the note</button>}
         {item.versions.length > 0 && item.status !== 'resolved' && (
           <select
             aria-label="When the fix takes effect"
