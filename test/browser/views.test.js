@@ -87,10 +87,10 @@ it('an audit trail has no column that would be empty', async () => {
 });
 
 it.each([
-  ['/races/nope', 'no finding has this id'],
-  [`/traces/${'f'.repeat(32)}`, 'no stored trace has this id'],
-  ['/traces?attribute=user', 'attribute must be key=value'],
+  ['/races/nope', 'No such race'],
+  [`/traces/${'f'.repeat(32)}`, 'No such trace'],
+  ['/traces?attribute=user', '“Attribute” must be key=value'],
 ])('%s says what is wrong', async (path, error) => {
   const page = await browse(bridge, path, { expected: /status of 40[04]/ });
-  expect(await page.getByRole('alert').textContent()).toContain(error);
+  await soon(() => page.locator('main').textContent()).toContain(error);
 });

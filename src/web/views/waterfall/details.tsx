@@ -34,7 +34,8 @@ export function Details({
           </span>
           {span.race_id && <Link href={`/races/${span.race_id}`}>See its race</Link>}
         </div>
-        <Failure error={error ?? detail?.status_message} />
+        <Failure error={error} />
+        {detail?.status_message && <p class="failure">{detail.status_message}</p>}
         {span.anomaly && <p class="notice warning">{span.anomaly}.</p>}
         {span.skew_ms !== 0 && (
           <p class="notice">
