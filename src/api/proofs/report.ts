@@ -9,7 +9,11 @@ export const PROOFS_PATH = '/sdk/proofs';
 
 const hex = (digits: number) => z.string().regex(new RegExp(`^[\\da-f]{${digits}}$`), `must be ${digits} hex digits`);
 const id = hex(12);
-const time = z.iso.datetime();
+/** A tool that has rewritten the report may have moved its times to another zone. */
+const time = z
+  .string()
+  .refine((text) => /(?:Z|[+-]\d\d:?\d\d)$/.test(text) && Date.parse(text) >= 0, 'must be a time with its zone')
+  .transform((text) => new Date(text).toISOString());
 const text = z.string();
 const texts = z.array(text);
 const count = z.int().min(0).optional();

@@ -34,11 +34,13 @@ export function Choice({
 
 export function ServiceChoice() {
   const { data } = useApi<{ services: { name: string }[] }>('/api/services', 10_000);
+  // One that only the URL has is shown too, since it may have sent no span yet.
+  const names = new Set([...(data?.services ?? []).map(({ name }) => name), useParameters().get('service')]);
   return (
     <Choice
       name="service"
       label="Service"
-      options={[['', 'All services'], ...(data?.services ?? []).map(({ name }) => [name, name] as const)]}
+      options={[['', 'All services'], ...[...names].filter(Boolean).map((name) => [name, name] as const)]}
     />
   );
 }

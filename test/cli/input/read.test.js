@@ -104,9 +104,16 @@ it('reads a report of explore however it was saved, and names what is wrong with
   const reports = [];
   const take = (content) => read(content, 61, async (report) => void reports.push(report));
   const windows = `\uFEFF${text.replaceAll('\n', '\r\n')}`;
-  for (const content of [text, windows, Buffer.from(windows, 'utf16le'), gzipSync(text)]) await take(content);
+  for (const content of [
+    text,
+    windows,
+    Buffer.from(windows, 'utf16le'),
+    gzipSync(text),
+    text.replaceAll('Z"', '+00:00"'),
+  ])
+    await take(content);
   expect(reports[0].proofs).toHaveLength(4);
-  expect(reports).toEqual(Array(4).fill(reports[0]));
+  expect(reports).toEqual(Array(5).fill(reports[0]));
   await expect(take(text.slice(0, 2000))).rejects.toThrow(/^in.json: line \d+: invalid JSON/);
   await expect(take(text.replace('"proven"', '"true"'))).rejects.toThrow('races.0.proof.outcome');
   await expect(take('{"races": []}')).rejects.toThrow('and the JSON reports of explore and prove');
