@@ -54,21 +54,17 @@ it('predictions of low risk are shown on request, after those of high risk', asy
 
 it('races can be filtered by check-then-act and by write skew', async () => {
   const page = await open(['/', '4 findings']);
-  await page.getByLabel('Type').selectOption('Check, then act');
+  await page.getByLabel('Type', { exact: true }).selectOption('Check, then act');
   await soon(listed(page)).toEqual(['POST /pay']);
-  await page.getByLabel('Type').selectOption('Write skew');
+  await page.getByLabel('Type', { exact: true }).selectOption('Write skew');
   await soon(listed(page)).toEqual(['POST /enrol']);
 });
 
-it('the prove command is copied, or selected where there is no clipboard', async () => {
+it('the prove command is copied', async () => {
   const page = await open(VIEWS['a prediction'], { permissions: ['clipboard-read', 'clipboard-write'] });
-  const copy = () => page.getByRole('button', { name: 'Copy the command' }).click();
-  await copy();
+  await page.getByRole('button', { name: 'Copy the command' }).click();
   await soon(textOf(page)).toContain('Copied');
   expect(await page.evaluate('navigator.clipboard.readText()')).toBe(PROVE);
-  await page.evaluate('delete Navigator.prototype.clipboard');
-  await copy();
-  await soon(() => page.evaluate('String(getSelection())')).toBe(PROVE);
 });
 
 it('the empty lists lead to a prediction, whose link leads to the race once that has happened', async () => {

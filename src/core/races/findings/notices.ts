@@ -1,14 +1,13 @@
 import { shortened } from '../../detach.js';
 import { READERS } from '../evidence/readers/index.js';
 import { STANDARD } from '../evidence/readers/reader.js';
-import type { Unread } from '../evidence/statement.js';
 import type { Gap } from '../history/access.js';
 
 /** How many statements of one instrumentation could not be judged for one cause. */
 export interface GapCount {
   readonly cause: Gap['cause'];
   readonly instrumentation: string;
-  /** These two are set for statements that were not read at all, as far as the spans name them. */
+  /** Set for statements that were not read at all, if the spans name it. */
   readonly system?: string;
   readonly service?: string;
   statements: number;
@@ -29,17 +28,30 @@ const shown = (name: string) => shortened(name, MAX_NAME).replace(/\p{C}/gu, '\u
 
 /** Adds gaps to their counts. */
 export function countGaps(counts: GapCount[], gaps: readonly Gap[]): GapCount[] {
+  let last: { gap: Gap; count: GapCount } | undefined;
   for (const gap of gaps) {
-    const { system, service }: Partial<Unread> = 'service' in gap ? gap : {};
-    addCount(counts, {
-      cause: gap.cause,
-      instrumentation: gap.instrumentation.name,
-      ...(system && { system: shown(system) }),
-      ...(service && { service: shown(service) }),
-      statements: 1,
-    });
+    // A request's statements mostly have the same gap, so its count is looked for once.
+    if (last && isSameGap(gap, last.gap)) last.count.statements++;
+    else last = { gap, count: addCount(counts, countOf(gap)) };
   }
   return counts;
+}
+
+const systemOf = (gap: Gap) => ('system' in gap ? gap.system : undefined);
+
+const isSameGap = (a: Gap, b: Gap) =>
+  a.cause === b.cause && a.instrumentation === b.instrumentation && a.service === b.service && systemOf(a) === systemOf(b);
+
+function countOf(gap: Gap): GapCount {
+  const { cause, instrumentation, service } = gap;
+  const system = systemOf(gap);
+  return {
+    cause,
+    instrumentation: instrumentation.name,
+    ...(system && { system: shown(system) }),
+    ...(service && { service: shown(service) }),
+    statements: 1,
+  };
 }
 
 /** Returns the count that it was added to. Once there are too many, a new one goes without its system and service. */

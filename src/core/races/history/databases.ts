@@ -19,7 +19,8 @@ export function recordDatabases(trace: Trace, { statements }: Evidence, rules: R
     recorder.finish();
 
     if (!(trace.spanOf(request.entry).marks & Mark.Database)) into.requests.push(request);
-    else if (touched.includes(true)) into.gaps.push({ cause: 'no-request', instrumentation: own[0]!.instrumentation });
+    else if (touched.includes(true))
+      into.gaps.push({ cause: 'no-request', instrumentation: own[0]!.instrumentation, service: own[0]!.service });
     const shape = recorder.lastCheck?.shape;
     if (shape && isRefusal(recorder.status())) into.refusals.push({ request, shape });
   }
