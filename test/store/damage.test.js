@@ -40,9 +40,22 @@ it('damaged counts and a damaged trace cost no batch', async () => {
   expect(await store.rollups('operation')).toMatchObject([{ counts: { count: 1 } }]);
 });
 
+it('spans are stored compressed, and a part that claims to be huge costs only itself', async () => {
+  const { store, database } = await open();
+  const text = `SELECT ${'stock.quantity, '.repeat(500)} 1`;
+  const [root, late] = flatten(request(0, 9, span('late', 1, 2)).with({ text }));
+  for (const entry of [root, late]) await put(store, toOtlp([entry]));
+  expect(database.prepare('SELECT max(length(spans)) FROM parts').value()).toBeLessThan(text.length / 4);
+  expect((await store.spansOf(root.span.traceId))[0].attribute('text')).toBe(text);
+  database.exec(`UPDATE parts SET spans = x'00ffffffff0700' WHERE id = 1`);
+  expect((await store.spansOf(root.span.traceId)).map(({ name }) => name)).toEqual(['late']);
+});
+
 it('a late span is added to its trace without writing the others again', async () => {
   const { store, database } = await open();
-  const [root, late] = flatten(request(0, 9, span('late', 1, 2)).with({ filler: randomBytes(10_000).toString('base64') }));
+  const [root, late] = flatten(
+    request(0, 9, span('late', 1, 2)).with({ filler: randomBytes(10_000).toString('base64') }),
+  );
   for (const entry of [root, late]) await put(store, toOtlp([entry]));
   expect(database.prepare('SELECT length(spans) > 10000 AS large FROM parts ORDER BY id').all()).toEqual([
     { large: 1 },

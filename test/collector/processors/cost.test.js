@@ -1,13 +1,15 @@
 // The bridge saves work on what comes again, and on very long traces. Its results must not suffer.
 import { describe, expect, it } from 'vitest';
 import { millisAt } from '../../../src/core/otlp/time.js';
-import { scanRequest } from '../../../src/core/otlp/scan.js';
 import { RequestScrubber } from '../../../src/collector/processors/pii/request.js';
 import { PATTERNS } from '../../../src/core/scrub/patterns.js';
 import { Scrubber } from '../../../src/core/scrub/scrubber.js';
-import { protobufOf, spansOf } from '../../support/analysis.js';
+import { observe } from '../../../src/core/races/analyse.js';
+import { DEFAULT_RULES } from '../../../src/core/races/race.js';
+import { answering, marked, running } from '../../core/races/statements.js';
+import { protobufOf, spansOf, traceOf } from '../../support/analysis.js';
 import { openAnalysis } from '../../support/analysis-thread.js';
-import { lostUpdate, otlp, request, span } from '../../support/notation.js';
+import { CONSUMER, lostUpdate, otlp, request, span } from '../../support/notation.js';
 import { listSpans } from '../../support/oracle.js';
 import { statement } from '../../support/poison.js';
 import { racing } from '../../support/releases.js';
@@ -80,6 +82,37 @@ describe('the analysis', () => {
       'Read accounts.*.balance',
       'Write accounts.*.balance',
     ]);
+  });
+});
+
+describe('a trace that only reads from a database', () => {
+  const READS = ['BEGIN', ['SELECT a FROM t WHERE id IN ($1, $2)', [7, 8]], 'SELECT a FROM t WHERE id = $1', 'COMMIT'];
+  const reading = (...more) => running('postgresql', 0, [...READS, ...more]);
+
+  it('has its statements, its hidden values and its events counted, but not its variables', () => {
+    const { counts, gaps, usage, mayRace } = openAnalysis()(spansOf(otlp(reading())));
+    expect([counts, gaps, mayRace]).toMatchObject([{ understood: 4 }, [{ cause: 'hidden-values', statements: 1 }], []]);
+    expect(usage[0].whole).toEqual({ events: [['bank', 2]], accesses: [] });
+  });
+
+  it('has its reads counted as variables if it also writes', () => {
+    const { usage } = openAnalysis()(spansOf(otlp(reading('DELETE FROM u WHERE id = 1'))));
+    expect(usage[0].whole.accesses.map((row) => row[3])).toEqual(
+      ['t[id=7]', 't[id=8]', 't[id=?]', 'u[id=1]'].map((name) => `shop.${name}`),
+    );
+  });
+
+  it.each([
+    ['takes a row lock', () => reading('SELECT a FROM t WHERE id = 1 FOR UPDATE')],
+    ['takes an advisory lock', () => reading('SELECT pg_advisory_lock(1)')],
+    ['refuses', () => answering(409, reading())],
+    ['is a job', () => reading().as({ kind: CONSUMER })],
+    ['fails', () => reading(marked('SELECT 1', { failed: 'deadlock detected' }))],
+    ['creates an index', () => reading('CREATE UNIQUE INDEX i ON t (a)')],
+    ['runs a statement that is not understood', () => reading('FROBNICATE t')],
+  ])('gets its whole history if it %s', (_, root) => {
+    const trace = traceOf(otlp(root()));
+    expect(observe(trace, DEFAULT_RULES, { skipsReadOnly: true }).accesses.length).toBeGreaterThan(2);
   });
 });
 

@@ -80,6 +80,34 @@ it('finds the lost update of a slow request whose read was released before its w
   expect(await bridge.races()).toMatchObject([{ type: 'lost-update', confidence: 'confirmed', count: 1 }]);
 });
 
+it('reads the earlier spans of a trace back from disk, also after a restart, and counts each access once', async () => {
+  const first = await startBridge();
+  const steps = [read(5, 'n', 1), read(500, 'other', 1), write(19_005, 'n', 2)];
+  const [root, load, more, save] = flatten(
+    request(
+      0,
+      20_000,
+      span('load', 1, 9, steps[0]),
+      span('more', 499, 501, steps[1]),
+      span('save', 19_000, 19_010, steps[2]),
+    ),
+  );
+  await first.send(toOtlp([load, ...flatten(request(100, 200, read(110, 'n', 1), write(120, 'n', 3)))]));
+  await first.stored(2);
+  await first.send(toOtlp([more]));
+  await first.stored(3);
+  await first.bridge.stop();
+
+  const second = await startBridge({}, first.dataDir);
+  await second.send(toOtlp([save, root]));
+  await eventually(async () => expect(await second.races()).toMatchObject([{ type: 'lost-update', count: 1 }]));
+  const { top_variables } = await second.api('/api/distributed/hotspots');
+  expect(top_variables.map(({ variable, access_count }) => [variable, access_count])).toEqual([
+    ['n', 4],
+    ['other', 1],
+  ]);
+});
+
 it('forwards a span with a malformed access, with a warning', async () => {
   const backend = await httpBackend();
   await (

@@ -4,7 +4,7 @@ import { parseClock } from '../../../src/core/causality/header.js';
 import { encodeRequest } from '../../../src/core/otlp/encode.js';
 import { fromJson } from '../../../src/core/otlp/from-json.js';
 import { DecodeError } from '../../../src/core/otlp/reader.js';
-import { scanRequest } from '../../../src/core/otlp/scan.js';
+import { rescanRequest, scanRequest } from '../../../src/core/otlp/scan.js';
 import { groupByTrace } from '../../../src/core/otlp/span.js';
 import { analyse } from '../../../src/core/races/analyse.js';
 import { recorder } from '../../../src/core/races/findings/occurrence.js';
@@ -35,6 +35,8 @@ function mutants(samples, byte) {
     });
 }
 
+const viewsOf = (spans) => JSON.stringify(spans.map((view) => ({ ...view, scope: undefined, bytes: undefined })));
+
 /** Whatever the scanner lets in must survive everything downstream, and come out readable. */
 function goesAllTheWay(decode) {
   let spans;
@@ -51,7 +53,9 @@ function goesAllTheWay(decode) {
     trace.stampWarnings();
     for (const event of toEvents(trace)) eventSchema.parse(JSON.parse(serialise(event)));
   }
-  expect(listSpans(encodeRequest(spans))).toHaveLength(spans.length);
+  const encoded = encodeRequest(spans);
+  expect(listSpans(encoded)).toHaveLength(spans.length);
+  expect(viewsOf(rescanRequest(encoded))).toBe(viewsOf(scanRequest(encoded).spans));
   return true;
 }
 
