@@ -3,8 +3,6 @@
 import { Reader } from '../core/otlp/reader.js';
 import type { Resource } from '../core/otlp/resource.js';
 import { ABSENT, type Span } from '../core/otlp/span.js';
-import { type Value, writeAttribute } from '../core/otlp/values.js';
-import { Writer } from '../core/otlp/writer.js';
 import type { Cardinality } from './cardinality.js';
 
 const BYTES = 256;
@@ -100,13 +98,7 @@ export function nameProbe(name: string): Probe {
   return probeOf(hashOf(Buffer.from(name), 0, Buffer.byteLength(name), 0));
 }
 
-/** One for each type that the text could have been sent as. */
-export function attributeProbes(key: string, text: string): Probe[] {
-  const typed: Value[] =
-    text === 'true' || text === 'false' ? [text === 'true'] : String(Number(text)) === text ? [Number(text)] : [];
-  const writer = new Writer();
-  for (const value of [text, ...typed]) writeAttribute(writer, 1, key, value);
-  const probes: Probe[] = [];
-  hashPairs(new Reader(writer.finish()), writer.length, 1, (_, pair) => probes.push(probeOf(pair)));
-  return probes;
+/** `value` is an AnyValue message. */
+export function attributeProbe(key: string, value: Buffer): Probe {
+  return probeOf(hashOf(value, 0, value.length, hashOf(Buffer.from(key), 0, Buffer.byteLength(key), 1)));
 }

@@ -6,6 +6,7 @@ import { type Displaced, loadDisplaced } from './bounds.js';
 import type { Engine, Page, Sql } from './engine.js';
 import { loadFindings } from './findings.js';
 import { lookUpFindings, lookUpPredictions, type RelatedPredictions } from './lookup.js';
+import { type KnownOperation, loadOperations } from './operations.js';
 import { type Extent, extentOf } from './periods.js';
 import { loadPredictions } from './predictions.js';
 import { loadRollups, type Rollup, type RollupKind } from './rollups.js';
@@ -42,11 +43,9 @@ export class SqlReader implements StoreReader {
     });
   }
 
-  traces(page: Page, filter: TraceFilter = {}): Promise<TraceList> {
-    return this.engine.read(async (sql) => {
-      const { rows, ...count } = await search(sql, page, filter);
-      return { traces: await described(sql, rows), ...count };
-    });
+  async traces(page: Page, filter: TraceFilter = {}): Promise<TraceList> {
+    const { rows, ...counts } = await search(this.engine, page, filter);
+    return { traces: await this.engine.read((sql) => described(sql, rows)), ...counts };
   }
 
   sample(filter: TraceFilter, size: SampleSize, visit: TraceVisitor): Promise<Sample> {
@@ -63,6 +62,10 @@ export class SqlReader implements StoreReader {
 
   async services(): Promise<ServiceTotals[]> {
     return (await this.all<ServiceTotals>('SELECT * FROM services')).sort((a, b) => a.name.localeCompare(b.name));
+  }
+
+  operations(): Promise<KnownOperation[]> {
+    return this.engine.read(loadOperations);
   }
 
   findingRecords(traceId?: string): Promise<FindingRecord[]> {

@@ -5,6 +5,7 @@ import type { FindingRecord } from '../core/races/findings/finding.js';
 import type { Displaced } from './bounds.js';
 import type { Page } from './engine.js';
 import type { RelatedPredictions } from './lookup.js';
+import type { KnownOperation } from './operations.js';
 import type { Extent } from './periods.js';
 import type { Rollup, RollupKind } from './rollups.js';
 import type { SnapshotStore } from './snapshots.js';
@@ -26,14 +27,26 @@ export interface Retention {
   readonly maxBytes: number;
 }
 
+/** Conditions that one span must meet together. */
+export interface SpanFilter {
+  readonly operation?: string | undefined;
+  readonly failed?: boolean | undefined;
+  readonly minDurationMs?: number | undefined;
+}
+
 /** Every condition that is given must hold. */
 export interface TraceFilter {
   /** The beginning of the trace id, or the id without its leading zeros. */
   readonly idStart?: string | undefined;
   readonly service?: string | undefined;
-  /** A part of the root's name, or the whole name of any span. */
+  /** A part of any span's name, in any letter case. */
   readonly name?: string | undefined;
-  readonly attributes?: readonly (readonly [key: string, value: string])[];
+  /** Some span or resource has one of the values. */
+  readonly attributes?: readonly (readonly [key: string, ...values: string[]])[];
+  /** The trace is in this group, when grouped by the key. */
+  readonly groups?: readonly (readonly [key: string, value: string | null])[];
+  /** With this, `service`, `fromMs` and `toMs` are conditions on the same span. */
+  readonly spans?: SpanFilter | undefined;
   readonly minDurationMs?: number | undefined;
   readonly maxDurationMs?: number | undefined;
   readonly failed?: boolean | undefined;
@@ -48,11 +61,19 @@ export interface StoredTrace extends TraceSummary {
   readonly storedAt: number;
 }
 
+/** The spans of one trace that a `SpanFilter` has chosen. */
+export interface SpanMatches {
+  readonly count: number;
+  readonly slowestId: string;
+}
+
 export interface TraceList {
   readonly traces: StoredTrace[];
   readonly total: number;
-  /** Not every candidate beyond the page was checked, so `total` may be a little high. */
+  /** Not every candidate beyond the page was checked, so the totals are estimates. */
   readonly isEstimate: boolean;
+  /** Only with a `SpanFilter`. */
+  readonly spans?: { readonly total: number; readonly byTrace: ReadonlyMap<string, SpanMatches> } | undefined;
 }
 
 /** A sample has no more than this. */
@@ -91,6 +112,7 @@ export interface StoreReader {
   /** What the `rollups` between two times cover. Nothing if there are none. */
   extent(fromMs: number, toMs: number): Promise<Extent | undefined>;
   services(): Promise<ServiceTotals[]>;
+  operations(): Promise<KnownOperation[]>;
   /** All findings, or those that a trace takes part in. */
   findingRecords(traceId?: string): Promise<FindingRecord[]>;
   predictionRecords(): Promise<PredictionRecord[]>;
