@@ -80,6 +80,7 @@ export const overviewQueries: Queries = {
     const [findings, limit] = [await openFindings(sources), query.whole('limit', 10)];
     const variables = byCount(await sources.store.rollups('variable')).map(({ key: [pattern], counts }) => {
       const names = withMarkers({ variable: namesIn(counts, 'name')[0] ?? pattern, pattern });
+      const own = findings.filter(({ pattern }) => pattern === names.pattern);
       return {
         ...names,
         access_count: counts.count,
@@ -87,7 +88,8 @@ export const overviewQueries: Queries = {
           (sum, [kind, count]) => sum + (kind.endsWith('Read') ? 0 : count),
           0,
         ),
-        race_count: findings.reduce((sum, { pattern, count }) => sum + (pattern === names.pattern ? count : 0), 0),
+        race_count: own.reduce((sum, { count }) => sum + count, 0),
+        findings: own.map(({ id, type, count }) => ({ id, type, count })),
         trace_count: counts.traces,
         services: namesIn(counts, 'service').sort(),
       };

@@ -184,6 +184,7 @@ describe("Raceway's routes", () => {
         access_count: 9,
         write_count: 4,
         race_count: 2,
+        findings: [{ id: expect.any(String), type: 'lost-update', count: 2 }],
         trace_count: 5,
         services: ['audit', 'bank'],
       },
@@ -193,6 +194,7 @@ describe("Raceway's routes", () => {
         access_count: 1,
         write_count: 0,
         race_count: 0,
+        findings: [],
         trace_count: 1,
         services: ['audit'],
       },
@@ -310,7 +312,8 @@ describe('instrumentation health', () => {
 });
 
 it('estimates the total of a search with far more matches than its page, and says so', async () => {
-  await came(0, ...times(900, (at) => request(at, at + 1).with({ tenant: at % 3 ? 'acme' : 'globex' })));
+  const body = 'x'.repeat(15_000);
+  await came(0, ...times(900, (at) => request(at, at + 1).with({ tenant: at % 3 ? 'acme' : 'globex', body })));
   expect(await ask('/traces', 'attribute=tenant=acme')).toMatchObject({
     total_traces: 600,
     total_is_estimate: true,
