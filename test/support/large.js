@@ -2,7 +2,12 @@
 import { CLIENT, span, write } from './notation.js';
 import { served } from './shop.js';
 
-const query = (at, text) =>
+/** As an ORM lists them: 700 characters. */
+export const COLUMNS = Array.from('abcdefghijklmnopqrstuvwxyz', (letter) => `"baskets"."column_name_${letter}"`).join(
+  ', ',
+);
+
+export const query = (at, text) =>
   span('pg.query', at, at + 0.8)
     .with({ 'db.system.name': 'postgresql', 'db.query.text': text })
     .as({ kind: CLIENT });
@@ -42,4 +47,18 @@ export function thirteenServices() {
   const checkout = via('checkout-service', payment, shipping, via('currency-service'));
   const recommendation = via('product-recommendation-service', via('product-catalog'));
   return via('load-generator', via('frontend-proxy', via('frontend', checkout, recommendation)));
+}
+
+const long = (start) => `${start}_${'a_very_long_name_without_a_space_'.repeat(5)}end`;
+
+/** A request in which every name is long. One statement of twelve is slow, and a job outlives the request. */
+export function longNames({ lastClause = '' } = {}) {
+  const select = (at, end = '') => query(at, `SELECT ${COLUMNS} FROM baskets WHERE owner_id = ${at}${end}`);
+  const reads = Array.from({ length: 12 }, (_, at) => select(at < 6 ? at + 1 : at + 2001));
+  reads[5].as({ end: 2006 });
+  const saving = (at) => span(long('save'), at, at + 3, write(at + 1, long('variable'), long('value')));
+  const job = span(long('job'), 2020, 5000, saving(2021), saving(2022).failed(long('error'))).on(long('worker'));
+  return served(long('GET /route'), 0, 2030, reads, select(2015, lastClause), job)
+    .with({ [long('key')]: long('value'), share: 0.00006 })
+    .on(long('service'));
 }
