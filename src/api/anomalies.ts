@@ -25,13 +25,19 @@ export function byOperation(rollups: readonly Rollup[]): Map<string, Counts> {
 
 /** The spans that are far slower than their operation usually is. */
 export function anomaliesIn(trace: Trace, rollups: readonly Rollup[]): Map<SpanNode, Anomaly> {
-  const baselines = new Map([...byOperation(rollups)].map(([id, counts]) => [id, new Latency(counts)]));
+  const baselines = new Map(
+    Array.from(byOperation(rollups), ([id, counts]) => {
+      const baseline = new Latency(counts);
+      return [id, { baseline, threshold: baseline.threshold ?? Infinity }];
+    }),
+  );
   const anomalies = new Map<SpanNode, Anomaly>();
   for (const node of trace.graph.nodes) {
     const { process, name } = trace.spanOf(node);
-    const baseline = baselines.get(JSON.stringify([process.service, operationOf(name)]));
-    const [actual, threshold] = [(node.end.time - node.start.time) / 1e6, baseline?.threshold ?? Infinity];
-    if (!baseline || actual <= threshold) continue;
+    const known = baselines.get(JSON.stringify([process.service, operationOf(name)]));
+    const actual = (node.end.time - node.start.time) / 1e6;
+    if (!known || actual < known.threshold) continue;
+    const { baseline, threshold } = known;
     const expected = baseline.percentile(0.5);
     anomalies.set(node, {
       severity: actual > 4 * threshold ? 'Critical' : actual > 2 * threshold ? 'Warning' : 'Minor',

@@ -1,3 +1,4 @@
+import { parseDuration } from '../core/insight/search-terms.js';
 import type { Detection } from '../core/races/findings/accepted.js';
 import { parseTraceId } from '../core/raceway-events/event.js';
 import type { StoreReader } from '../store/store.js';
@@ -65,11 +66,13 @@ export class Query {
     return Number(value);
   }
 
-  number(name: string): number | undefined {
+  /** In milliseconds. */
+  duration(name: string): number | undefined {
     const value = this.text(name);
-    if (value !== undefined && !/^\d{1,15}(\.\d+)?$/.test(value))
-      throw new ApiError(400, `${name} must be a number from 0`);
-    return value === undefined ? undefined : Number(value);
+    const ms = value === undefined ? undefined : parseDuration(value);
+    if (value !== undefined && ms === undefined)
+      throw new ApiError(400, `${name} must be a number from 0, or a duration such as 1.5s`);
+    return ms;
   }
 
   time(name: string): number | undefined {

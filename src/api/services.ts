@@ -1,7 +1,7 @@
 import { Latency } from '../core/insight/latency.js';
 import { isoTime } from '../core/races/findings/occurrence.js';
 import { byOperation } from './anomalies.js';
-import { type Queries, rounded } from './query.js';
+import { type Queries, type Query, rounded, type Sources } from './query.js';
 import { listTraces } from './traces.js';
 import { windowOf } from './window.js';
 
@@ -9,6 +9,31 @@ import { windowOf } from './window.js';
 export const SILENT_MINUTES = 5;
 
 export const minutesSince = (time: number): number => Math.floor((Date.now() - time) / 60_000);
+
+async function listOperations(query: Query, { store }: Sources) {
+  const wanted = query.text('service');
+  const { fromMs, toMs, seconds, covered } = await windowOf(query, store, wanted);
+  const operations = [...byOperation(await store.rollups('operation', fromMs, toMs))].flatMap(([id, counts]) => {
+    const [service, name] = JSON.parse(id) as [string, string];
+    const latency = new Latency(counts);
+    if (latency.count <= 0 || (wanted && service !== wanted)) return [];
+    return {
+      service,
+      name,
+      count: latency.count,
+      per_second: rounded(latency.count / seconds),
+      errors: counts.errors ?? 0,
+      p50_ms: rounded(latency.percentile(0.5)),
+      p95_ms: rounded(latency.percentile(0.95)),
+      p99_ms: rounded(latency.percentile(0.99)),
+      anomalies: latency.anomalies,
+      anomaly_threshold_ms: latency.threshold ?? null,
+    };
+  });
+  return { operations: operations.sort((a, b) => b.count - a.count), seconds: Math.round(seconds), covered };
+}
+
+export type Operations = Awaited<ReturnType<typeof listOperations>>;
 
 export const serviceQueries: Queries = {
   async '/services'(_, { store }) {
@@ -50,28 +75,5 @@ export const serviceQueries: Queries = {
     return { service_name: name, calls_to: from(0), called_by: from(1) };
   },
 
-  async '/operations'(query, { store }) {
-    const [{ fromMs, toMs, seconds, covered }, wanted] = [await windowOf(query, store), query.text('service')];
-    const operations = [...byOperation(await store.rollups('operation', fromMs, toMs))].flatMap(([id, counts]) => {
-      const [[service, name], latency] = [JSON.parse(id) as string[], new Latency(counts)];
-      if (latency.count <= 0 || (wanted && service !== wanted)) return [];
-      const [p50_ms, p95_ms, p99_ms] = [0.5, 0.95, 0.99].map((share) => rounded(latency.percentile(share)));
-      const anomalies = {
-        anomalies: latency.anomalies,
-        anomaly_threshold_ms: latency.threshold === undefined ? null : rounded(latency.threshold),
-      };
-      return {
-        service,
-        name,
-        count: latency.count,
-        per_second: rounded(latency.count / seconds),
-        errors: counts.errors,
-        p50_ms,
-        p95_ms,
-        p99_ms,
-        ...anomalies,
-      };
-    });
-    return { operations: operations.sort((a, b) => b.count - a.count), seconds: Math.round(seconds), covered };
-  },
+  '/operations': listOperations,
 };

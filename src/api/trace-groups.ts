@@ -1,37 +1,16 @@
 // The trace search, grouped by an attribute.
-import type { Span } from '../core/otlp/span.js';
-import { millisAt } from '../core/otlp/time.js';
-import { asAmount, asText, type Value } from '../core/otlp/values.js';
+import { byPrecedence, firstValue, groupOf } from '../core/insight/trace-value.js';
+import { asAmount } from '../core/otlp/values.js';
+import { QUICK } from '../store/candidates.js';
 import type { SampleSize } from '../store/store.js';
 import type { TraceSummary } from '../store/summary.js';
 import { detached } from '../util/text.js';
 import { type Queries, type Query, rounded, type Sources } from './query.js';
-import { filterOf } from './traces.js';
+import { filterOf } from './trace-filter.js';
 
-/** What can be read in about a twentieth of a second. */
-const QUICK: SampleSize = { traces: 1500, bytes: 4 * 2 ** 20 };
 const ALL: SampleSize = { traces: Infinity, bytes: Infinity };
 const FOR_SUGGESTIONS: SampleSize = { traces: 200, bytes: 2 ** 20 };
 const MAX_SUGGESTIONS = 500;
-/** Longer values are grouped by their beginning. */
-const MAX_VALUE = 1000;
-
-/**
- * The spans in the order in which they are asked for an attribute: those of `service` first, then the root, then the
- * earliest. A trace has one value, so that an amount which several spans repeat is summed once.
- */
-function inOrder(spans: readonly Span[], service: string | undefined): Span[] {
-  const rankOf = (span: Span) => (span.process.service === service ? 0 : 2) + (span.parentIdAt < 0 ? 0 : 1);
-  return spans.toSorted((a, b) => rankOf(a) - rankOf(b) || millisAt(a, a.startAt) - millisAt(b, b.startAt));
-}
-
-function firstOf<T>(spans: readonly Span[], key: string, read: (value: Value | undefined) => T): T | undefined {
-  for (const span of spans) {
-    const value = read(span.attribute(key)) ?? read(span.process.attributes.get(key));
-    if (value !== undefined) return value;
-  }
-  return undefined;
-}
 
 /** Drops the error that adding binary fractions leaves, as in 0.1 + 0.2. */
 const tidy = (sum: number) => (Number.isInteger(sum) ? sum : Number(sum.toPrecision(12)));
@@ -82,11 +61,11 @@ async function groupTraces(query: Query, { store }: Sources) {
   const sizeOf = ORDERS[query.choice('order', ['count', 'slowest', 'errors', 'sum']) ?? 'count'];
   const [overall, groups] = [new Group(), new Map<string | null, Group>()];
   const { candidates, read } = await store.sample(filter, query.flag('exact') ? ALL : QUICK, (trace, unordered) => {
-    const spans = inOrder(unordered, filter.service);
-    const amount = summed ? firstOf(spans, summed, asAmount) : undefined;
+    const spans = byPrecedence(unordered, filter.service);
+    const amount = summed ? firstValue(spans, summed, asAmount) : undefined;
     overall.add(trace, amount);
     if (!key) return;
-    const value = firstOf(spans, key, asText)?.slice(0, MAX_VALUE) ?? null;
+    const value = groupOf(spans, key);
     if (!groups.has(value)) groups.set(value && detached(value), new Group());
     groups.get(value)!.add(trace, amount);
   });

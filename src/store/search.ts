@@ -1,95 +1,59 @@
+// One page of the traces that match a search, and their number.
 import type { Span } from '../core/otlp/span.js';
-import { asText } from '../core/otlp/values.js';
-import type { Page, Sql } from './engine.js';
-import { HAS_NO_RACE, HAS_RACE, spansIn, TRACE_COLUMNS, type TraceRow } from './rows.js';
-import { attributeProbes, nameProbe, type Probe } from './bloom-filter.js';
-import type { TraceFilter } from './store.js';
-import { storable } from './summary.js';
+import { durationMs } from '../core/otlp/time.js';
+import { candidatesOf, QUICK, readCandidates, shareToRead } from './candidates.js';
+import type { Engine, Page, Sql } from './engine.js';
+import { TRACE_COLUMNS, type TraceRow } from './rows.js';
+import { conditionsOf } from './search-conditions.js';
+import { isMatch, matchingSpans, needsSpans } from './search-match.js';
+import type { SampleSize, SpanMatches, TraceFilter, TraceList } from './store.js';
 
-/** After the page is full, so many more candidates are checked in the hope of an exact total. */
-const EXTRA_CHECKS = 200;
-const CHUNK = 500;
+/** Of too many candidates to check them all, so much is checked after the page is full, to estimate the total. */
+const BEYOND_PAGE: SampleSize = { traces: 200, bytes: 4 * 2 ** 20 };
 
-/** For each bit of a byte, all the bytes that have it: SQL has no other quick way to test one. */
-const BYTES_WITH_BIT = Array.from({ length: 8 }, (_, bit) =>
-  Buffer.from([...Array(256).keys()].filter((byte) => byte & (1 << bit))),
-);
+type Found = Omit<TraceList, 'traces'> & { readonly rows: TraceRow[] };
 
-export async function search(sql: Sql, { offset, limit }: Page, filter: TraceFilter) {
-  const { where, values } = conditionsOf(sql, filter);
-  const order = filter.slowestFirst ? 'end_ms - start_ms DESC' : 'start_ms DESC';
-  const select = (from: number, count: number) =>
-    sql.all<TraceRow>(
-      `SELECT ${TRACE_COLUMNS} FROM traces ${where} ORDER BY ${order}, id DESC LIMIT ? OFFSET ?`,
-      ...values,
-      count,
-      from,
-    );
-  const countAll = async () =>
-    (await sql.all<{ count: number }>(`SELECT count(*) AS count FROM traces ${where}`, ...values))[0]!.count;
-  if (!filter.name && !filter.attributes?.length)
-    return { rows: await select(offset, limit), total: await countAll(), isEstimate: false };
+const orderOf = ({ slowestFirst }: TraceFilter) => `${slowestFirst ? 'end_ms - start_ms' : 'start_ms'} DESC, id DESC`;
 
-  // The Bloom filter (the column `sieve`) lets a few traces through that do not match, so each is checked against its spans.
-  const matches: TraceRow[] = [];
-  let [checked, extra] = [0, 0];
-  for (let candidates: TraceRow[] | undefined; !candidates || candidates.length === CHUNK;) {
-    candidates = await select(checked, CHUNK);
-    for (const row of candidates) {
-      if (matches.length >= offset + limit && extra++ >= EXTRA_CHECKS) {
-        const total = Math.round(
-          ((candidates.length < CHUNK ? checked - (checked % CHUNK) + candidates.length : await countAll()) *
-            matches.length) /
-            checked,
-        );
-        return { rows: matches.slice(offset, offset + limit), total, isEstimate: true };
+export function search(engine: Engine, page: Page, filter: TraceFilter): Promise<Found> {
+  return needsSpans(filter) ? searchSpans(engine, page, filter) : engine.read((sql) => searchRows(sql, page, filter));
+}
+
+async function searchRows(sql: Sql, { offset, limit }: Page, filter: TraceFilter): Promise<Found> {
+  const { where, values } = await conditionsOf(sql, filter);
+  const select = `SELECT ${TRACE_COLUMNS} FROM traces ${where} ORDER BY ${orderOf(filter)} LIMIT ? OFFSET ?`;
+  const rows = await sql.all<TraceRow>(select, ...values, limit, offset);
+  const [all] = await sql.all<{ count: number }>(`SELECT count(*) AS count FROM traces ${where}`, ...values);
+  return { rows, total: all!.count, isEstimate: false };
+}
+
+async function searchSpans(engine: Engine, { offset, limit }: Page, filter: TraceFilter): Promise<Found> {
+  const candidates = await candidatesOf(engine, filter, orderOf(filter));
+  const isTooMany = shareToRead(candidates, QUICK) < 1;
+  const rows: TraceRow[] = [];
+  const byTrace = new Map<string, SpanMatches>();
+  const counts = { checked: 0, traces: 0, spans: 0 };
+  const beyondPage = { traces: 0, bytes: 0 };
+  const isExact = await readCandidates(engine, candidates.ids, {
+    needsSpans: (row) => needsSpans(filter, row),
+    hasEnough: () => isTooMany && (beyondPage.traces >= BEYOND_PAGE.traces || beyondPage.bytes >= BEYOND_PAGE.bytes),
+    visit(row, spans) {
+      counts.checked++;
+      if (rows.length === limit) {
+        beyondPage.traces++;
+        beyondPage.bytes += spans.length > 0 ? row.bytes : 0;
       }
-      checked++;
-      if (await isMatch(row, filter, () => spansIn(sql, row.id))) matches.push(row);
-    }
-  }
-  return { rows: matches.slice(offset, offset + limit), total: matches.length, isEstimate: false };
+      if (!isMatch(row, spans, filter)) return;
+      const matching = filter.spans ? matchingSpans(row, spans, filter) : [];
+      counts.spans += matching.length;
+      if (counts.traces++ < offset || rows.length === limit) return;
+      rows.push(row);
+      if (filter.spans) byTrace.set(row.trace_id, { count: matching.length, slowestId: slowestOf(matching).spanId });
+    },
+  });
+  const inAll = (count: number) => (isExact ? count : Math.round((count * candidates.ids.length) / counts.checked));
+  const spans = filter.spans && { total: inAll(counts.spans), byTrace };
+  return { rows, total: inAll(counts.traces), isEstimate: !isExact, spans };
 }
 
-export function conditionsOf({ dialect }: Sql, filter: TraceFilter) {
-  const [conditions, values]: [string[], unknown[]] = [[], []];
-  const given = (condition: string, value: unknown) => {
-    if (value !== undefined) conditions.push(condition);
-    if (value !== undefined) values.push(value);
-  };
-  const passes = (probe: Probe) => {
-    values.push(...probe.map((bit) => BYTES_WITH_BIT[bit & 7]));
-    return `(${probe.map((bit) => dialect.holds('?', `substr(sieve, ${(bit >> 3) + 1}, 1)`)).join(' AND ')})`;
-  };
-  given('start_ms >= ?', filter.fromMs);
-  given('start_ms <= ?', filter.toMs);
-  given('end_ms - start_ms >= ?', filter.minDurationMs);
-  given('end_ms - start_ms <= ?', filter.maxDurationMs);
-  given('failed = ?', filter.failed === undefined ? undefined : Number(filter.failed));
-  given(dialect.holds('shares', '?'), filter.service && `[${JSON.stringify(storable(filter.service))},`);
-  if (filter.idStart) {
-    conditions.push('(trace_id BETWEEN ? AND ? OR trace_id = ?)');
-    values.push(filter.idStart.padEnd(32, '0'), filter.idStart.padEnd(32, 'f'), filter.idStart.padStart(32, '0'));
-  }
-  if (filter.hasRace !== undefined) conditions.push(filter.hasRace ? HAS_RACE : HAS_NO_RACE);
-  if (filter.name) {
-    values.push(storable(filter.name));
-    conditions.push(`(${dialect.holds('lower(name)', 'lower(?)')} OR ${passes(nameProbe(filter.name))})`);
-  }
-  for (const [key, value] of filter.attributes ?? [])
-    conditions.push(`(${attributeProbes(key, value).map(passes).join(' OR ')})`);
-  return { where: conditions.length > 0 ? `WHERE ${conditions.join(' AND ')}` : '', values };
-}
-
-export async function isMatch(
-  row: TraceRow,
-  { name, attributes = [] }: TraceFilter,
-  load: () => Promise<Span[]> | Span[],
-): Promise<boolean> {
-  const isNamed = !name || row.name.toLowerCase().includes(name.toLowerCase());
-  if (isNamed && attributes.length === 0) return true;
-  const spans = await load();
-  const has = ([key, value]: readonly [string, string]) =>
-    spans.some((span) => asText(span.attribute(key)) === value || asText(span.process.attributes.get(key)) === value);
-  return (isNamed || spans.some((span) => span.name === name)) && attributes.every(has);
-}
+const slowestOf = (spans: readonly Span[]) => spans.reduce((a, b) => (durationMs(b) > durationMs(a) ? b : a));

@@ -1,11 +1,24 @@
 import { describe, expect, it } from 'vitest';
 import { spansOf } from '../support/analysis.js';
 import { startBridge } from '../support/bridge.js';
+import { otlp, span } from '../support/notation.js';
 import { sharedBridge } from '../support/shared-bridge.js';
-import { HOSTILE, IDS, shop } from '../support/shop.js';
+import { HOSTILE, IDS, served, shop } from '../support/shop.js';
 
 const LINKS = [{ name: 'Jaeger', url: 'http://localhost:16686/trace/{trace_id}' }];
-const bridge = sharedBridge({ api: { trace_links: LINKS } }, shop());
+const steps = ['load Item #1234', 'lock 550e8400-e29b-41d4-a716-446655440000', 'überprüfen'];
+const stock = otlp(
+  served(
+    'GET /stock',
+    9000,
+    9010,
+    steps.map((name) => span(name, 9001, 9002)),
+  ).with({ etag: '"7"' }),
+);
+const bridge = sharedBridge(
+  { api: { trace_links: LINKS } },
+  { resourceSpans: [...shop().resourceSpans, ...stock.resourceSpans] },
+);
 const order = (part = '') => bridge.api(`/api/traces/${IDS.order}${part}`);
 const download = (id, format) => fetch(`${bridge.endpoints.api}/api/traces/${id}/download?format=${format}`);
 
@@ -17,15 +30,25 @@ describe('the search', () => {
     ['service=pay', []],
     ['name=ORDERS', ['GET /orders/1234', 'POST /orders']],
     ['name=check cart', ['POST /orders']],
-    ['name=check', []],
+    ['name=ECK Ca', ['POST /orders']],
+    ['name=checks', []],
+    ['name=ITEM %2312', ['GET /stock']],
+    ['name=item %2313', []],
+    ['name=e29b-41', ['GET /stock']],
+    ['name=ÜBER', ['GET /stock']],
     ['name=%25', [HOSTILE]],
     ['attribute=user.id=42', ['POST /orders']],
+    ['attribute=user.id = 42', ['POST /orders']],
+    ['attribute=user.id="42"', ['POST /orders']],
+    ["attribute=card.kind == 'debit'", ['POST /orders']],
+    ['attribute=etag="7"', ['GET /stock']],
     ['attribute=user.id=4', []],
     ['attribute=host.name=host-payments', ['POST /orders']],
     ['attribute=user.id=42&attribute=card.kind=debit', ['POST /orders']],
     ['attribute=user.id=42&attribute=card.kind=credit', []],
     ['attribute=db.query.text=UPDATE stock SET qty %3D 4 WHERE id %3D 7', ['POST /sell']],
     ['min_duration_ms=400&max_duration_ms=600', ['GET /products']],
+    ['min_duration_ms=0.4s&max_duration_ms=1,000', ['GET /products']],
     ['max_duration_ms=2', ['GET /healthz']],
     ['error=true', [HOSTILE, 'GET /products']],
     ['error=false&name=products&min_duration_ms=11', []],
@@ -96,6 +119,10 @@ describe('one trace', () => {
       ['shelf', false],
     ]);
     expect((await order('/audit-trail/shelf')).accesses).toMatchObject([{ new_value: 3, is_race: false }]);
+  });
+
+  it('leaves the accesses out if they are not wanted', async () => {
+    expect(await order('/spans?accesses=false')).toEqual({ ...(await order('/spans')), accesses: [] });
   });
 
   it.each(['order/status', 'order%2Fstatus'])('has an audit trail of %s', async (variable) => {

@@ -4,6 +4,9 @@ const MIN_BASELINE = 20;
 
 export const bucketOf = (ms: number): number => Math.floor(PER_DOUBLING * Math.log2(Math.max(ms, 0.001)));
 
+/** The shortest duration in a bucket, in whole nanoseconds as a span's is. */
+const startOf = (bucket: number) => Math.ceil(1e6 * 2 ** (bucket / PER_DOUBLING)) / 1e6;
+
 /** The durations of one operation, from a rollup's `count`, `sum`, `squares` and `bucket:n`. */
 export class Latency {
   readonly count: number;
@@ -26,10 +29,14 @@ export class Latency {
     return this.buckets.find(([, count]) => (left -= count) <= 0)?.[0] ?? 0;
   }
 
-  /** A span that takes longer is an anomaly. Nothing until there are enough spans to know what is usual. */
+  /**
+   * A span that takes so long is an anomaly. It is the start of a bucket, so that the buckets count exactly those spans.
+   * Nothing until there are enough spans to know what is usual.
+   */
   get threshold(): number | undefined {
+    if (this.count < MIN_BASELINE) return undefined;
     const usual = this.percentile(0.9);
-    return this.count < MIN_BASELINE ? undefined : Math.max(3 * usual, usual + 5);
+    return startOf(Math.round(PER_DOUBLING * Math.log2(Math.max(3 * usual, usual + 5))));
   }
 
   get anomalies(): number {
