@@ -12,10 +12,12 @@ const ID = 'ab'.repeat(16);
 const TIMES = 40;
 /** A reply within this time feels immediate. */
 const TARGET_MS = 100;
+const OPENING_TARGET_MS = 1500;
 const KEYS = {
   'next row': ['ArrowDown'],
   'first and last row': ['End', 'Home'],
   'next error': ['e'],
+  'slowest span': ['s', 'Home'],
   'next match': ['n'],
   'zoom in and out': ['+', '-'],
   'collapse and expand all': ['[', ']'],
@@ -48,11 +50,18 @@ try {
   const timeOnce = async (name, act, selector) => {
     const began = performance.now();
     await act();
-    await page.locator(selector).first().waitFor();
-    console.log(`${name}: ${Math.round(performance.now() - began)} ms`);
+    // Playwright's own waiting looks only twice a second after the first quarter of one.
+    await page.waitForFunction((wanted) => globalThis.document.querySelector(wanted), selector, { polling: 10 });
+    const ms = Math.round(performance.now() - began);
+    console.log(`${name}: ${ms} ms`);
+    return ms;
   };
-  await timeOnce('Opening', () => page.goto(`${store.url}/traces/${ID}?fold=false`), '[role=treeitem]');
-  await timeOnce('The first search', () => page.getByRole('searchbox').fill('select'), '.row.match');
+  const openingMs = await timeOnce(
+    'Opening',
+    () => page.goto(`${store.url}/traces/${ID}?fold=false`),
+    '[role=treeitem]',
+  );
+  await timeOnce('The first search', () => page.getByRole('searchbox').pressSequentially('select'), '.row.match');
 
   const session = await page.context().newCDPSession(page);
   await session.send('Performance.enable', { timeDomain: 'threadTicks' });
@@ -72,7 +81,8 @@ try {
     };
   }
   console.table(results);
-  process.exitCode = Object.values(results).some((result) => result['p95 ms'] > TARGET_MS) ? 1 : 0;
+  const isSluggish = Object.values(results).some((result) => result['p95 ms'] > TARGET_MS);
+  process.exitCode = isSluggish || openingMs > OPENING_TARGET_MS ? 1 : 0;
 } finally {
   await browser.close();
   await store.stop();

@@ -409,6 +409,10 @@ paths:
         - { $ref: '#/components/parameters/id_start' }
         - { $ref: '#/components/parameters/name' }
         - { $ref: '#/components/parameters/attribute' }
+        - { $ref: '#/components/parameters/group' }
+        - { $ref: '#/components/parameters/operation' }
+        - { $ref: '#/components/parameters/span_error' }
+        - { $ref: '#/components/parameters/span_min_duration_ms' }
         - { $ref: '#/components/parameters/min_duration_ms' }
         - { $ref: '#/components/parameters/max_duration_ms' }
         - { $ref: '#/components/parameters/error' }
@@ -434,9 +438,10 @@ paths:
                     required: [total_traces, total_is_estimate, page, page_size, total_pages, traces]
                     properties:
                       total_traces: { type: integer }
+                      total_spans: { type: integer, description: Only in a search with conditions on a span. }
                       total_is_estimate:
                         type: boolean
-                        description: A search by name or attribute checks a limited number of candidates after the requested page.
+                        description: A search that reads spans checks a limited number of candidates after the requested page.
                       page: { type: integer }
                       page_size: { type: integer }
                       total_pages: { type: integer }
@@ -472,6 +477,10 @@ paths:
         - { $ref: '#/components/parameters/id_start' }
         - { $ref: '#/components/parameters/name' }
         - { $ref: '#/components/parameters/attribute' }
+        - { $ref: '#/components/parameters/group' }
+        - { $ref: '#/components/parameters/operation' }
+        - { $ref: '#/components/parameters/span_error' }
+        - { $ref: '#/components/parameters/span_min_duration_ms' }
         - { $ref: '#/components/parameters/min_duration_ms' }
         - { $ref: '#/components/parameters/max_duration_ms' }
         - { $ref: '#/components/parameters/error' }
@@ -686,7 +695,12 @@ paths:
       tags: [traces]
       operationId: getSpans
       summary: One trace laid out for a waterfall
-      parameters: [{ $ref: '#/components/parameters/trace' }]
+      parameters:
+        - { $ref: '#/components/parameters/trace' }
+        - name: accesses
+          in: query
+          schema: { type: boolean, default: true }
+          description: With false, `accesses` is empty, and a large trace comes much sooner.
       responses:
         '200':
           description: OK
@@ -699,7 +713,7 @@ paths:
                   success: { const: true }
                   data:
                     type: object
-                    required: [trace, races, spans, accesses, flow]
+                    required: [trace, races, spans, operations, accesses, flow]
                     properties:
                       trace: { $ref: '#/components/schemas/ListedTrace' }
                       races:
@@ -725,6 +739,7 @@ paths:
                               name,
                               statement,
                               operation,
+                              operation_index,
                               kind,
                               start_ms,
                               duration_ms,
@@ -742,10 +757,11 @@ paths:
                             name: { type: string }
                             statement:
                               type: [string, 'null']
-                              description: The first 300 characters of its database statement.
+                              description: Its database statement, with `…` for long lists of columns and for the middle of a text of over 1,000 characters.
                             operation:
                               type: string
-                              description: Its statement, or else its name, with ids and values masked.
+                              description: Its statement, or else its name, with ids and values masked. It is shortened in the same way.
+                            operation_index: { type: integer, description: An index into operations. }
                             kind: { type: string }
                             start_ms:
                               type: number
@@ -766,6 +782,10 @@ paths:
                                 maxItems: 2
                               description: Its segments of the critical path, each with a start and an end.
                         description: Parents first.
+                      operations:
+                        type: array
+                        items: { type: string }
+                        description: The distinct operations of the spans, with nothing shortened.
                       accesses:
                         type: array
                         items:
@@ -995,6 +1015,10 @@ paths:
         - { $ref: '#/components/parameters/id_start' }
         - { $ref: '#/components/parameters/name' }
         - { $ref: '#/components/parameters/attribute' }
+        - { $ref: '#/components/parameters/group' }
+        - { $ref: '#/components/parameters/operation' }
+        - { $ref: '#/components/parameters/span_error' }
+        - { $ref: '#/components/parameters/span_min_duration_ms' }
         - { $ref: '#/components/parameters/min_duration_ms' }
         - { $ref: '#/components/parameters/max_duration_ms' }
         - { $ref: '#/components/parameters/error' }
@@ -1021,9 +1045,10 @@ paths:
                     properties:
                       service_name: { type: string }
                       total_traces: { type: integer }
+                      total_spans: { type: integer, description: Only in a search with conditions on a span. }
                       total_is_estimate:
                         type: boolean
-                        description: A search by name or attribute checks a limited number of candidates after the requested page.
+                        description: A search that reads spans checks a limited number of candidates after the requested page.
                       page: { type: integer }
                       page_size: { type: integer }
                       total_pages: { type: integer }
@@ -1109,7 +1134,8 @@ paths:
                             p99_ms: { type: number }
                             anomalies: { type: integer }
                             anomaly_threshold_ms:
-                              { type: [number, 'null'], description: Null if there are fewer than 20 spans. }
+                              type: [number, 'null']
+                              description: A span that takes so long is an anomaly. Null if there are fewer than 20 spans.
                       seconds: { type: integer, description: The length of `covered`. Rates are counts divided by it. }
                       covered:
                         type: object
@@ -1176,6 +1202,16 @@ paths:
                             access_count: { type: integer }
                             write_count: { type: integer }
                             race_count: { type: integer }
+                            findings:
+                              type: array
+                              description: The findings whose counts add up to race_count.
+                              items:
+                                type: object
+                                required: [id, type, count]
+                                properties:
+                                  id: { type: string }
+                                  type: { $ref: '#/components/schemas/RaceType' }
+                                  count: { type: integer }
                             trace_count: { type: integer }
                             services: { type: array, items: { type: string } }
                       top_service_calls: { type: array, items: { $ref: '#/components/schemas/Edge' } }
@@ -2019,14 +2055,28 @@ components:
       name: name
       in: query
       schema: { type: string }
-      description: A part of the root span's name, or the whole name of any span.
+      description: A part of any span's name, in any letter case.
     attribute:
       name: attribute
       in: query
       schema: { type: array, items: { type: string }, maxItems: 8 }
-      description: '`key=value`, on any span or resource of the trace. All must match.'
-    min_duration_ms: { name: min_duration_ms, in: query, schema: { type: number, minimum: 0 } }
-    max_duration_ms: { name: max_duration_ms, in: query, schema: { type: number, minimum: 0 } }
+      description: '`key=value` or `key = "value"`, on any span or resource of the trace. All must match.'
+    group:
+      name: group
+      in: query
+      schema: { type: array, items: { type: string }, maxItems: 8 }
+      description: '`key=value`: the traces that `group_by=key` puts in that group. `key=` gives those that lack it.'
+    operation:
+      name: operation
+      in: query
+      schema: { type: string }
+      description:
+        An operation as /api/operations names it, or `(no name)`. This, `span_error` and `span_min_duration_ms` are
+        conditions on one span. With any of them, `service` and the time range apply to that span too.
+    span_error: { name: span_error, in: query, schema: { type: boolean } }
+    span_min_duration_ms: { name: span_min_duration_ms, in: query, schema: { $ref: '#/components/schemas/Duration' } }
+    min_duration_ms: { name: min_duration_ms, in: query, schema: { $ref: '#/components/schemas/Duration' } }
+    max_duration_ms: { name: max_duration_ms, in: query, schema: { $ref: '#/components/schemas/Duration' } }
     error:
       name: error
       in: query
@@ -2141,6 +2191,11 @@ components:
       type: object
       required: [success, data, error]
       properties: { success: { const: false }, data: { type: 'null' }, error: { type: string } }
+    Duration:
+      type: [number, string]
+      minimum: 0
+      description: Milliseconds, or a number with one of the units us, ms, s, min and h.
+      examples: [250, '1,000', 1.5s]
     TraceId: { type: string, pattern: '^[0-9a-f]{32}$' }
     RaceType:
       enum: [lost-update, check-then-act, check-then-insert, write-skew, write-write, read-write, lock-order]
@@ -2522,6 +2577,8 @@ components:
         duration_ms: { type: number }
         has_error: { type: boolean }
         has_race: { type: boolean, description: Includes races that the config accepts. }
+        matching_spans: { type: integer, description: How many spans meet a search's conditions on a span. }
+        matching_span_id: { type: string, description: The slowest of those. }
     Event:
       type: object
       description: An event in the format of a Raceway server.

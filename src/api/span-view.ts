@@ -1,14 +1,14 @@
 import type { SpanNode } from '../core/causality/model.js';
 import { criticalPath } from '../core/insight/critical-path.js';
 import { layOut } from '../core/insight/layout.js';
+import type { SpanOperations } from '../core/insight/span-operations.js';
 import { append } from '../core/multimap.js';
-import { Kind, type Span, Status } from '../core/otlp/span.js';
+import { Kind, Status } from '../core/otlp/span.js';
 import { formatNanos } from '../core/otlp/time.js';
-import { asText } from '../core/otlp/values.js';
 import { observe } from '../core/races/analyse.js';
 import type { Finding } from '../core/races/findings/finding.js';
 import { markedName } from '../core/races/findings/markers.js';
-import { maskIds, variablePattern } from '../core/races/pattern.js';
+import { variablePattern } from '../core/races/pattern.js';
 import type { Rules } from '../core/races/race.js';
 import type { Trace } from '../core/races/evidence/trace.js';
 import type { Anomaly } from './anomalies.js';
@@ -38,41 +38,33 @@ export function racingAccesses(trace: Trace, findings: readonly Finding[]) {
   return (node: SpanNode, variable: string): boolean => racing.has(node.facts.id) && patterns.has(patternOf(variable));
 }
 
-const MAX_STATEMENT = 300;
-/** A quoted text may have lost its end when the statement was cut. */
-const QUOTED = /'(?:[^']|'')*(?:'|$)/g;
-const VALUES = /(?:\$?\*(?:\.\*)?|\?)(?:, ?(?:\$?\*(?:\.\*)?|\?))*/g;
-
-const statementOf = (span: Span) =>
-  asText(span.attribute('db.query.text') ?? span.attribute('db.statement'))?.slice(0, MAX_STATEMENT);
-
-/** What repeats of one statement have in common, whatever their values and the lengths of their lists. */
-const withoutValues = (statement: string) => maskIds(statement.replace(QUOTED, '*')).replace(VALUES, '*');
-
-/** What a waterfall shows: the spans, parents first, and every access in causal order. */
+/** What a waterfall shows: the spans, parents first. */
 export function spanViews(
   trace: Trace,
+  operations: SpanOperations,
   findings: readonly Finding[],
   anomalies: ReadonlyMap<SpanNode, Anomaly>,
-  rules: Rules,
 ) {
-  const [layout, racing] = [layOut(trace), racingSpans(trace, findings)];
+  const layout = layOut(trace);
+  const racing = racingSpans(trace, findings);
   const critical = new Map<SpanNode, [number, number][]>();
   for (const { node, start, end } of criticalPath(trace, layout))
     append(critical, node, [rounded(start), rounded(end)]);
 
   const depths: number[] = [];
-  const spans = trace.graph.nodes.map((node) => {
-    const [span, { start, end, shift }] = [trace.spanOf(node), layout[node.first]!];
-    const [{ name }, statement] = [span, statementOf(span)];
+  return trace.graph.nodes.map((node) => {
+    const span = trace.spanOf(node);
+    const { start, end, shift } = layout[node.first]!;
+    const { operation, statement } = operations.ofSpan[node.first]!;
     return {
       span_id: span.spanId,
       parent: node.parent?.first ?? null,
       depth: (depths[node.first] = node.parent ? depths[node.parent.first]! + 1 : 0),
       service: span.process.service,
-      name,
+      name: span.name,
       statement: statement ?? null,
-      operation: statement ? withoutValues(statement) : maskIds(name),
+      operation: operation.label,
+      operation_index: operation.index,
       kind: KINDS.get(span.kind) ?? 'internal',
       start_ms: rounded(start),
       duration_ms: rounded(end - start),
@@ -83,10 +75,16 @@ export function spanViews(
       critical: critical.get(node) ?? [],
     };
   });
+}
 
+export type SpanView = ReturnType<typeof spanViews>[number];
+
+/** Every access, in causal order. */
+export function accessViews(trace: Trace, findings: readonly Finding[], rules: Rules) {
+  const layout = layOut(trace);
   const isRace = racingAccesses(trace, findings);
   const latest = new Map<string, Parameters<typeof trace.graph.happensBefore>[0]>();
-  const accesses = observe(trace, rules).accesses.map(({ access, point }) => {
+  return observe(trace, rules).accesses.map(({ access, point }) => {
     const previous = latest.get(access.key);
     latest.set(access.key, point);
     return {
@@ -103,10 +101,9 @@ export function spanViews(
       is_race: isRace(point.node, access.variable),
     };
   });
-  return { spans, accesses };
 }
 
-export type SpanViews = ReturnType<typeof spanViews>;
+export type AccessView = ReturnType<typeof accessViews>[number];
 
 /** One span in full, and which spans start before it and after it. The rest are concurrent with it. */
 export function orderAround(trace: Trace, spanId: string) {

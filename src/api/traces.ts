@@ -1,4 +1,5 @@
 import { flowOf, mermaidText, sankeyText } from '../core/insight/flow.js';
+import { operationsOf } from '../core/insight/span-operations.js';
 import { encodeRequest } from '../core/otlp/encode.js';
 import { toJson } from '../core/otlp/to-json.js';
 import { isoTime } from '../core/races/findings/occurrence.js';
@@ -6,13 +7,14 @@ import { Trace } from '../core/races/evidence/trace.js';
 import { toUuid } from '../core/raceway-events/event.js';
 import { serialise } from '../core/raceway-events/serialise.js';
 import { countedAt, PERIOD_MS } from '../store/periods.js';
-import type { StoredTrace, TraceFilter } from '../store/store.js';
+import type { StoredTrace } from '../store/store.js';
 import { spanCount } from '../store/summary.js';
 import { anomaliesIn } from './anomalies.js';
 import { ApiError, Download, type Queries, type Query, rounded, type Sources, traceIdOf } from './query.js';
 import { openFindings } from './races.js';
 import { spansHolding } from './span-search.js';
-import { orderAround, spanViews } from './span-view.js';
+import { accessViews, orderAround, spanViews } from './span-view.js';
+import { filterOf } from './trace-filter.js';
 import { TraceView } from './trace-view.js';
 
 const BASELINE_MS = 3_600_000;
@@ -37,35 +39,22 @@ function listed(trace: StoredTrace) {
 
 export type ListedTrace = ReturnType<typeof listed>;
 
-export function filterOf(query: Query): TraceFilter {
-  const attributes = query.all('attribute').map((pair) => {
-    const at = pair.indexOf('=');
-    if (at < 1) throw new ApiError(400, 'attribute must be key=value');
-    return [pair.slice(0, at), pair.slice(at + 1)] as const;
-  });
-  if (attributes.length > 8) throw new ApiError(400, 'attribute is given more than 8 times');
-  const idStart = query.text('trace_id')?.toLowerCase().replaceAll('-', '');
-  if (idStart !== undefined && !/^[\da-f]{1,32}$/.test(idStart))
-    throw new ApiError(400, 'trace_id must be a trace id in hex digits, or its beginning');
+export async function listTraces(query: Query, { store }: Sources, pageSize?: number) {
+  const page = query.page(pageSize);
+  const { total, traces, isEstimate, spans } = await store.traces(page, filterOf(query));
   return {
-    idStart,
-    service: query.params.name ?? query.text('service'),
-    name: query.text('name'),
-    attributes,
-    minDurationMs: query.number('min_duration_ms'),
-    maxDurationMs: query.number('max_duration_ms'),
-    failed: query.flag('error'),
-    hasRace: query.flag('race'),
-    ...query.range(),
-    slowestFirst: query.choice('sort', ['newest', 'slowest']) === 'slowest',
+    total_traces: total,
+    total_spans: spans?.total,
+    total_is_estimate: isEstimate,
+    ...page.describe(total),
+    traces: traces.map((trace) => {
+      const matches = spans?.byTrace.get(trace.traceId);
+      return { ...listed(trace), matching_spans: matches?.count, matching_span_id: matches?.slowestId };
+    }),
   };
 }
 
-export async function listTraces(query: Query, { store }: Sources, pageSize?: number) {
-  const page = query.page(pageSize);
-  const { total, traces, isEstimate } = await store.traces(page, filterOf(query));
-  return { total_traces: total, total_is_estimate: isEstimate, ...page.describe(total), traces: traces.map(listed) };
-}
+export type FoundTraces = Awaited<ReturnType<typeof listTraces>>;
 
 /** A page asks about one trace several times in a row, and ordering a large one takes a while. */
 let last: { trace: Trace; spans: number } | undefined;
@@ -90,9 +79,27 @@ async function viewOf(query: Query, sources: Sources): Promise<TraceView> {
   return new TraceView(trace, await openFindings(sources, trace.id), await anomalies(), sources.detection.rules);
 }
 
+async function waterfallOf(query: Query, sources: Sources) {
+  const { stored, trace, anomalies } = await load(query, sources);
+  const findings = await openFindings(sources, trace.id);
+  const operations = operationsOf(trace);
+  return {
+    trace: listed(stored),
+    races: findings.map(({ id, type, severity, variable }) => ({ id, type, severity, variable })),
+    spans: spanViews(trace, operations, findings, await anomalies()),
+    operations: operations.distinct.map(({ whole }) => whole),
+    // Finding the accesses takes longer than all the rest.
+    accesses: query.flag('accesses') === false ? [] : accessViews(trace, findings, sources.detection.rules),
+    flow: flowOf(trace, operations),
+  };
+}
+
+export type TraceData = Awaited<ReturnType<typeof waterfallOf>>;
+
 export const traceQueries: Queries = {
   '/traces': (query, sources) => listTraces(query, sources),
   '/traces/:id': async (query, sources) => (await viewOf(query, sources)).whole(),
+  '/traces/:id/spans': waterfallOf,
   '/traces/:id/critical-path': async (query, sources) => (await viewOf(query, sources)).criticalPath(),
   '/traces/:id/dependencies': async (query, sources) => (await viewOf(query, sources)).dependencies(),
 
@@ -105,18 +112,6 @@ export const traceQueries: Queries = {
   async '/traces/:id/audit-trail/*variable'(query, sources) {
     const [view, variable] = [await viewOf(query, sources), query.params.variable!];
     return { trace_id: view.uuid, variable, accesses: view.auditTrails().get(variable) ?? [] };
-  },
-
-  async '/traces/:id/spans'(query, sources) {
-    const { stored, trace, anomalies } = await load(query, sources);
-    const findings = await openFindings(sources, trace.id);
-    const races = findings.map(({ id, type, severity, variable }) => ({ id, type, severity, variable }));
-    return {
-      trace: listed(stored),
-      races,
-      ...spanViews(trace, findings, await anomalies(), sources.detection.rules),
-      flow: flowOf(trace),
-    };
   },
 
   async '/traces/:id/spans/:span'(query, sources) {

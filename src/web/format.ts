@@ -2,6 +2,15 @@ import type { RaceType } from '../core/races/race.js';
 
 export const count = (value: number): string => value.toLocaleString('en-US');
 
+/** A sum keeps its digits, however small it is. */
+export const amount = (value: number): string => value.toLocaleString('en-US', { maximumSignificantDigits: 16 });
+
+/** A count with its share of the `whole`. */
+export function countWithShare(part: number, whole: number): string {
+  const share = (100 * part) / whole;
+  return `${count(part)} (${share < 0.1 ? '< 0.1' : share.toFixed(1)}%)`;
+}
+
 export const plural = (value: number, noun: string): string => `${count(value)} ${noun}${value === 1 ? '' : 's'}`;
 
 export function duration(ms: number): string {

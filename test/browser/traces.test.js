@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest';
 import { sharedBrowser, soon, violationsOn } from '../support/browser.js';
 import { checkouts } from '../support/checkouts.js';
-import { largeTrace, thirteenServices } from '../support/large.js';
+import { largeTrace, longNames, thirteenServices } from '../support/large.js';
 import { cutOffOn, LAPTOP, PHONE } from '../support/layout.js';
 import { otlp } from '../support/notation.js';
 import { sharedBridge } from '../support/shared-bridge.js';
@@ -23,8 +23,9 @@ const browse = sharedBrowser();
 const cells = (page) => () =>
   page.locator('tbody tr').evaluateAll((rows) => rows.map((row) => [...row.cells].map((cell) => cell.textContent)));
 const enter = async (page, label, text) => {
-  await page.getByLabel(label).fill(text);
-  await page.keyboard.press('Enter');
+  await page.getByLabel(label).focus();
+  await page.keyboard.press('ControlOrMeta+a');
+  await page.keyboard.type(`${text}\n`);
 };
 
 describe('the waterfall of 2,000 spans', () => {
@@ -151,13 +152,29 @@ describe('the search', () => {
     await page.getByRole('heading', { name: '4 traces' }).waitFor();
   });
 
+  it('takes terms as people type them, and says in its own words what it cannot take', async () => {
+    const page = await browse(bridge, '/traces', { expected: /status of 400/ });
+    await enter(page, 'Span name', 'CHAR');
+    await enter(page, 'Attribute', 'plan.tier = "free"');
+    await enter(page, 'Min ms', 'slow');
+    await soon(() => page.getByRole('alert').textContent()).toContain('“slow”');
+    expect(await page.getByRole('alert').textContent()).not.toContain('min_duration_ms');
+    await enter(page, 'Min ms', '0.529s');
+    await page.getByRole('heading', { name: '5 traces' }).waitFor();
+  });
+
   it('takes any time range, in the zone of the browser', async () => {
-    const page = await browse(bridge, '/traces?name=checkout&minutes=5', { timezoneId: 'Asia/Tokyo' });
+    const page = await browse(bridge, '/traces?name=checkout&minutes=5', { timezoneId: 'Asia/Tokyo', locale: 'en-US' });
     await page.getByText('No trace matches.').waitFor();
     await page.getByLabel('Time', { exact: true }).selectOption('custom');
     const inTokyo = (minutes) => new Date(EPOCH_MS + (9 * 60 + minutes) * 60_000).toISOString().slice(0, 19);
-    await page.getByLabel('From').fill(inTokyo(9.5));
-    await page.getByLabel('To', { exact: true }).fill(inTokyo(12.5));
+    for (const [label, minutes] of Object.entries({ From: 9.5, To: 12.5 })) {
+      // It is morning there. The field takes the month, the day, the year and the time, and moves on by itself.
+      const [year, month, day, ...clock] = inTokyo(minutes).split(/\D/);
+      await page.getByLabel(label, { exact: true }).focus();
+      await page.keyboard.type([month, day, year, ...clock, 'A'].join(''));
+    }
+    await page.getByRole('heading', { name: '3 traces' }).waitFor();
     await page.reload();
     await page.getByRole('heading', { name: '3 traces' }).waitFor();
     expect(await page.getByLabel('From').inputValue()).toBe(inTokyo(9.5));
@@ -180,6 +197,67 @@ describe('the search', () => {
       ['reportsPOST /export', '2.23 s', '4.07 s', '+1.84 s'],
       ['reportsbatch *', '20× in 2.18 s', '4× in 4.04 s', '+1.86 s'],
     ]);
+  });
+});
+
+describe('a trace with long names, a slow statement and a job that outlives its request', () => {
+  const [PLAIN, LOCKING, OTHER] = ['d4', 'd5', 'd6'].map((pair) => pair.repeat(16));
+  const long = sharedBridge(
+    {},
+    otlp(
+      withId(PLAIN, longNames()),
+      withId(LOCKING, longNames({ lastClause: ' FOR UPDATE' })),
+      withId(OTHER, longNames()),
+    ),
+  );
+  const SELECT = 'SELECT … FROM baskets WHERE owner_id =';
+
+  it('is reached from its count of slow spans, with the slow one in view and the duration of the list', async () => {
+    const page = await browse(long, '/services');
+    await page.getByRole('link', { name: '3 slow' }).click();
+    await page.getByRole('heading', { name: '3 spans in 3 traces' }).waitFor();
+    expect((await cells(page)())[0].slice(3, 5)).toEqual(['1 of 17', '5.00 s']);
+    await page.getByRole('link', { name: 'd4d4d4d4' }).click();
+    const selected = () => page.locator('[aria-selected=true] .label').textContent();
+    await soon(selected).toContain(`${SELECT} 6slow`);
+    expect(await page.locator('.heading .facts').textContent()).toMatch(/^5\.00 s2\.03 s in its root span/);
+    await page.keyboard.press('s');
+    await soon(selected).toContain('job_');
+  });
+
+  it('is compared by a short id or a link, down to the last clause of a statement', async () => {
+    const page = await browse(long, `/traces/${PLAIN}?tab=compare`);
+    const onlyInB = () => page.locator('.lead', { hasText: 'only in B' }).allTextContents();
+    await enter(page, 'Id of the other', 'D');
+    await page.getByRole('link', { name: LOCKING }).click();
+    await soon(onlyInB).toEqual([expect.stringContaining(`${SELECT} * FOR UPDATE`)]);
+    await enter(page, 'Id of the other', 'd7');
+    await soon(() => page.getByRole('alert').textContent()).toContain('No stored trace');
+    await enter(page, 'Id of the other', `http://host/traces/${OTHER}?span=1`);
+    await page.getByRole('link', { name: /^B: .*d6d6d6d6/ }).waitFor();
+  });
+
+  it('pushes no column away, and hides no text but the end of a name of a service', async () => {
+    const { attributes } = await long.api('/api/traces/attributes');
+    const { key } = attributes.find((attribute) => attribute.key.startsWith('key_'));
+    const page = await browse(long, '/');
+    for (const [path, text] of [
+      [`/traces/${PLAIN}`, '5×'],
+      [`/traces/${PLAIN}?tab=flow`, `${SELECT} *`],
+      [`/traces/${PLAIN}?tab=variables`, 'app.ts:20'],
+      [`/traces/${PLAIN}?tab=compare&with=d5`, 'Attributes of the root spans'],
+      [`/traces?group_by=${key}&sum=${key}`, 'All that match'],
+      [`/traces?group_by=absent&sum=share&group=${key}s=`, '0.00018'],
+      ['/services', '3 slow'],
+    ]) {
+      await page.goto(path);
+      for (const width of [1280, 360]) {
+        await page.setViewportSize({ width, height: 780 });
+        await page.getByText(text).first().waitFor();
+        const cutOff = async () => (await cutOffOn(page)).filter((cut) => !/^(service|worker)_/.test(cut));
+        await expect.poll(cutOff, { message: `${path} at ${width}`, timeout: 10_000 }).toEqual([]);
+      }
+    }
   });
 });
 

@@ -18,9 +18,15 @@ const VIEWS = {
   'an SQL race': [race({ q: '/sell' }), 'UPDATE stock SET qty = 5 WHERE id = 7', 'committed at'],
   'a lock-order race': [race({ type: 'lock-order' }), 'Locksauditholding ledger', 'Locksledgerholding audit'],
   traces: ['/traces', '41 traces', 'POST /orders'],
-  'a waterfall': [withSpan(IDS.order, 5), 'POST /charge', 'Drawn 5.00 s later', 'host-stock'],
+  'a waterfall': [
+    withSpan(IDS.order, 5),
+    'POST /charge',
+    "100 ms with its hosts' clocks aligned",
+    'Drawn 5.00 s later',
+    'host-stock',
+  ],
   'a slow span': [withSpan(IDS.slow, 0), 'the cache is cold', 'took 500.0 ms'],
-  'a Sankey diagram': [`/traces/${IDS.order}?tab=flow`, 'payments · 58.0 ms'],
+  'a Sankey diagram': [`/traces/${IDS.order}?tab=flow`, '58.0 ms · payments'],
   'audit trails': [`/traces/${IDS.order}?tab=variables`, 'order/status', 'not ordered after the one above'],
   groups: ['/traces?group_by=service.name&sum=user.id&from=0', '4 groups of 41 traces', 'Sum of user.id'],
   'a comparison': [`/traces/${IDS.order}?tab=compare&with=${IDS.slow}`, 'only in A', '+400 ms', 'differs'],
@@ -89,7 +95,7 @@ it('an audit trail has no column that would be empty', async () => {
 it.each([
   ['/races/nope', 'no finding has this id'],
   [`/traces/${'f'.repeat(32)}`, 'no stored trace has this id'],
-  ['/traces?attribute=user', 'attribute must be key=value'],
+  ['/traces?attribute=user', 'Give an attribute a name and a value'],
 ])('%s says what is wrong', async (path, error) => {
   const page = await browse(bridge, path, { expected: /status of 40[04]/ });
   expect(await page.getByRole('alert').textContent()).toContain(error);

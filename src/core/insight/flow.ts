@@ -1,11 +1,13 @@
 import type { Trace } from '../races/evidence/trace.js';
-import { maskIds } from '../races/pattern.js';
+import { operationsOf } from './span-operations.js';
 
 const MAX_DEPTH = 5;
 const MAX_NODES = 40;
+const MAX_SANKEY_NAME = 80;
 
 export interface FlowNode {
   readonly service: string;
+  /** The label of its operation. */
   readonly name: string;
   /** The index of the node that its time comes from. */
   readonly parent: number | null;
@@ -14,7 +16,7 @@ export interface FlowNode {
 }
 
 /** Where a trace's time went: its spans summed by the path of operations that leads to them. Parents come first. */
-export function flowOf(trace: Trace): FlowNode[] {
+export function flowOf(trace: Trace, operations = operationsOf(trace)): FlowNode[] {
   const nodes: (FlowNode & { depth: number })[] = [];
   const byPath = new Map<string, number>();
   const placeOf: (number | undefined)[] = [];
@@ -22,9 +24,9 @@ export function flowOf(trace: Trace): FlowNode[] {
     const parent = node.parent ? placeOf[node.parent.first] : null;
     const depth = typeof parent === 'number' ? nodes[parent]!.depth + 1 : 0;
     if (parent === undefined || depth > MAX_DEPTH) continue;
-    const span = trace.spanOf(node);
-    const [service, name] = [span.process.service, maskIds(span.name).slice(0, 80)];
-    const path = JSON.stringify([parent, service, name]);
+    const { service } = trace.spanOf(node).process;
+    const { index, label: name } = operations.ofSpan[node.first]!.operation;
+    const path = `${parent} ${index} ${service}`;
     if (!byPath.has(path)) byPath.set(path, nodes.push({ service, name, parent, depth, duration_ms: 0, count: 0 }) - 1);
     const flow = nodes[(placeOf[node.first] = byPath.get(path)!)]!;
     flow.duration_ms += (node.end.time - node.start.time) / 1e6;
@@ -48,7 +50,7 @@ export function sankeyText(flow: readonly FlowNode[]): string {
   const used = new Set<string>();
   const labels = flow.map(({ service, name }) => {
     const label =
-      `${service} ${name}`
+      `${service} ${name.slice(0, MAX_SANKEY_NAME)}`
         .replace(/[[\]#\\\p{Cc}\u2028\u2029]/gu, ' ')
         .replace(/^[^\p{L}\d]+/u, '')
         .trim() || 'span';

@@ -1,64 +1,57 @@
+import type { ComponentChildren } from 'preact';
 import { Link } from 'wouter-preact';
+import type { Operations } from '../../api/services.js';
+import type { RaceType } from '../../core/races/race.js';
 import { useApi } from '../api.js';
-import { count, duration, plural } from '../format.js';
+import { count, countWithShare, duration, plural, RACE_NAMES } from '../format.js';
 import { Await, Badge, Card, type Column, Heading, Quiet, Service, Table } from '../parts/basics.js';
 import { ServiceChoice } from '../parts/filters.js';
 import { useParameters } from '../parts/parameters.js';
 import { TimeRange } from '../parts/time-range.js';
 import type { Edge } from './service-layout.js';
 import { ServiceMap } from './service-map.js';
+import { withSearchError } from './trace-search-errors.js';
+import { type Operation, operationSearch } from './trace-search-links.js';
 
-type Operation = Record<'service' | 'name', string> &
-  Record<
-    'count' | 'per_second' | 'errors' | 'p50_ms' | 'p95_ms' | 'p99_ms' | 'anomalies' | 'anomaly_threshold_ms',
-    number
-  >;
-type Variable = Record<'pattern', string> &
-  Record<'access_count' | 'write_count' | 'trace_count' | 'race_count', number> & { services: string[] };
+interface Variable extends Record<'access_count' | 'write_count' | 'trace_count' | 'race_count', number> {
+  readonly pattern: string;
+  readonly services: string[];
+  readonly findings: { id: string; type: RaceType; count: number }[];
+}
 
 const REFRESH_MS = 10_000;
 const MAX_OPERATIONS = 300;
 
-/** An operation stands for names with ids in them, and the search finds those by their beginning. */
-function tracesOf({ service, name }: Operation, more = {}): string {
-  const range = Object.fromEntries(new URLSearchParams(location.search));
-  return `/traces?${new URLSearchParams({ ...range, service, name: name.split('*')[0]!, ...more })}`;
-}
-
-const OPERATION_COLUMNS: Column<Operation>[] = [
-  ['Service', ({ service }) => <Service name={service} />],
-  [
-    'Operation',
-    (row) => (
-      <Link href={tracesOf(row)} class="lead">
-        {row.name || '(no name)'}
+function operationColumns(covered: Operations['covered']): Column<Operation>[] {
+  const linked = (row: Operation, figure: 'count' | 'errors' | 'anomalies', text: ComponentChildren, kind?: string) => {
+    const search = operationSearch(row, covered, figure);
+    return search ? (
+      <Link href={`/traces${search}`} class={kind}>
+        {text}
       </Link>
-    ),
-  ],
-  ['>Spans', (row) => count(row.count)],
-  ['>Per second', (row) => (row.per_second < 0.01 ? '< 0.01' : row.per_second.toFixed(2))],
-  [
-    '>Errors',
-    (row) =>
-      row.errors > 0 ? (
-        <Link href={tracesOf(row, { error: true })}>{((100 * row.errors) / row.count).toFixed(1)}%</Link>
-      ) : (
-        <span class="faint">0</span>
-      ),
-  ],
-  ['>p50', (row) => duration(row.p50_ms)],
-  ['>p95', (row) => duration(row.p95_ms)],
-  ['>p99', (row) => duration(row.p99_ms)],
-  [
-    '>Anomalies',
-    (row) =>
-      row.anomalies > 0 && (
-        <Link href={tracesOf(row, { min_duration_ms: Math.floor(row.anomaly_threshold_ms), sort: 'slowest' })}>
-          <Badge tone="warning">{count(row.anomalies)} slow</Badge>
-        </Link>
-      ),
-  ],
-];
+    ) : (
+      <span class={kind}>{text}</span>
+    );
+  };
+  return [
+    ['Service', ({ service }) => <Service name={service} />],
+    ['Operation', (row) => linked(row, 'count', row.name || '(no name)', 'lead')],
+    ['>Spans', (row) => count(row.count)],
+    ['>Per second', (row) => (row.per_second < 0.01 ? '< 0.01' : row.per_second.toFixed(2))],
+    [
+      '>Errors',
+      (row) =>
+        row.errors > 0 ? linked(row, 'errors', countWithShare(row.errors, row.count)) : <span class="faint">0</span>,
+    ],
+    ['>p50', (row) => duration(row.p50_ms)],
+    ['>p95', (row) => duration(row.p95_ms)],
+    ['>p99', (row) => duration(row.p99_ms)],
+    [
+      '>Anomalies',
+      (row) => row.anomalies > 0 && linked(row, 'anomalies', <Badge tone="warning">{count(row.anomalies)} slow</Badge>),
+    ],
+  ];
+}
 
 const VARIABLE_COLUMNS: Column<Variable>[] = [
   ['Variable', ({ pattern }) => <code>{pattern}</code>],
@@ -68,23 +61,40 @@ const VARIABLE_COLUMNS: Column<Variable>[] = [
   ['>Traces', (row) => count(row.trace_count)],
   [
     '>Races',
-    (row) =>
-      row.race_count > 0 && (
-        <Link href={`/?${new URLSearchParams({ q: row.pattern })}`}>
-          <Badge tone="critical">{count(row.race_count)}</Badge>
+    ({ findings }) =>
+      findings.map((finding) => (
+        <Link href={`/races/${finding.id}`} class="finding">
+          <Badge tone="critical">
+            {count(finding.count)}× {RACE_NAMES[finding.type]}
+          </Badge>
         </Link>
-      ),
+      )),
   ],
 ];
+
+/** The services that the table of operations leaves out, since their spans are older. */
+function OlderServices({ services, shown }: { services: readonly { name: string }[]; shown: readonly Operation[] }) {
+  const inTable = new Set(shown.map(({ service }) => service));
+  const older = services.filter(({ name }) => !inTable.has(name));
+  if (older.length === 0) return null;
+  return (
+    <p class="caption older">
+      With only older spans:{' '}
+      {older.map(({ name }, at) => (
+        <>
+          {at > 0 && ', '}
+          <Link href={`/services?${new URLSearchParams({ service: name })}`}>{name}</Link>
+        </>
+      ))}
+    </p>
+  );
+}
 
 export function Services() {
   const { search, get } = useParameters();
   const list = useApi<{ services: { name: string; trace_count: number }[] }>('/api/services', REFRESH_MS);
   const edges = useApi<{ edges: Edge[] }>('/api/distributed/edges', REFRESH_MS);
-  const operations = useApi<{ operations: Operation[]; covered?: Record<'from' | 'to', string> }>(
-    `/api/operations${search}`,
-    REFRESH_MS,
-  );
+  const operations = useApi<Operations>(`/api/operations${search}`, REFRESH_MS);
   const hotspots = useApi<{ top_variables: Variable[] }>('/api/distributed/hotspots?limit=200', REFRESH_MS);
   const contended = (all: Variable[]) =>
     all
@@ -114,14 +124,19 @@ export function Services() {
             Spans that ran from {new Date(covered.from).toLocaleString()} to {new Date(covered.to).toLocaleString()}.
           </p>
         )}
-        <Await on={operations}>
+        {!search && list.data && operations.data && !operations.isStale && (
+          <OlderServices services={list.data.services} shown={operations.data.operations} />
+        )}
+        <Await on={withSearchError(operations, search)}>
           {(data) => (
-            <Table
-              label="Operations"
-              rows={data.operations.slice(0, MAX_OPERATIONS)}
-              columns={OPERATION_COLUMNS}
-              empty="No span ran in this time."
-            />
+            <div class="operations">
+              <Table
+                label="Operations"
+                rows={data.operations.slice(0, MAX_OPERATIONS)}
+                columns={operationColumns(data.covered)}
+                empty="No span ran in this time."
+              />
+            </div>
           )}
         </Await>
       </Card>

@@ -1,3 +1,4 @@
+import type { TraceData } from '../../api/traces.js';
 import type { Span } from './waterfall/tree.js';
 
 export interface Side {
@@ -10,28 +11,35 @@ export interface Side {
 export interface Change {
   readonly service: string;
   readonly operation: string;
+  /** The operation with nothing shortened. */
+  readonly whole: string;
   readonly depth: number;
   readonly sides: readonly [Side, Side];
   readonly children: Map<string, Change>;
 }
 
-const changeAt = ({ service, operation, depth }: Span): Change => ({
-  ...{ service, operation, depth, children: new Map() },
+const changeAt = ({ service, operation, depth }: Span, whole: string): Change => ({
+  ...{ service, operation, whole, depth, children: new Map() },
   sides: [
     { spans: 0, errors: 0, ms: 0 },
     { spans: 0, errors: 0, ms: 0 },
   ],
 });
 
+type Compared = Pick<TraceData, 'spans' | 'operations'>;
+
 /** Parents first. The first roots are paired whatever their names, so that a route can be compared with its successor. */
-export function changesBetween(a: readonly Span[], b: readonly Span[]): Change[] {
+export function changesBetween(a: Compared, b: Compared): Change[] {
   const roots = new Map<string, Change>();
-  for (const [side, spans] of [a, b].entries()) {
+  const numbers = new Map<string, number>();
+  for (const [side, { spans, operations }] of [a, b].entries()) {
     const places: Change[] = [];
     for (const span of spans) {
       const siblings = span.parent === null ? roots : places[span.parent]!.children;
-      const key = places.length === 0 ? '' : JSON.stringify([span.service, span.operation]);
-      if (!siblings.has(key)) siblings.set(key, changeAt(span));
+      const whole = operations[span.operation_index]!;
+      if (!numbers.has(whole)) numbers.set(whole, numbers.size);
+      const key = places.length === 0 ? '' : `${numbers.get(whole)} ${span.service}`;
+      if (!siblings.has(key)) siblings.set(key, changeAt(span, whole));
       places.push(siblings.get(key)!);
       const sums = siblings.get(key)!.sides[side]!;
       sums.spans++;
@@ -45,4 +53,12 @@ export function changesBetween(a: readonly Span[], b: readonly Span[]): Change[]
     for (const child of [...change.children.values()].reverse()) waiting.push(child);
   }
   return changes;
+}
+
+/** The labels that stand for different statements, which differ only in what was shortened. */
+export function ambiguousLabels(changes: readonly Change[]): Set<string> {
+  const wholes = new Map(changes.map(({ operation, whole }) => [operation, whole]));
+  return new Set(
+    changes.filter(({ operation, whole }) => wholes.get(operation) !== whole).map(({ operation }) => operation),
+  );
 }

@@ -1,14 +1,14 @@
 import { Link } from 'wouter-preact';
 import type { TraceGroups } from '../../api/trace-groups.js';
 import { useApi } from '../api.js';
-import { count, duration, plural } from '../format.js';
+import { amount, count, countWithShare, duration, plural } from '../format.js';
 import { Await, Badge, Card, type Column, Meter, Table } from '../parts/basics.js';
 import { Choice, Field, Pager } from '../parts/filters.js';
 import { useParameters } from '../parts/parameters.js';
+import { withSearchError } from './trace-search-errors.js';
+import { groupSearch } from './trace-search-links.js';
 
 type Group = TraceGroups['overall'] & { readonly value?: string | null };
-
-const NO_GROUPS = { group_by: undefined, sum: undefined, order: undefined, exact: undefined };
 
 export function GroupFields() {
   const attributes =
@@ -28,36 +28,30 @@ export function GroupFields() {
 }
 
 function useColumns(groups: readonly Group[]): Column<Group>[] {
-  const { get, all, searchWith } = useParameters();
+  const { get, search } = useParameters();
   const [key, summed] = [get('group_by'), get('sum')];
   const slowest = Math.max(0.001, ...groups.map((group) => group.p95_ms));
-  const linked = ({ value }: Group, text: string, more = {}, kind?: string) => {
-    if (value === null) return <span class={kind}>{text}</span>;
-    const attribute = [...new Set([...all('attribute'), value === undefined ? '' : `${key}=${value}`])];
-    return (
-      <Link href={`/traces${searchWith({ ...NO_GROUPS, attribute, ...more })}`} class={kind}>
-        {text}
-      </Link>
-    );
-  };
-  const amount = (group: Group, sum: number) => (group.summed > 0 ? count(sum) : <span class="faint">none</span>);
+  const linked = ({ value }: Group, figure: 'count' | 'errors', text: string, kind?: string) => (
+    <Link href={`/traces${groupSearch(search, value, figure)}`} class={kind}>
+      {text}
+    </Link>
+  );
+  const sumCell = (group: Group, sum: number) => (group.summed > 0 ? amount(sum) : <span class="faint">none</span>);
   const sums: Column<Group>[] = [
-    [`>Sum of ${summed}`, (group) => amount(group, group.sum)],
-    ['>In failed traces', (group) => amount(group, group.error_sum)],
+    [`>Sum of ${summed}`, (group) => sumCell(group, group.sum)],
+    ['>In failed traces', (group) => sumCell(group, group.error_sum)],
   ];
   return [
     [
       key ? ` ${key}` : 'Group',
-      (group) => linked(group, group.value === null ? '(not set)' : (group.value ?? 'All that match'), {}, 'lead'),
+      (group) => linked(group, 'count', group.value === null ? '(not set)' : (group.value ?? 'All that match'), 'lead'),
     ],
     ['>Traces', (group) => count(group.count)],
     [
       '>Errors',
       (group) =>
         group.errors > 0 ? (
-          linked(group, `${count(group.errors)} (${((100 * group.errors) / group.count).toFixed(1)}%)`, {
-            error: 'true',
-          })
+          linked(group, 'errors', countWithShare(group.errors, group.count))
         ) : (
           <span class="faint">0</span>
         ),
@@ -104,7 +98,7 @@ function Groups({ data, isStale }: { data: TraceGroups; isStale: boolean }) {
             <p class="notice warning group">
               <span>
                 <Badge tone="warning">sample</Badge> These counts and sums cover only {count(overall.count)} of about{' '}
-                {plural(data.total_traces, 'matching trace')}, spread over all of them.
+                {plural(data.total_traces, 'matching trace')}, spread over all of them. Links lead to all.
               </span>
               <button onClick={() => set({ exact: 'true' })}>Read them all</button>
             </p>
@@ -112,7 +106,9 @@ function Groups({ data, isStale }: { data: TraceGroups; isStale: boolean }) {
         )}
       </div>
       <Card title={title} aside={get('group_by') && order}>
-        <Table label="Groups" rows={rows} columns={useColumns(rows)} empty="No trace matches." />
+        <div class="groups">
+          <Table label="Groups" rows={rows} columns={useColumns(rows)} empty="No trace matches." />
+        </div>
         <Pager {...data} />
       </Card>
     </>
@@ -121,5 +117,7 @@ function Groups({ data, isStale }: { data: TraceGroups; isStale: boolean }) {
 
 export function TraceGroupList({ search }: { search: string }) {
   const loaded = useApi<TraceGroups>(`/api/traces/groups${search}`);
-  return <Await on={loaded}>{(data) => <Groups data={data} isStale={loaded.isStale} />}</Await>;
+  return (
+    <Await on={withSearchError(loaded, search)}>{(data) => <Groups data={data} isStale={loaded.isStale} />}</Await>
+  );
 }

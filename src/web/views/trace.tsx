@@ -1,5 +1,7 @@
 import { useState } from 'preact/hooks';
 import { Link } from 'wouter-preact';
+import type { AccessView } from '../../api/span-view.js';
+import type { TraceData } from '../../api/traces.js';
 import { download, useApi } from '../api.js';
 import { duration, plural, RACE_NAMES, values } from '../format.js';
 import { Ago, Await, Badge, Card, type Column, Failure, Heading, Quiet, Service, Table } from '../parts/basics.js';
@@ -7,7 +9,7 @@ import { useParameters } from '../parts/parameters.js';
 import { TraceLinks } from '../parts/trace-links.js';
 import { Sankey } from './sankey.js';
 import { TraceCompare } from './trace-compare.js';
-import type { TraceData } from './trace-data.js';
+import { Durations } from './trace-durations.js';
 import { Waterfall } from './waterfall/waterfall.js';
 
 const TABS = { '': 'Waterfall', flow: 'Where the time went', variables: 'Variables', compare: 'Compare' };
@@ -16,7 +18,7 @@ const MAX_TRAIL = 500;
 
 export function Trace({ id }: { id: string }) {
   const path = `/api/traces/${encodeURIComponent(id)}`;
-  const loaded = useApi<TraceData>(`${path}/spans`);
+  const loaded = useApi<TraceData>(`${path}/spans?accesses=false`);
   const { get, set } = useParameters();
   const [error, setError] = useState<string>();
   const save = (format: string) =>
@@ -34,16 +36,7 @@ export function Trace({ id }: { id: string }) {
       {(data) => (
         <>
           <Heading title={data.trace.name || '(no name)'} back={['/traces', 'Traces']} aside={downloads}>
-            <span>
-              {duration(
-                Math.max(
-                  ...data.spans
-                    .filter(({ parent }) => parent === null)
-                    .slice(0, 1000)
-                    .map((span) => span.duration_ms),
-                ),
-              )}
-            </span>
+            <Durations {...data} />
             <span>{plural(data.trace.span_count, 'span')}</span>
             <Ago time={data.trace.first_timestamp} />
             <code>{data.trace.otel_trace_id}</code>
@@ -67,7 +60,7 @@ export function Trace({ id }: { id: string }) {
               <Sankey flow={data.flow} />
             </Card>
           ) : get('tab') === 'variables' ? (
-            <Trails {...data} />
+            <Variables path={path} />
           ) : get('tab') === 'compare' ? (
             <TraceCompare data={data} />
           ) : (
@@ -79,15 +72,17 @@ export function Trace({ id }: { id: string }) {
   );
 }
 
-type Entry = TraceData['accesses'][number];
+function Variables({ path }: { path: string }) {
+  return <Await on={useApi<TraceData>(`${path}/spans`)}>{(data) => <Trails {...data} />}</Await>;
+}
 
-const OPTIONAL_COLUMNS: Column<Entry>[] = [
+const OPTIONAL_COLUMNS: Column<AccessView>[] = [
   ['Locks', ({ locks }) => locks.join(', ')],
   ['Order', (entry) => !entry.follows_previous && <Badge tone="warning">not ordered after the one above</Badge>],
   ['Location', ({ location }) => location && <code>{location}</code>],
 ];
 
-const columnsWithContent = (trail: readonly Entry[]) => OPTIONAL_COLUMNS.filter(([, cell]) => trail.some(cell));
+const columnsWithContent = (trail: readonly AccessView[]) => OPTIONAL_COLUMNS.filter(([, cell]) => trail.some(cell));
 
 function Trails({ spans, accesses, trace }: TraceData) {
   if (accesses.length === 0)
@@ -96,7 +91,7 @@ function Trails({ spans, accesses, trace }: TraceData) {
         <Quiet>This trace touches no variable, row or key.</Quiet>
       </Card>
     );
-  const columns: Column<Entry>[] = [
+  const columns: Column<AccessView>[] = [
     ['>At', (entry) => duration(entry.offset_ms)],
     [
       'Access',

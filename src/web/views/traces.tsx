@@ -1,6 +1,6 @@
 import { useEffect, useState } from 'preact/hooks';
 import { Link, Redirect } from 'wouter-preact';
-import type { ListedTrace } from '../../api/traces.js';
+import type { FoundTraces } from '../../api/traces.js';
 import { useApi } from '../api.js';
 import { count, duration, plural } from '../format.js';
 import { Ago, Await, Badge, Card, type Column, Heading, Meter, Service, Table } from '../parts/basics.js';
@@ -8,21 +8,17 @@ import { Chip, Choice, Field, Pager, ServiceChoice, Toggle, usePair } from '../p
 import { useParameters } from '../parts/parameters.js';
 import { TimeRange } from '../parts/time-range.js';
 import { GroupFields, TraceGroupList } from './trace-groups.js';
+import { shortIdIn, wholeIdsIn } from './trace-id.js';
+import { withSearchError } from './trace-search-errors.js';
 
-interface TraceList {
-  readonly traces: ListedTrace[];
-  readonly total_traces: number;
-  readonly total_is_estimate: boolean;
-  readonly page: number;
-  readonly total_pages: number;
-}
+type FoundTrace = FoundTraces['traces'][number];
 
-function columnsFor(longest: number): Column<ListedTrace>[] {
+function columnsFor(longest: number): Column<FoundTrace>[] {
   return [
     [
       'Trace',
-      (trace) => (
-        <Link href={`/traces/${trace.otel_trace_id}`} class="lead">
+      ({ matching_span_id: span, ...trace }) => (
+        <Link href={`/traces/${trace.otel_trace_id}${span ? `?span=${span}` : ''}`} class="lead">
           {trace.name || '(no name)'} <code class="faint">{trace.otel_trace_id.slice(0, 8)}</code>
         </Link>
       ),
@@ -38,7 +34,10 @@ function columnsFor(longest: number): Column<ListedTrace>[] {
         ),
     ],
     ['Services', (trace) => trace.services.map((name) => <Service name={name} />)],
-    ['>Spans', (trace) => count(trace.span_count)],
+    [
+      '>Spans',
+      (trace) => `${trace.matching_spans ? `${count(trace.matching_spans)} of ` : ''}${count(trace.span_count)}`,
+    ],
     [
       '>Duration',
       (trace) => (
@@ -52,8 +51,13 @@ function columnsFor(longest: number): Column<ListedTrace>[] {
   ];
 }
 
+function titleOf({ total_is_estimate: isEstimate, total_spans: spans, total_traces: traces }: FoundTraces): string {
+  const spansIn = spans === undefined ? '' : `${plural(spans, 'span')} in `;
+  return `${isEstimate ? 'About ' : ''}${spansIn}${plural(traces, 'trace')}`;
+}
+
 function List({ search }: { search: string }) {
-  const list = useApi<TraceList>(`/api/traces${search}`);
+  const list = useApi<FoundTraces>(`/api/traces${search}`);
   const { chosen, checkbox } = usePair();
   const isFiltered = [...new URLSearchParams(search).keys()].some((name) => name !== 'page_size');
   const aside = (
@@ -71,9 +75,9 @@ function List({ search }: { search: string }) {
     </span>
   );
   return (
-    <Await on={list}>
+    <Await on={withSearchError(list, search)}>
       {(data) => (
-        <Card title={`${data.total_is_estimate ? 'About ' : ''}${plural(data.total_traces, 'trace')}`} aside={aside}>
+        <Card title={titleOf(data)} aside={aside}>
           <span role="status" class="hidden">
             {count(data.total_traces)} found
           </span>
@@ -94,28 +98,46 @@ function List({ search }: { search: string }) {
   );
 }
 
-/** An id in either spelling, by itself or within a link or a `traceparent` header. */
-const WHOLE_ID = /\b([\da-f]{32}|[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12})\b/i;
+/** The filters that links bring along, which have no field. */
+const LINKED_FILTERS: Record<string, (value: string) => string> = {
+  operation: (name) => `Operation ${name}`,
+  span_error: (failed) => (failed === 'false' ? 'Spans that did not fail' : 'Failed spans'),
+  span_min_duration_ms: (text) => `Spans of ${Number(text) >= 0 ? duration(Number(text)) : text} or more`,
+  group: (pair) => pair.replace(/^([^=]*)=$/, '$1 is not set'),
+};
+
+function FilterChips() {
+  const { all, set } = useParameters();
+  const chip = (name: string, value: string, label: string) => (
+    <Chip label={label} onRemove={() => set({ [name]: all(name).filter((other) => other !== value) })} />
+  );
+  const chips = [
+    ...all('attribute')
+      .slice(1)
+      .map((pair) => chip('attribute', pair, pair)),
+    ...Object.entries(LINKED_FILTERS).flatMap(([name, labelOf]) =>
+      all(name).map((value) => chip(name, value, labelOf(value))),
+    ),
+  ];
+  return chips.length > 0 ? <div class="filters chips">{chips}</div> : null;
+}
 
 export function Traces() {
-  const { get, all, set, searchWith } = useParameters();
+  const { get, set, searchWith } = useParameters();
   const [round, setRound] = useState(0);
   // Links from earlier releases have this name for it.
   useEffect(() => void (get('minutes') && set({ minutes: undefined, time_window_minutes: get('minutes') })), []);
-  const [id] = WHOLE_ID.exec(get('trace_id')) ?? [];
-  if (id) return <Redirect to={`/traces/${id.toLowerCase()}`} replace />;
+  const [id] = wholeIdsIn(get('trace_id'));
+  if (id) return <Redirect to={`/traces/${id}`} replace />;
 
-  const search = searchWith({ page_size: '50', page: get('page'), compare: undefined });
-  const attributes = all('attribute');
+  const idStart = shortIdIn(get('trace_id')) ?? get('trace_id');
+  const search = searchWith({ page_size: '50', page: get('page'), compare: undefined, trace_id: idStart });
   return (
     <>
       <Heading title="Traces" aside={<button onClick={() => setRound(round + 1)}>Refresh</button>} />
       <div class="filters">
         <Field name="name" label="Span name" />
         <Field name="attribute" label="Attribute, such as user.id=42" />
-        {attributes.slice(1).map((pair) => (
-          <Chip label={pair} onRemove={() => set({ attribute: attributes.filter((other) => other !== pair) })} />
-        ))}
         <Field name="min_duration_ms" label="Min ms" size="narrow" />
         <Field name="max_duration_ms" label="Max ms" size="narrow" />
         <ServiceChoice />
@@ -127,6 +149,7 @@ export function Traces() {
         <GroupFields />
         <Field name="trace_id" label="Trace id, or its beginning" />
       </div>
+      <FilterChips />
       {get('group_by') || get('sum') ? (
         <TraceGroupList key={round} search={search} />
       ) : (

@@ -13,6 +13,7 @@ const KEYS = {
   e: 'next error',
   r: 'next race',
   Shift: 'previous',
+  s: 'slowest span',
   '+ − 0': 'zoom',
   z: 'zoom to the span',
   'a d': 'move left, right',
@@ -82,6 +83,7 @@ export function Controls({
       n: jumpTo(matches ?? []),
       e: jumpTo(errors),
       r: jumpTo(races),
+      s: () => (state.selectSlowest(), onJump()),
       '[': state.collapseAll,
       ']': state.expandAll,
       '+': zoomIn,
@@ -122,6 +124,9 @@ export function Controls({
       </span>
       {next('error', errors)}
       {next('race', races)}
+      <button title="The span below the root with the most time outside its children" onClick={state.selectSlowest}>
+        Slowest span
+      </button>
       <span class="group">
         <button onClick={state.collapseAll}>Collapse all</button>
         <button onClick={state.expandAll}>Expand all</button>

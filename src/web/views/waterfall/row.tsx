@@ -18,11 +18,13 @@ function Name({ row: { span, run } }: { row: Row }) {
       </>
     );
   }
-  const statement = span.statement === span.name ? null : span.statement;
+  const { name, statement } = span;
+  // Many instrumentations name a span after the first word of its statement.
+  const isRepeated = statement?.toLowerCase().startsWith(name.toLowerCase());
   return (
-    <span class="name" title={statement ?? span.name}>
-      {span.name}
-      {statement && <span class="faint"> {statement}</span>}
+    <span class="name" title={statement ?? name}>
+      {isRepeated ? statement : name}
+      {statement && !isRepeated && <span class="faint"> {statement}</span>}
     </span>
   );
 }
@@ -73,7 +75,7 @@ export function SpanRow({
         {hidden && !run && <Badge>+{count(hidden.spans)}</Badge>}
         {(span.race_id || hidden?.race) && <Badge tone="critical">race</Badge>}
         {(span.error || hidden?.error) && <Badge tone="warning">error</Badge>}
-        {span.anomaly && <Badge tone="warning">slow</Badge>}
+        {(span.anomaly || hidden?.slow) && <Badge tone="warning">slow</Badge>}
         <span class="hidden">{isMatch ? `match ${relation}` : relation}</span>
       </span>
       <span class={`track ${showsPath ? 'dimmed' : ''}`}>

@@ -1,5 +1,6 @@
 import { useMemo } from 'preact/hooks';
 import { useParameters } from '../../parts/parameters.js';
+import { slowestOf } from './slowness.js';
 import { ancestorsOf, Openness, type Row, type Span, treeOf } from './tree.js';
 import { Zoom } from './zoom.js';
 
@@ -52,6 +53,7 @@ export function useWaterfall(spans: readonly Span[]) {
           : (indexes.findLast((index) => index < at) ?? indexes.at(-1));
       if (next !== undefined) select(tree.ofSpan[next]);
     },
+    selectSlowest: () => select(tree.ofSpan[slowestOf(spans)]),
   };
 }
 

@@ -1,7 +1,8 @@
 // The rows of a waterfall: spans under their parents, with runs of repeated statements folded into one row.
-import type { SpanViews } from '../../../api/span-view.js';
+import type { SpanView } from '../../../api/span-view.js';
+import { withSlowRepeats } from './slowness.js';
 
-export type Span = SpanViews['spans'][number];
+export type Span = SpanView;
 
 /** A loop may make so many different calls in each round, as in a SELECT and then an UPDATE. */
 const MAX_PERIOD = 4;
@@ -21,12 +22,12 @@ export interface Row {
   readonly index: number;
   /** In a run's row, this stands for the whole run. */
   readonly span: Span;
-  readonly run?: Run;
+  readonly run?: Run | undefined;
   readonly parent: Row | undefined;
   readonly level: number;
   readonly children: Row[];
-  /** The spans beneath it, and whether any of them failed or raced. */
-  readonly holds: { spans: number; error: boolean; race: boolean };
+  /** The spans beneath it, and whether any of them failed, raced or was slow. */
+  readonly holds: { spans: number; error: boolean; race: boolean; slow: boolean };
 }
 
 export interface Tree {
@@ -43,9 +44,9 @@ export interface Tree {
 function shapesOf(spans: readonly Span[], children: readonly number[][]): number[] {
   const [shapes, known] = [Array<number>(spans.length), new Map<string, number>()];
   for (let index = spans.length - 1; index >= 0; index--) {
-    const { service, operation, statement, error, race_id: race, anomaly } = spans[index]!;
+    const { service, operation_index: operation, statement, error, race_id: race, anomaly } = spans[index]!;
     const inner = children[index]!.map((child) => shapes[child]!);
-    const text = JSON.stringify([service, operation, error, race, anomaly !== null, inner]);
+    const text = `${operation} ${error} ${race} ${anomaly !== null} ${inner.join()} ${service}`;
     const sign = statement !== null || inner.some((shape) => shape > 0) ? 1 : -1;
     if (!known.has(text)) known.set(text, sign * (known.size + 1));
     shapes[index] = known.get(text)!;
@@ -66,7 +67,7 @@ function runAt(shapes: readonly number[], at: number): { period: number; repeats
   return best;
 }
 
-/** By the index of their first span. */
+/** The runs by the index of their first span, and each span's shape. */
 function runsIn(spans: readonly Span[]) {
   const [roots, children] = [[] as number[], spans.map((): number[] => [])];
   for (const [index, { parent }] of spans.entries()) (parent === null ? roots : children[parent]!).push(index);
@@ -81,7 +82,21 @@ function runsIn(spans: readonly Span[]) {
       at = end;
     }
   }
-  return runs;
+  return { runs, shapes };
+}
+
+/** The spans that the runs would hide, as one list of indexes for each shape. */
+function repeatsIn(spans: readonly Span[], { runs, shapes }: ReturnType<typeof runsIn>): Iterable<number[]> {
+  const hidden = new Set([...runs.values()].flatMap(({ indexes }) => indexes));
+  const byShape = new Map<number, number[]>();
+  for (const [index, { parent }] of spans.entries()) {
+    if (parent !== null && hidden.has(parent)) hidden.add(index);
+    if (!hidden.has(index)) continue;
+    const shape = shapes[index]!;
+    if (!byShape.has(shape)) byShape.set(shape, []);
+    byShape.get(shape)!.push(index);
+  }
+  return byShape.values();
 }
 
 function spanOver(members: readonly Span[]): Span {
@@ -91,13 +106,15 @@ function spanOver(members: readonly Span[]): Span {
   return { ...members[0]!, start_ms: start, duration_ms: end - start, critical };
 }
 
-/** `spans` has parents first. No function here recurses, since a trace may be thousands of spans deep. */
-export function treeOf(spans: readonly Span[], isFolding: boolean): Tree {
-  const runs = isFolding ? runsIn(spans) : undefined;
+/** `given` has parents first. No function here recurses, since a trace may be thousands of spans deep. */
+export function treeOf(given: readonly Span[], isFolding: boolean): Tree {
+  const unmarked = runsIn(given);
+  const spans = withSlowRepeats(given, repeatsIn(given, unmarked));
+  const runs = isFolding ? (spans === given ? unmarked : runsIn(spans)).runs : undefined;
   const [rows, ofSpan, runOf] = [[] as Row[], [] as Row[], new Map<number, Row>()];
-  const add = (parent: Row | undefined, own: Pick<Row, 'key' | 'index' | 'span' | 'run'>) => {
-    const holds = { spans: 0, error: false, race: false };
-    const row: Row = { ...own, parent, level: parent ? parent.level + 1 : 0, children: [], holds };
+  const add = (parent: Row | undefined, { key, index, span, run }: Pick<Row, 'key' | 'index' | 'span' | 'run'>) => {
+    const holds = { spans: 0, error: false, race: false, slow: false };
+    const row: Row = { key, index, span, run, parent, level: parent ? parent.level + 1 : 0, children: [], holds };
     parent?.children.push(row);
     rows.push(row);
     return row;
@@ -122,6 +139,7 @@ export function treeOf(spans: readonly Span[], isFolding: boolean): Tree {
     parent.holds.spans += holds.spans + (run ? 0 : 1);
     parent.holds.error ||= holds.error || span.error;
     parent.holds.race ||= holds.race || span.race_id !== null;
+    parent.holds.slow ||= holds.slow || span.anomaly !== null;
   }
   return { rows, ofSpan, byKey: new Map(rows.map((row) => [row.key, row])) };
 }
