@@ -2,8 +2,9 @@ import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { httpBackend } from '../support/backends.js';
-import { clientOf, configWith, eventually, freePort, scratchFolder } from '../support/bridge.js';
+import { clientOf, configWith, eventually, freePort, scratchFolder, startBridge } from '../support/bridge.js';
 import { endpointsOf, ROOT, runCommand, spawnBridge, startCommand } from '../support/command.js';
+import { groupNumbers, misleading, operationNumbers } from '../support/linked-numbers.js';
 import { lostUpdate, otlp, span } from '../support/notation.js';
 
 const FREE_PORTS = { RACEWAY_BRIDGE_GRPC_PORT: '0', RACEWAY_BRIDGE_HTTP_PORT: '0', RACEWAY_BRIDGE_API_PORT: '0' };
@@ -113,7 +114,8 @@ it('demo explores a shop, proves its lost update at its line, serves its link, a
     /CRITICAL lost-update on shop.db.products.*in turn leave products.stock = 92. At once they left 9[3-9].*shop.ts:\d+ <- lost.*Fix:.*Proven: 1 race.*Not reproduced: 1 trial/,
   );
   expect((await fetch(/http:\/\/localhost:\d+\/\S*races\/\w+/.exec(demo.stdout)[0])).status).toBe(200);
-  const { api } = clientOf({ api: /http:\/\/localhost:\d+/.exec(demo.stdout)[0] });
+  const [page] = /http:\/\/localhost:\d+/.exec(demo.stdout);
+  const { api } = clientOf({ api: page });
   const lists = {
     'predictions?risk=high': 'predictions',
     'traces?error=true': 'traces',
@@ -127,5 +129,21 @@ it('demo explores a shop, proves its lost update at its line, serves its link, a
   };
   for (const [path, list] of Object.entries(lists))
     await eventually(async () => expect((await api(`/api/${path}`))[list], path).not.toEqual([]));
+  const isSlow = ({ anomalies }) => anomalies > 0;
+  await eventually(async () => expect((await api('/api/operations')).operations.some(isSlow)).toBe(true), 30_000);
+
+  // The demo's numbers keep growing, so their links are followed in a copy of its traces.
+  const { traces } = await api('/api/traces?page_size=1000');
+  const download = async ({ otel_trace_id: id }) => (await fetch(`${page}/api/traces/${id}/download`)).json();
+  const resourceSpans = [];
+  for (const trace of traces) resourceSpans.push(...(await download(trace)).resourceSpans);
   expect((await demo.stop('SIGINT')).code).toBe(0);
+  const copy = await startBridge();
+  await copy.send({ resourceSpans });
+  await copy.stored(resourceSpans.flatMap(({ scopeSpans }) => scopeSpans.flatMap(({ spans }) => spans)).length);
+  const numbers = await operationNumbers(copy);
+  for (const key of ['plan.tier', 'service.name', 'http.response.status_code', 'process.command_args'])
+    numbers.push(...(await groupNumbers(copy, `?group_by=${key}`)));
+  expect(new Set(numbers.map(({ figure }) => figure))).toEqual(new Set(['count', 'errors', 'anomalies']));
+  expect(misleading(numbers)).toEqual([]);
 });
