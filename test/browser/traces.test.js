@@ -253,7 +253,7 @@ describe('a trace with long names, a slow statement and a job that outlives its 
       await page.goto(path);
       for (const width of [1280, 360]) {
         await page.setViewportSize({ width, height: 780 });
-        await page.getByText(text).first().waitFor();
+        await page.getByText(text).filter({ visible: true }).first().waitFor();
         const cutOff = async () => (await cutOffOn(page)).filter((cut) => !/^(service|worker)_/.test(cut));
         await expect.poll(cutOff, { message: `${path} at ${width}`, timeout: 10_000 }).toEqual([]);
       }
