@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { Worker } from 'node:worker_threads';
-import { Router } from 'express';
+import { type RequestHandler, Router } from 'express';
 import { messageOf } from '../util/errors.js';
 import type { StoreLocation } from '../store/store.js';
 import { QUERIES } from './queries.js';
@@ -46,6 +46,12 @@ export class QueryThread {
     }
     return router;
   }
+
+  /** For a request that shows that queries will follow, so that the thread starts in the meantime. */
+  readonly startEarly: RequestHandler = (_request, _response, next) => {
+    if (!this.running) void this.ask('/services', { params: {}, search: '' });
+    next();
+  };
 
   async stop(): Promise<void> {
     const { running } = this;

@@ -105,7 +105,7 @@ export const apiExtension: ExtensionType<z.output<typeof schema>> = {
     const guards = [...(isLocal ? [ownHostsOnly(config.allowed_hosts)] : []), safeHeaders];
     const settings = () => ({ version: VERSION, trace_links: config.trace_links, endpoints: context.endpoints() });
     const router = Router()
-      .use(probeRoutes(context), pageRoutes(...guards))
+      .use(probeRoutes(context), pageRoutes(...guards, ...(queries ? [queries.startEarly] : [])))
       .use(GUARDED, guards, allowOrigins(config.cors), sameSiteChangesOnly, requireToken(authenticator))
       .use(operationRoutes(context, store))
       .get('/api/settings', reply(settings))
