@@ -54,7 +54,16 @@ function build() {
   run(process.execPath, [tsc, '--project', 'src/sdk']);
   fs.writeFileSync('dist/cjs/package.json', '{ "type": "commonjs" }\n');
   run(process.execPath, [tsc]);
-  createRequire(import.meta.url)('esbuild').buildSync({
+  const esbuild = createRequire(import.meta.url)('esbuild');
+  // The first query waits for its worker, which starts sooner from one file than from 250.
+  esbuild.buildSync({
+    entryPoints: ['dist/api/query-worker.js'],
+    // This one finds files by its own place.
+    external: ['./dist/core/otlp/protos.js'],
+    ...{ outdir: 'dist/api', allowOverwrite: true, bundle: true, splitting: true },
+    ...{ format: 'esm', platform: 'node', packages: 'external' },
+  });
+  esbuild.buildSync({
     entryPoints: ['main.tsx', 'style.css', 'index.html', 'icon.svg'].map((file) => `src/web/${file}`),
     loader: { '.html': 'copy', '.svg': 'copy' },
     ...{ outdir: 'dist/web', bundle: true, minify: true, format: 'esm', target: 'es2023' },
