@@ -171,6 +171,7 @@ export function migrations({ serial, integer, real, bytes, keyed }: ColumnTypes)
     ALTER TABLE webhooks ADD COLUMN holds TEXT NOT NULL DEFAULT '[]';
     `,
     `
+    -- From this format on, a row of parts may be compressed, as parts.ts describes.
     -- From this format on, a body in triage has a history of notes. One without it has its only note as that history.
 
     CREATE TABLE deleted_breakpoints (id TEXT PRIMARY KEY, deleted_at ${integer} NOT NULL, body TEXT NOT NULL);

@@ -4,8 +4,13 @@ import { codeOf, messageOf } from './errors.js';
 
 /** Starting a worker costs about 100 ms, so one that is done waits this long for a reload to use it again. */
 const SPARE_MS = 10_000;
-/** A young generation is this share of its heap, within these bounds. It grows to that size only under load. */
-const YOUNG_GENERATION = { share: 1 / 5, leastMib: 24, mostMib: 96 };
+export const YOUNG_GENERATION_MIB = 24;
+
+/** The most that each generation of a worker's heap may take. Node's own --max-old-space-size overrides `oldMib`. */
+export interface HeapLimits {
+  readonly oldMib?: number;
+  readonly youngMib?: number;
+}
 
 /** The worker has ended, and all that it held in memory is gone. */
 export class ThreadEnded extends Error {
@@ -51,10 +56,10 @@ export class Thread<Service extends Record<keyof Service, Method>> {
   private readonly waiting = new Map<number, { resolve(result: unknown): void; reject(error: Error): void }>();
   private nextId = 0;
 
-  /** `file` is the worker's path within dist/. Node's own --max-old-space-size overrides `heapMib`. */
-  constructor(file: string, setup: unknown, heapMib?: number) {
-    this.kind = `${file} ${heapMib}`;
-    this.started = takeSpare(this.kind) ?? startWorker(file, heapMib);
+  /** `file` is the worker's path within dist/. */
+  constructor(file: string, setup: unknown, heap: HeapLimits = {}) {
+    this.kind = `${file} ${heap.oldMib}`;
+    this.started = takeSpare(this.kind) ?? startWorker(file, heap);
     const { worker } = this.started;
     worker.on('message', (reply: Reply) => this.settle(reply));
     worker.on('error', (error) => this.fail(error)).on('exit', () => this.fail('the thread has ended'));
@@ -122,13 +127,11 @@ function takeSpare(kind: string): Started | undefined {
   return spare;
 }
 
-function startWorker(file: string, heapMib: number | undefined): Started {
+function startWorker(file: string, { oldMib, youngMib = YOUNG_GENERATION_MIB }: HeapLimits): Started {
   const progress = new Int32Array(new SharedArrayBuffer(4));
-  const { share, leastMib, mostMib } = YOUNG_GENERATION;
-  const youngMib = Math.min(mostMib, Math.max(leastMib, Math.floor(share * (heapMib ?? 0))));
   const worker = new Worker(new URL(`../../dist/${file}`, import.meta.url), {
     workerData: progress,
-    resourceLimits: { maxYoungGenerationSizeMb: youngMib, maxOldGenerationSizeMb: heapMib },
+    resourceLimits: { maxYoungGenerationSizeMb: youngMib, maxOldGenerationSizeMb: oldMib },
   });
   return { worker, progress };
 }

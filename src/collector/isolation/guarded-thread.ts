@@ -1,6 +1,6 @@
 import { steadyNow } from '../../util/clock.js';
 import { messageOf } from '../../util/errors.js';
-import { Thread, ThreadEnded } from '../../util/thread.js';
+import { type HeapLimits, Thread, ThreadEnded, YOUNG_GENERATION_MIB } from '../../util/thread.js';
 import { type Failure, SkipList, type TraceFailure } from './skip-list.js';
 
 /** An item that is in hand at two looks in a row is noted on disk. A kill thus hardly ever costs an ordinary verdict. */
@@ -10,6 +10,16 @@ const LARGE_BYTES = 2 ** 20;
 /** For the start of the worker, and for its work on a batch as a whole. */
 const BETWEEN_ITEMS_MS = 60_000;
 const MIB = 2 ** 20;
+const MAX_YOUNG_GENERATION_MIB = 96;
+
+/** The rules make many short-lived objects, so a larger young generation saves CPU. It grows only under load. */
+function heapLimitsOf(heapBytes: number): HeapLimits {
+  const oldMib = Math.ceil(heapBytes / MIB);
+  return {
+    oldMib,
+    youngMib: Math.min(MAX_YOUNG_GENERATION_MIB, Math.max(YOUNG_GENERATION_MIB, Math.floor(oldMib / 5))),
+  };
+}
 
 export interface Limits {
   /** For each item. */
@@ -60,7 +70,7 @@ export class GuardedThread<Service extends Record<keyof Service, (argument: neve
   ): Promise<Result | undefined> {
     if (this.isClosed) return undefined;
     const { file, setup, heapBytes, timeoutMs } = this.options;
-    if (!this.isRunning) this.thread = new Thread<Service>(file, setup, Math.ceil(heapBytes / MIB));
+    if (!this.isRunning) this.thread = new Thread<Service>(file, setup, heapLimitsOf(heapBytes));
     const thread = this.thread!;
     const large = items.find(({ size }) => size >= LARGE_BYTES)?.id;
     let [progress, looks, isLate] = [-1, 0, false];

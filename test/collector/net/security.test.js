@@ -160,6 +160,7 @@ describe('the API', () => {
         name: 'api',
         log: { warn },
         stores: new Map(),
+        data: { path: scratchFolder() },
         pipelines: [],
         sdkRoutes: Router(),
         metrics: {},
