@@ -9,6 +9,8 @@ const DEAD_BUFFER_BYTES = { quiet: 6 * MIB, busy: 24 * MIB };
 const BUSY_SECONDS = 3;
 /** Each second. With detection and the store on, that is about 2,000 spans of SQL traffic. */
 const BUSY_WORKER_BYTES = 3 * MIB;
+/** In a smaller container, only a high use of CPU makes a bridge busy, since a busy one takes twice the memory. */
+const HAS_SPARE_MEMORY = (process.constrainedMemory() || Infinity) >= 1024 * MIB;
 /** How far the heap may grow before it is collected whole. V8 counts the buffers outside it as growth too. */
 const HEADROOM = { least: 8 * MIB, most: 80 * MIB, secondsOfBuffers: 2 };
 /** How much a function has to run before it is optimised, in the unit of V8 11.3, which Node 20 has. */
@@ -25,7 +27,7 @@ interface Load {
 
 /** CPU alone does not tell: while its code is being compiled, a bridge uses much of it for little traffic. */
 function isHigh({ cores, bufferBytes, workerBytes }: Load): boolean {
-  return workerBytes > BUSY_WORKER_BYTES || cores > (bufferBytes > 16 * MIB ? 0.25 : 0.9);
+  return (HAS_SPARE_MEMORY && workerBytes > BUSY_WORKER_BYTES) || cores > (bufferBytes > 16 * MIB ? 0.25 : 0.9);
 }
 
 /** Call it before the bridge's code is loaded, which by itself would grow the young generation to its full size. */
