@@ -56,7 +56,9 @@ for (const name of positionals.length > 0 ? positionals : Object.keys(CASES)) {
   const runs = [];
   while (runs.length < Number(values.runs)) runs.push(await runTogether(rows, load));
 
-  console.log(`\n| ${title} | Spans per CPU-second | Ratio | Lowest to highest ratio | Peak MiB | Acknowledgement p99, ms |`);
+  console.log(
+    `\n| ${title} | Spans per CPU-second | Ratio | Lowest to highest ratio | Peak MiB | Acknowledgement p99, ms |`,
+  );
   console.log('| --- | --- | --- | --- | --- | --- |');
   for (const [at, [row]] of rows.entries()) {
     const own = runs.map((run) => run[at]);

@@ -50,7 +50,8 @@ export class WriteThread {
     const outcome = await store.giveWay(() => {
       if (this.isClosed) throw new StoreUnavailable('the bridge is stopping');
       const setup: WriteSetup = { location: store.location, retention };
-      if (!this.thread || this.thread.ended) this.thread = new Thread('store/write-worker.js', setup, { oldMib: HEAP_MIB });
+      if (!this.thread || this.thread.ended)
+        this.thread = new Thread('store/write-worker.js', setup, { oldMib: HEAP_MIB });
       return work(this.thread);
     });
     if ('unavailable' in outcome) throw new StoreUnavailable(outcome.unavailable);

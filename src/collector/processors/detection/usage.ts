@@ -17,7 +17,8 @@ export function usageOf(trace: Trace, observed: Observed, rules: Rules): Usage {
   const accesses: AccessCount[] = [];
   const byName = new Map<string, AccessCount[]>();
   // Reads from a database count only in a trace that writes, or whose write may be yet to come.
-  const mayWrite = trace.lacksParent || observed.operations.length > 0 || observed.accesses.some(({ access }) => isWrite(access));
+  const mayWrite =
+    trace.lacksParent || observed.operations.length > 0 || observed.accesses.some(({ access }) => isWrite(access));
   for (const { access, point } of observed.accesses) {
     if (access.inferred && !mayWrite) continue;
     const name = access.variable.slice(0, 256);

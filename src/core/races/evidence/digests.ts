@@ -20,7 +20,8 @@ const isRow = (value: unknown): value is (string | null)[] => isListOf(value, is
 /** Reads the attribute that the Node SDK and the Python hook set. Undefined for anything else. */
 export function digestsIn(text: string): Digests | undefined {
   const { key, columns = [], rows = [], parameters = [] } = objectIn(text);
-  if (!isText(key) || !/^[^:]{1,16}$/.test(key) || !isListOf(columns, isText) || !isListOf(rows, isRow)) return undefined;
+  if (!isText(key) || !/^[^:]{1,16}$/.test(key) || !isListOf(columns, isText) || !isListOf(rows, isRow))
+    return undefined;
   if (typeof parameters !== 'object' || parameters === null) return undefined;
   const values = Object.values(parameters);
   if (!isRow(values)) return undefined;

@@ -21,5 +21,7 @@ export function statusOf(trace: Trace, entry: SpanNode): ReplyStatus {
 
 /** Whether a reply refuses because of what was read. Other 4xx replies are about who asks, or about a missing row. */
 export function isRefusal({ http, grpc }: ReplyStatus): boolean {
-  return /^4(?!0[13457])\d\d$/.test(http) || /^(6|8|9|ALREADY_EXISTS|RESOURCE_EXHAUSTED|FAILED_PRECONDITION)$/.test(grpc);
+  return (
+    /^4(?!0[13457])\d\d$/.test(http) || /^(6|8|9|ALREADY_EXISTS|RESOURCE_EXHAUSTED|FAILED_PRECONDITION)$/.test(grpc)
+  );
 }

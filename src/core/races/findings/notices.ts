@@ -40,7 +40,10 @@ export function countGaps(counts: GapCount[], gaps: readonly Gap[]): GapCount[] 
 const systemOf = (gap: Gap) => ('system' in gap ? gap.system : undefined);
 
 const isSameGap = (a: Gap, b: Gap) =>
-  a.cause === b.cause && a.instrumentation === b.instrumentation && a.service === b.service && systemOf(a) === systemOf(b);
+  a.cause === b.cause &&
+  a.instrumentation === b.instrumentation &&
+  a.service === b.service &&
+  systemOf(a) === systemOf(b);
 
 function countOf(gap: Gap): GapCount {
   const { cause, instrumentation, service } = gap;

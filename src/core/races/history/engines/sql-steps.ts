@@ -96,7 +96,8 @@ function bind({ text, engine, database, sent }: Statement): BoundStatement {
   });
   const outcome = firstUnwritten && valueOf(firstUnwritten) === undefined ? 'hidden' : 'shown';
   let namedRows = 0;
-  for (const { reads } of commands) for (const { rows } of reads) for (const row of rows) namedRows += Number(row.subject.known);
+  for (const { reads } of commands)
+    for (const { rows } of reads) for (const row of rows) namedRows += Number(row.subject.known);
   return { outcome, commands, isPlainRead: parsed.commands.every(isPlainRead), namedRows };
 }
 
