@@ -6,6 +6,7 @@ import { credentials, ServerCredentials } from '@grpc/grpc-js';
 import { Router } from 'express';
 import { describe, expect, it, vi } from 'vitest';
 import { apiExtension } from '../../../src/collector/extensions/api/index.js';
+import { Metrics } from '../../../src/collector/telemetry/metrics.js';
 import { grpcBackend, grpcCall, httpBackend } from '../../support/backends.js';
 import { eventually, QUICK_RETRY, scratchFolder, startBridge } from '../../support/bridge.js';
 import { makeCertificates } from '../../support/certificates.js';
@@ -163,12 +164,13 @@ describe('the API', () => {
         data: { path: scratchFolder() },
         pipelines: [],
         sdkRoutes: Router(),
-        metrics: {},
+        metrics: new Metrics(),
         listeners: { mount: vi.fn() },
         announce: vi.fn(),
         authenticator: () => authenticator,
       };
-      await apiExtension.create(apiExtension.schema.parse({ endpoint }), context);
+      const api = await apiExtension.create(apiExtension.schema.parse({ endpoint }), context);
+      await api.close();
       return warn.mock.calls.flat();
     };
     expect(await warningsFor('0.0.0.0:4380')).toEqual([expect.stringMatching(/0.0.0.0:4380 without authentication/)]);
